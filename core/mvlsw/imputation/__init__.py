@@ -1,0 +1,1 @@
+"""Filling gaps, in whole recordings and in live streams."""
