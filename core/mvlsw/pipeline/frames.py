@@ -1,0 +1,81 @@
+"""What goes into the pipeline, and what comes out."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mvlsw.errors import InputError
+from mvlsw.pipeline.tiles import Tile
+from mvlsw.results import Event, Rows
+
+MAX_SAMPLE = 2**53  # beyond this, JSON readers lose whole numbers
+MAX_TIME_NS = 2**63 - 1
+
+_NATIVE = tuple(np.dtype(name) for name in ("int16", "int32", "float32", "float64"))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A ``(time, channel)`` block of samples, and where it belongs.
+
+    ``first_sample`` places it by the sender's counter, and ``start_time_ns`` by the sender's clock.
+    With both, the counter places it and the time sets the clock. With neither, it follows the
+    furthest sample seen. ``token`` is the caller's name for the frame.
+    """
+
+    samples: np.ndarray
+    first_sample: int | None = None
+    start_time_ns: int | None = None
+    token: str = ""
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Rows ``offset`` to ``offset + length`` of a frame are the stream's samples from ``start``."""
+
+    token: str
+    offset: int
+    length: int
+    start: int
+
+
+@dataclass
+class Output:
+    """The results that one call made final, and the latest version of each event that changed."""
+
+    rows: list[Rows] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    tiles: list[Tile] = field(default_factory=list)
+    placed: list[Placement] = field(default_factory=list)
+
+    def extend(self, other: "Output") -> None:
+        """Append a later output. An event that is in both keeps its later version only."""
+        self.rows += other.rows
+        self.tiles += other.tiles
+        self.placed += other.placed
+        if other.events:
+            self.events = list({e.id: e for e in (*self.events, *other.events)}.values())
+
+
+def as_samples(samples: np.ndarray, channels: int) -> np.ndarray:
+    """Return ``samples`` in C order and in one of the four types that the kernels take."""
+    x = np.asarray(samples)
+    if x.dtype.kind not in "biuf":
+        raise InputError(f"samples must be real numbers, not {x.dtype}", "samples")
+    if x.ndim != 2 or x.shape[1] != channels:
+        raise InputError(
+            f"samples have shape {x.shape} where (time, {channels}) is expected: "
+            "give each row one value for each channel",
+            "samples",
+        )
+    dtype = next((d for d in _NATIVE if np.can_cast(x.dtype, d)), _NATIVE[-1])
+    return np.ascontiguousarray(x, dtype)
+
+
+def whole_number(value: object, name: str, low: int, high: int) -> int | None:
+    """Return ``value`` as an ``int`` from ``low`` to ``high``, or None if it is None."""
+    if value is None:
+        return None
+    if not isinstance(value, int | np.integer) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value}", name)
+    return int(value)

@@ -1,0 +1,76 @@
+"""The settings of one stream."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mvlsw.errors import InputError
+from mvlsw.pipeline.frames import MAX_TIME_NS, whole_number
+from mvlsw.results import Zone
+
+DEFAULT_MAX_GAP = 32  # samples
+DEFAULT_REORDER_WAIT = 2.0  # seconds
+MAX_REORDER_WAIT = 3600.0
+RATES = (1e-6, 1e9)
+
+
+@dataclass(frozen=True)
+class PipelineSettings:
+    """How a stream is ordered and judged. None stands for the default.
+
+    ``start_time_ns`` is the UTC time of sample 0. ``hop``, ``warmup`` and ``max_gap`` are in
+    samples, and ``reorder_wait`` is in seconds of sample time. ``differentiate`` takes the
+    difference along the fibre before anything else.
+    """
+
+    channels: int
+    sample_rate: float
+    start_time_ns: int | None = None
+    zones: int | Sequence[Zone] | None = None
+    hop: int | None = None
+    sensitivity: float = 0.5
+    warmup: int | None = None
+    differentiate: bool = False
+    max_gap: int | None = None
+    reorder_wait: float | None = None
+    detector: bool = True
+    waterfall: bool = True
+
+    @property
+    def longest_fill(self) -> int:
+        """``max_gap``, or its default."""
+        return DEFAULT_MAX_GAP if self.max_gap is None else self.max_gap
+
+    @property
+    def wait_seconds(self) -> float:
+        """``reorder_wait``, or its default."""
+        return DEFAULT_REORDER_WAIT if self.reorder_wait is None else self.reorder_wait
+
+    def check(self) -> None:
+        """Refuse what is out of range. The stages check the settings that only they read."""
+        whole_number(self.channels, "channels", 1, 2**31)
+        whole_number(self.start_time_ns, "start_time_ns", -MAX_TIME_NS, MAX_TIME_NS)
+        whole_number(self.max_gap, "max_gap", 0, 2**31)
+        whole_number(self.hop, "hop", 1, 2**31)
+        check_sensitivity(self.sensitivity)
+        if not RATES[0] <= self.sample_rate <= RATES[1]:
+            raise InputError(
+                f"sample_rate must be from {RATES[0]:g} to {RATES[1]:g} Hz, not {self.sample_rate}",
+                "sample_rate",
+            )
+        if not 0 <= self.wait_seconds <= MAX_REORDER_WAIT:
+            raise InputError(
+                f"reorder_wait must be from 0 to {MAX_REORDER_WAIT:g} seconds, "
+                f"not {self.reorder_wait}",
+                "reorder_wait",
+            )
+        if self.differentiate and self.channels < 2:
+            raise InputError(
+                "differentiate subtracts neighbouring channels, so it needs at least two",
+                "differentiate",
+            )
+
+
+def check_sensitivity(value: float) -> None:
+    if not (math.isfinite(value) and 0 < value < 1):
+        raise InputError(f"sensitivity must lie between 0 and 1, not {value}", "sensitivity")

@@ -1,0 +1,59 @@
+"""Events and times as JSON, in the one shape that ``daswatch scan`` and the API share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from mvlsw.results import Event
+
+_EPOCH = datetime(1970, 1, 1)
+_FIRST_NS, _LAST_NS = (
+    (limit - _EPOCH) // timedelta(microseconds=1) * 1000 for limit in (datetime.min, datetime.max)
+)
+
+
+def iso_time(ns: int) -> str:
+    """Nanoseconds since 1970 as UTC in ISO 8601, to the nearest microsecond.
+
+    A wild counter can put a sample outside the years 1 to 9999; such a time is clamped.
+
+    >>> iso_time(1_700_000_000_123_456_789)
+    '2023-11-14T22:13:20.123457Z'
+    """
+    microseconds = (min(max(int(ns), _FIRST_NS), _LAST_NS) + 500) // 1000
+    return (_EPOCH + timedelta(microseconds=microseconds)).isoformat(timespec="microseconds") + "Z"
+
+
+def event_json(event: Event, depths: Sequence[float] | np.ndarray | None = None) -> dict[str, Any]:
+    """An event as JSON values. ``depths`` has one entry a channel. What is unknown is None."""
+
+    def time(ns: int | None) -> str | None:
+        return None if ns is None else iso_time(ns)
+
+    def depth(channel: int) -> float | None:
+        if depths is None or not abs(value := float(depths[channel])) < float("inf"):
+            return None
+        return round(value, 4)
+
+    return {
+        "id": event.id,
+        "kind": event.kind,
+        "source": event.source,
+        "open": bool(event.open),
+        "start_sample": int(event.start_sample),
+        "stop_sample": int(event.stop_sample),
+        "start_time": time(event.start_time_ns),
+        "stop_time": time(event.stop_time_ns),
+        "first_channel": int(event.first_channel),
+        "last_channel": int(event.last_channel),
+        "first_depth": depth(event.first_channel),
+        "last_depth": depth(event.last_channel),
+        "zones": list(event.zones),
+        "score": round(float(event.score), 6),
+        "detail": event.detail,
+    }
