@@ -13,7 +13,7 @@ from mvlsw.wavelets.filters import low_pass
 def ndwt(x: ArrayLike, wavelet: str = "haar", levels: int | None = None) -> np.ndarray:
     """Return the detail coefficients of ``x`` at every sample, as ``(level, time, channel)``.
 
-    Starting from c₀ = x, with s = 2^(j-1), the low-pass filter h, and time taken modulo the length::
+    Starting from c₀ = x, with s = 2^(j-1), the low-pass filter h, and time modulo the length::
 
         c_j[t] = Σ_m h[m] · c_{j-1}[t + s·m]
         d_j[t] = Σ_m (-1)^(m+1) · h[m] · c_{j-1}[t + s·(1 - m)]

@@ -1,0 +1,107 @@
+"""Cross-validation of one choice of settings, over blocks of the training data."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from mvlsw.classify.chain import Chain
+from mvlsw.classify.coherence import Index
+from mvlsw.classify.densities import Scorer
+from mvlsw.classify.examples import FOLDS, UNLABELLED, Examples, spaced
+from mvlsw.classify.features import Recipe, measure
+from mvlsw.classify.fitting import best, discrepancy, fit_densities
+from mvlsw.classify.settings import MAX_INDICES, MAX_LEVELS, Settings
+
+_FIT_ROWS = 6000  # of a class, in a fold
+_SCREENING_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """For every row of the examples: held-out probabilities, and the misfit of each class."""
+
+    probabilities: np.ndarray
+    misfit: np.ndarray
+
+
+class Validator:
+    """Keeps the features of the latest settings, as most steps of a search leave them alone."""
+
+    def __init__(self, examples: Examples, base: Recipe, priors: np.ndarray, background: int):
+        self.examples = examples
+        self._base, self._priors, self._background = base, priors, background
+        self._held_out = [np.flatnonzero(examples.folds == fold) for fold in range(FOLDS)]
+        self._kept = [
+            [spaced(rows[examples.folds[rows] != fold], _FIT_ROWS) for rows in examples.rows]
+            for fold in range(FOLDS)
+        ]
+        self._features = lru_cache(2)(self._measure)
+        self._evidence = lru_cache(2)(self._score)
+        self._pairs = lru_cache(None)(self._shortlist)
+
+    def run(self, settings: Settings) -> Outcome:
+        evidence, misfit = self._evidence(replace(settings, tempering=1.0, switch=1.0, lag=0))
+        chain = Chain(self._priors, settings.switch, settings.tempering, settings.lag)
+        chain.filter(evidence)
+        return Outcome(chain.release(final=True), misfit)
+
+    def confusion(self, outcome: Outcome) -> np.ndarray:
+        codes, count = self.examples.codes.astype(np.int64), len(self.examples.classes)
+        cells = (codes * count + outcome.probabilities.argmax(axis=1))[codes != UNLABELLED]
+        return np.bincount(cells, minlength=count**2).reshape(count, count)
+
+    def recipe(self, settings: Settings) -> Recipe:
+        """The recipe for these settings, with the indices ranked on all the examples."""
+        recipe, features = self._candidates(settings)
+        chosen = self._choose([features[:, rows] for rows in self.examples.rows], settings)
+        if recipe.method != "coherence":
+            return recipe
+        indices = tuple(recipe.indices[place] for place in chosen)
+        levels = settings.levels if settings.bias_correct else indices[-1][0]
+        settings = replace(settings, indices=len(indices), levels=levels)
+        return replace(recipe, settings=settings, indices=indices)
+
+    def _candidates(self, settings: Settings) -> tuple[Recipe, np.ndarray]:
+        key = replace(settings, tempering=1.0, switch=1.0, lag=0, shrinkage=0.0, tails=1.0)
+        recipe, features = self._features(replace(key, indices=None))
+        return replace(recipe, settings=settings), features
+
+    def _measure(self, settings: Settings) -> tuple[Recipe, np.ndarray]:
+        recipe = replace(self._base, settings=settings)
+        if recipe.method == "coherence":
+            levels = range(1, settings.levels + 1)
+            indices = tuple(index for level in levels for index in self._pairs(level))
+            recipe = replace(recipe, indices=indices)
+        return recipe, measure(recipe, self.examples.x)
+
+    def _shortlist(self, level: int) -> list[Index]:
+        """A level's pairs of channels; where there are many, those that best tell classes apart."""
+        indices = [(level, *pair) for pair in combinations(range(self._base.channels), 2)]
+        count = MAX_INDICES // MAX_LEVELS
+        if len(indices) <= count:
+            return indices
+        rows = self.examples.spaced_rows(_SCREENING_VALUES // len(indices) // len(self._priors))
+        settings = replace(self._base.settings, bias_correct=False)
+        recipe = replace(self._base, settings=settings, indices=tuple(indices))
+        features, codes = measure(recipe, self.examples.x, rows), self.examples.codes[rows]
+        scores = discrepancy([features[:, codes == code] for code in range(len(self._priors))])
+        return [indices[place] for place in best(scores, count)]
+
+    def _choose(self, samples: list[np.ndarray], settings: Settings) -> np.ndarray:
+        if settings.indices is None or settings.indices >= len(samples[0]):
+            return np.arange(len(samples[0]))
+        return best(discrepancy(samples), settings.indices)
+
+    def _score(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        recipe, features = self._candidates(settings)
+        evidence, misfit = np.empty((2, len(self._priors), features.shape[1]))
+        for kept, held_out in zip(self._kept, self._held_out, strict=True):
+            samples = [features.take(rows, axis=1) for rows in kept]
+            chosen = self._choose(samples, settings)
+            densities = fit_densities([each[chosen] for each in samples], recipe, self._background)
+            scorer = Scorer(densities, recipe.given, settings.tails)
+            scores = scorer.score(features.take(held_out, axis=1)[chosen])
+            evidence[:, held_out], misfit[:, held_out] = scores
+        return evidence, misfit
