@@ -12,7 +12,7 @@ _TILE = 128
 def _factor(
     covariance: np.ndarray, direction: np.ndarray, observed: np.ndarray, factor: np.ndarray
 ) -> None:
-    """Cholesky factor of the observed features' covariance. The last row is ``direction`` whitened."""
+    """Cholesky factor of the observed features' covariance, then ``direction`` whitened by it."""
     count = len(observed)
     for i in range(count + 1):
         for j in range(min(i + 1, count)):

@@ -101,7 +101,7 @@ def gather_examples(signals: Any, labels: Any) -> Examples:
     if counts.min() < MIN_CLASS_SAMPLES:
         raise InputError(
             f"too little training data: class {classes[counts.argmin()]!r} has {counts.min()} "
-            f"samples, and each class needs at least {MIN_CLASS_SAMPLES} (several hundred is better)",
+            f"samples, and each class needs at least {MIN_CLASS_SAMPLES} (hundreds are better)",
             "signals",
         )
     return Examples(x, codes, classes, max(len(array) for array in arrays))

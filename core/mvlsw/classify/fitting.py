@@ -64,7 +64,7 @@ def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _mean_and_covariance(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     missing = np.isnan(values)
     if missing.any():
-        # Filling a gap blurs the dependence between features, so drop such samples if others remain.
+        # Filling a gap blurs the dependence between features, so drop its sample if enough remain.
         complete = ~missing[~missing.all(axis=1)].any(axis=0)
         if complete.mean() >= 0.25:
             values, missing = values[:, complete], missing[:, complete]

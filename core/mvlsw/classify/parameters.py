@@ -25,7 +25,7 @@ _VERSION = 1
 
 @dataclass(frozen=True)
 class Parameters:
-    """``limits`` is each class's ordinary range of misfit; ``background`` is a place in ``classes``."""
+    """``limits`` is each class's usual range of misfit, ``background`` a place in ``classes``."""
 
     recipe: Recipe
     classes: tuple[Label, ...]
