@@ -1,4 +1,4 @@
-"""CSV and TSV as people save them. What is ambiguous is refused, with the option that settles it."""
+"""CSV and TSV as people save them. Where one is ambiguous, the error names the option to give."""
 
 from daswatch.sources.table.labels import LabelRange, Labels, parse_labels
 from daswatch.sources.table.memory import Table, parse_table

@@ -33,6 +33,17 @@ class Row(NamedTuple):
     def empty(self) -> bool:
         return not any(cell.strip() for cell in self.cells)
 
+    @property
+    def filled(self) -> bool:
+        return not (self.comment or self.empty)
+
+
+def ragged(row: Row, width: int) -> InputError:
+    return InputError(
+        f"line {row.line} has {len(row.cells)} cells where the others have {width}: "
+        "give every row one cell for each column, blank if the value is missing"
+    )
+
 
 def kind_of(cell: str) -> str:
     """One of missing, number, date and text."""
@@ -42,7 +53,9 @@ def kind_of(cell: str) -> str:
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//")) and not is_missing(re.split("[,;|\\s]", line)[0])
+    return line.startswith(("#", "%", "//", "```")) and not is_missing(
+        re.split("[,;|\\s]", line)[0]
+    )
 
 
 def split(line: str, delimiter: str, number: int = 0) -> list[str]:
@@ -102,7 +115,9 @@ def _join_quoted(lines: Iterator[Line]) -> Iterator[Line]:
 def _rows(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
     for number, text in lines:
         if is_comment(text):
-            yield Row(number, split(text.lstrip("#%/ "), delimiter, number), comment=True)
+            # numpy.savetxt writes its header as a comment.
+            remark = "" if text.startswith("`") else text.lstrip("#%/ ")
+            yield Row(number, split(remark, delimiter, number), comment=True)
         else:
             yield Row(number, split(text, delimiter, number))
 

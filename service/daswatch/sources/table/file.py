@@ -45,8 +45,8 @@ def describe(
     if options.channels_first:
         return Recording(_Transposed(stored, columns), "table", notes=layout.notes), columns, clock
     recording = Recording(_Columns(stored, columns), "table", clock.rate, notes=layout.notes)
-    if layout.names:
-        recording.names = [layout.names[i] for i in layout.values[columns]]
+    if layout.header:
+        recording.names = [layout.name(i) for i in layout.values[columns]]
     if reader.time and reader.time.dated:
         recording.start_time_ns = int(reader.time.times_ns[0])
     if layout.label is not None:

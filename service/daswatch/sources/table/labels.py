@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -9,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from daswatch.sources.options import ReadOptions
-from daswatch.sources.table.cells import Row, kind_of, read_rows
-from daswatch.sources.table.layout import LABEL_NAMES, key, ragged
+from daswatch.sources.table.cells import Row, kind_of, ragged, read_rows
+from daswatch.sources.table.headings import LABEL_NAMES, key
 from daswatch.sources.table.text import detect_style
 from daswatch.sources.timing import Clock
 from mvlsw.errors import FormatError, InputError
 
-_WHOLE = re.compile(r"([+-]?\d{1,18})(?:[.,]0*)?|(\d\.\d*e\+?\d\d?)", re.ASCII | re.IGNORECASE)
+_WHOLE = re.compile(r"([+-]?\d{1,18})(?:[.,]0*)?|(-?\d\.?\d*e\+?\d\d?)", re.ASCII | re.IGNORECASE)
 _HEADINGS = {
     "start": ("start", "start sample", "first sample", "from", "begin"),
     "stop": ("stop", "stop sample", "end", "end sample", "to"),
@@ -63,7 +64,7 @@ def column_labels(labels: list[str], clock: Clock) -> list[str] | list[int]:
         repeats = np.ones(len(labels), np.int64)
         repeats[clock.gap_rows - 1] += clock.gap_lengths
         labels = np.repeat(np.array(labels, object), repeats).tolist()
-    return _typed(labels)
+    return _typed([unicodedata.normalize("NFC", label) for label in labels])
 
 
 def parse_labels(data: bytes, options: ReadOptions | None = None) -> Labels:
@@ -88,14 +89,27 @@ def parse_labels(data: bytes, options: ReadOptions | None = None) -> Labels:
         rows = [row._replace(cells=[" ".join(row.cells)]) for row in rows]
     columns, body = _split_header(rows, options.header)
     labels = _read(columns, body)
-    names = [r.label for r in labels.ranges] if labels.ranges else map(str, labels.per_sample or [])
-    if style.guessed and (odd := next((name for name in names if not name.isascii()), None)):
-        raise InputError(
-            f"the label {odd!r} is in an unknown code page: save the file as UTF-8, "
-            "or name its encoding (--encoding cp1252)",
-            "encoding",
-        )
+    names = {r.label for r in labels.ranges or []} | set(map(str, labels.per_sample or []))
+    _check_spelling(sorted(names), style.guessed)
     return labels
+
+
+def _check_spelling(names: list[str], guessed_encoding: bool) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if guessed_encoding and not name.isascii():
+            raise InputError(
+                f"the label {name!r} is in an unknown code page: save the file as UTF-8, "
+                "or name its encoding (--encoding cp1252)",
+                "encoding",
+            )
+        folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := seen.setdefault(folded, name)) != name and len(folded) > 1:
+            raise InputError(
+                f"the labels {other!r} and {name!r} would be two classes: spell them alike, "
+                "or give them different names",
+                "labels",
+            )
 
 
 def _are_phrases(rows: list[Row]) -> bool:
@@ -117,30 +131,26 @@ def _split_header(rows: list[Row], header: bool | None) -> tuple[dict[str, int],
             c: keys.index(n) for c, names in _HEADINGS.items() for n in names[::-1] if n in keys
         }
         recurs = any(other.cells == row.cells for other in rows[index + 1 :])
-        if columns and len(keys) == width and not recurs and index + 1 < len(rows):
+        if columns and len(keys) == width and not recurs:
             return columns, rows[index + 1 :]
     rows = rows[
         next(i for i, row in enumerate(rows) if len(row.cells) == width and not row.empty) :
     ]
-    if header is None and len(rows) > 1:
-        first, second = (
-            [kind_of(cell) == "text" for cell in row.cells] for row in (rows[0], rows[-1])
-        )
-        lone = (
-            width == 1
-            and len(rows) > 20
-            and first == [True]
-            and all(row.cells != rows[0].cells for row in rows[1:])
-        )
-        header = (
-            lone
-            or (width > 1 and not rows[0].cells[0].strip())
-            or (width > 1 and first[0] and not second[0])
-            or (
-                first == [True] and all(_whole(r.cells[0]) is not None for r in rows[1:] if r.cells)
-            )
-        )
-    return {}, rows[bool(header) :]
+    return {}, rows[_is_header(rows) if header is None else header :]
+
+
+def _is_header(rows: list[Row]) -> bool:
+    """Whether the first row names the columns, though in words that are not known."""
+    first, last = rows[0].cells[0], rows[-1].cells[0]
+    if len(rows) < 2 or not first.strip():
+        return len(rows) > 1  # the corner above an index column
+    if kind_of(first) != "text":
+        return False
+    if len(rows[0].cells) > 1:
+        return kind_of(last) != "text"
+    others = {row.cells[0] for row in rows[1:] if row.cells}
+    # A class with one sample in a long recording is no class.
+    return all(_whole(c) is not None for c in others) or (len(rows) > 20 and first not in others)
 
 
 def _read(columns: dict[str, int], rows: list[Row]) -> Labels:
@@ -172,6 +182,7 @@ def _read(columns: dict[str, int], rows: list[Row]) -> Labels:
 
 def _label(row: Row, column: int) -> str:
     label = row.cells[column].strip() if row.cells else ""
+    label = unicodedata.normalize("NFC", label)
     if not label:
         raise InputError(f"line {row.line} has no label: give one for every row", "labels")
     return label

@@ -8,26 +8,16 @@ import numpy as np
 
 from mvlsw.errors import InputError
 
-MISSING = frozenset(
-    (
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "nan",
-        "-nan",
-        "+nan",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "<na>",
-        "\\n",
-    )
-) | frozenset(("#n/a", "#na", "#nv", "#num!", "#div/0!", "#value!", "-", "--", "–", "—", ".", "?"))
-_PLAIN = str.maketrans("−–’\u00a0\u202f\u2009Dd", "--'   ee")
+MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "missing", "<na>"}
+MISSING |= {"#n/a", "#na", "#nv", "#num!", "#div/0!", "#value!", "#ref!"}
+MISSING |= {"-", "--", "–", "—", ".", "?"}
+_PLAIN = str.maketrans("−–’\u00a0\u202f\u2009Dd", "--'   ee") | {
+    code + 0xFEE0: code
+    for code in b"0123456789+-.,"  # full-width forms
+}
 _NUMBER = re.compile(
-    r"[+-]?(?:(?:\d+|\d{1,3}(?:[., ']\d{3})+)(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|[+-]?inf(?:inity)?",
+    r"[+-]?(?:(?:\d+|\d{1,3}(?:[., ']\d{3})+)(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
+    r"|[+-]?inf(?:inity)?",
     re.ASCII | re.IGNORECASE,
 )
 # With one mark and three digits after it, 1,234 could have either a decimal or a thousands mark.
@@ -103,6 +93,10 @@ class NumberReader:
         if text is None or text.count(decimal) > 1:
             return None
         return text.replace(",", ".")
+
+    def floats(self, cells: list[str]) -> np.ndarray:
+        """The cells as float64, with NaN for whatever is not a number."""
+        return np.array([self.canonical(cell) or "nan" for cell in cells], np.float64)
 
     def read(self, cells: list[str], where: Callable[[int], str]) -> np.ndarray:
         """The cells as float64, with NaN for missing ones. ``where`` names a cell by its index."""

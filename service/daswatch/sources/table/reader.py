@@ -7,8 +7,9 @@ from typing import IO
 import numpy as np
 
 from daswatch.sources.options import ReadOptions
-from daswatch.sources.table.cells import Row, read_rows
-from daswatch.sources.table.layout import find_layout, ragged
+from daswatch.sources.table.cells import Row, ragged, read_rows
+from daswatch.sources.table.header import read_head
+from daswatch.sources.table.layout import find_layout
 from daswatch.sources.table.numbers import NumberReader
 from daswatch.sources.table.text import detect_style
 from daswatch.sources.table.times import TimeColumn
@@ -24,21 +25,19 @@ class TableReader:
     def __init__(self, file: IO[bytes], options: ReadOptions) -> None:
         self._options = options
         self.style = detect_style(file, options.encoding)
-        self.delimiter, head, rest = read_rows(self.style.lines(file), options)
+        self.delimiter, rows, rest = read_rows(self.style.lines(file), options)
         self.numbers = NumberReader(options.decimal, self.delimiter)
-        self.layout = layout = find_layout(head, self.numbers, options)
-        head = head[layout.first :]
-        self._rows = chain(head, rest)
-        self._double_spaced = len(head) > 6 and not any(row.cells for row in head[1::2])
-        body = [
-            r.cells for r in head if len(r.cells) == layout.width and not (r.empty or r.comment)
-        ]
+        head = read_head(rows, self.numbers, options.header)
+        self.layout = layout = find_layout(head, self.numbers, options.time_column)
+        rows = rows[head.first :]
+        self._rows = chain(rows, rest)
+        spacers = rows[1::2] if rows and rows[0].cells else rows[::2]
+        self._double_spaced = len(rows) > 6 and not any(row.cells for row in spacers)
         self.time = None
         if layout.time and not options.channels_first:
-            self.time = TimeColumn(layout, body, self.numbers, options.date_order)
+            self.time = TimeColumn(layout, head, self.numbers, options.date_order)
         self.labels: list[str] = []
         self.rows = 0
-        self._has_blanks = False
         self._last_column_used = bool(layout.name(layout.width - 1))
         self._first_column_used = bool(layout.name(0))
 
@@ -57,7 +56,7 @@ class TableReader:
 
     def _sample_rows(self) -> Iterator[Row]:
         """Rows that stand for a sample. Empty ones wait until it is known that values follow."""
-        width, waiting = self.layout.width, list[tuple[int, bool]]()
+        width, waiting, empty_rows = self.layout.width, list[tuple[int, bool]](), 0
         for row in self._rows:
             if row.comment or row.cells == self.layout.header:
                 continue
@@ -70,20 +69,18 @@ class TableReader:
             if len(row.cells) != width:
                 row = self._fit(row)
             if waiting:
-                self._has_blanks = True
+                empty_rows += len(waiting)
                 yield from (Row(line, [""] * width) for line, _ in waiting)
                 waiting = []
-            if not self._has_blanks:
-                self._has_blanks = (
-                    "" in row.cells[not self._first_column_used and not row.cells[0] : -1]
-                )
             yield row
+        if empty_rows:
+            self.layout.notes.append(f"{empty_rows:,} empty rows are read as missing samples")
         # Spreadsheets leave empty rows at the end. They are samples only if gaps look so elsewhere.
         ending = [line for line, has_cells in waiting if has_cells]
-        if self._has_blanks or width == 1:
+        if empty_rows or width == 1:
             yield from (Row(line, [""] * width) for line in ending)
         elif ending:
-            self.layout.notes.append(f"{len(ending)} empty rows at the end are left out")
+            self.layout.notes.append(f"{len(ending):,} empty rows at the end are left out")
 
     def _fit(self, row: Row) -> Row:
         """Forgive delimiters left over at the end of a line."""
@@ -126,7 +123,7 @@ class TableReader:
         return slice(first, last)
 
     def clock(self) -> Clock:
-        """The rate that the time column gives, and the rows that it skips. Call after ``blocks``."""
+        """The time column's rate, and the rows that it skips. Call after ``blocks``."""
         time = self.time
         if time is None:
             return Clock(None)

@@ -1,12 +1,15 @@
 """The time column: dates, times of day, seconds, epoch counts or row numbers."""
 
+import re
 from array import array
 from decimal import Decimal
 
 import numpy as np
 
 from daswatch.sources.dates import DAY, SECOND, DateReader, epoch_unit, match_date
-from daswatch.sources.table.layout import Layout, key
+from daswatch.sources.table.header import Head
+from daswatch.sources.table.headings import key
+from daswatch.sources.table.layout import Layout
 from daswatch.sources.table.numbers import NumberReader
 from mvlsw.errors import InputError
 
@@ -32,9 +35,9 @@ class TimeColumn:
     """
 
     def __init__(
-        self, layout: Layout, body: list[list[str]], numbers: NumberReader, date_order: str | None
+        self, layout: Layout, head: Head, numbers: NumberReader, date_order: str | None
     ) -> None:
-        self.columns, self._numbers = layout.time, numbers
+        self.columns, self._numbers, body = layout.time, numbers, head.body
         self._title = layout.title(layout.time[0])
         first = [match_date(body[0][i].strip()) for i in self.columns] if body else []
         has = [(bool(m and m.groupdict().get("a")), bool(m and m["hour"])) for m in first]
@@ -49,16 +52,18 @@ class TimeColumn:
         self.timed, self._unit, self._origin = self.written, SECOND, 0
         self._times, self.lines, self._days = array("q"), array("q"), 0
         if not self.written and not layout.counter:
-            self._find_unit(layout, [n for e in examples if (n := numbers.canonical(e))])
+            heading = " ".join(cells[self.columns[0]] for cells in head.headers)
+            values = numbers.floats(examples)
+            self._find_unit(layout, key(heading), values[np.isfinite(values)])
 
     def _text(self, cells: list[str]) -> str:
         return " ".join(cells[i].strip() for i in self.columns)
 
-    def _find_unit(self, layout: Layout, examples: list[str]) -> None:
-        column = self.columns[0]
-        heading = key(f"{layout.name(column)} {layout.units[column] if layout.units else ''}")
-        stated = next((_UNITS[word] for word in heading.split() if word in _UNITS), None)
-        values = np.array(examples or ["0"], np.float64)
+    def _find_unit(self, layout: Layout, heading: str, values: np.ndarray) -> None:
+        if not len(values):
+            return
+        words = re.sub(r"\b(time|t)(?=[mnu]s\b)", "", heading).split()
+        stated = next((_UNITS[word] for word in words if word in _UNITS), None)
         if (unit := epoch_unit(values[0])) and stated in (None, unit):
             self._unit, self.timed, self.dated = unit, True, True
         elif stated:
@@ -69,7 +74,7 @@ class TimeColumn:
                 self._origin, self.timed, self.dated = _DAYS_1900_TO_1970, True, True
             elif len(values) > 1 and np.ptp(values) >= 1:
                 self._unit = SECOND
-        elif np.isfinite(values).all() and (values % 1).any():
+        elif (values % 1).any():
             self.timed = True
             layout.notes.append(f"{self._title} names no unit, and is read as seconds")
         elif np.abs(values).max() > 1e8:
