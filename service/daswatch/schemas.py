@@ -1,0 +1,122 @@
+"""A stream's settings and its labels, as requests give them and as the store keeps them."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+
+from mvlsw.pipeline import PipelineSettings
+from mvlsw.results import Zone
+
+# Redis scores and JavaScript numbers are doubles: they count exactly up to twice this.
+MAX_SAMPLE = 2**52
+MAX_TIME_NS = 2**63 - 1
+NAME_PATTERN = r"^[^/\x00-\x1f\x7f]+$"
+MAX_NAME = 128
+
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME, pattern=NAME_PATTERN)]
+Text = Annotated[str, Field(min_length=1, max_length=MAX_NAME, pattern=r"^[^\x00-\x1f\x7f]+$")]
+Index = Annotated[int, Field(ge=0, le=MAX_SAMPLE)]
+Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
+Sensitivity = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, protected_namespaces=())
+
+
+class ZoneSettings(Schema):
+    name: Text
+    first_channel: Index
+    last_channel: Index
+
+
+class Geometry(Schema):
+    """Where the channels lie, in metres: evenly spaced, or with a depth for each."""
+
+    first_depth: Metres = 0.0
+    spacing: Metres | None = None
+    depths: list[Metres] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.spacing is None) == (self.depths is None):
+            raise ValueError("give either spacing or depths")
+        return self
+
+
+class StreamChanges(Schema):
+    """The settings that may change while a stream runs."""
+
+    model: Name | None = Field(None, description="A trained model to run beside the detector.")
+    model_channels: list[Index] | None = Field(
+        None, min_length=1, max_length=1024, description="The channels that the model reads."
+    )
+    sensitivity: Sensitivity = Field(0.5, description="Higher finds weaker events.")
+    geometry: Geometry | None = None
+
+
+class StreamSettings(StreamChanges):
+    """A fibre, and how to watch it."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"channels": 8, "sample_rate": 1e3}]})
+
+    channels: int = Field(ge=1, le=2**31)
+    sample_rate: float = Field(ge=1e-3, le=1e7, description="Samples a second.")
+    start_time_ns: int | None = Field(
+        None, ge=0, le=MAX_TIME_NS, description="The time of sample 0, in ns since 1970."
+    )
+    start_time: AwareDatetime | None = Field(None, exclude=True, description="The same, as text.")
+    zones: Annotated[int, Field(ge=1, le=4096)] | list[ZoneSettings] | None = Field(
+        None, description="How many zones, or named channel ranges. Automatic if left out."
+    )
+    hop: int | None = Field(None, ge=1, le=2**20, description="Samples a row of probabilities.")
+    warmup: int | None = Field(None, ge=1, le=2**24, description="Samples to learn a baseline on.")
+    differentiate: bool = Field(False, description="Difference along the fibre, for velocity data.")
+    max_gap: int | None = Field(None, ge=0, le=2**20, description="The longest gap to fill.")
+    reorder_wait: float | None = Field(
+        None, ge=0, le=3600, description="Seconds of later data to wait for a missing frame."
+    )
+    detector: bool = Field(True, description="Whether the label-free detector runs.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start_time is not None:
+            if self.start_time_ns is not None:
+                raise ValueError("give start_time or start_time_ns, not both")
+            since = self.start_time - datetime.fromtimestamp(0, UTC)
+            self.start_time_ns, self.start_time = since // timedelta(microseconds=1) * 1000, None
+            if not 0 <= self.start_time_ns <= MAX_TIME_NS:
+                raise ValueError("start_time must lie between 1970 and 2262")
+        depths = self.geometry.depths if self.geometry else None
+        if depths is not None and len(depths) != self.channels:
+            raise ValueError(f"geometry has {len(depths)} depths for {self.channels} channels")
+        if self.model_channels is not None and self.model is None:
+            raise ValueError("model_channels needs a model")
+        return self
+
+    def fixed(self) -> dict[str, Any]:
+        """The settings that stay as they are for the life of a stream."""
+        return self.model_dump(exclude=set(StreamChanges.model_fields))
+
+    def depths(self) -> list[float] | None:
+        geometry = self.geometry
+        if geometry is None or geometry.spacing is None:
+            return geometry.depths if geometry else None
+        return [geometry.first_depth + i * geometry.spacing for i in range(self.channels)]
+
+    def for_pipeline(self) -> PipelineSettings:
+        zones: Any = self.zones
+        if isinstance(zones, list):
+            zones = tuple(Zone(**zone.model_dump()) for zone in zones)
+        return PipelineSettings(**(self.fixed() | {"zones": zones}), sensitivity=self.sensitivity)
+
+
+class Label(Schema):
+    """A stretch of a stream that shows one class."""
+
+    label: Text
+    start_sample: Index
+    stop_sample: Index
+    first_channel: Index | None = None
+    last_channel: Index | None = None

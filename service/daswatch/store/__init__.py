@@ -1,0 +1,30 @@
+"""Everything that knows Redis keys and commands."""
+
+from daswatch.settings import Settings
+from daswatch.store.broker import Broker
+from daswatch.store.commits import Commits
+from daswatch.store.embedded import embedded_url
+from daswatch.store.events import Events
+from daswatch.store.labels import Labels
+from daswatch.store.leases import Leases
+from daswatch.store.models import Models
+from daswatch.store.series import Series
+from daswatch.store.streams import Streams
+
+
+class Store:
+    """The service's shared state. Safe to use from several threads.
+
+    With no ``redis_url`` it is the embedded broker of ``data_dir``.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        url = settings.redis_url
+        self.broker = Broker(url.get_secret_value() if url else embedded_url(settings.data_dir))
+        self.streams = Streams(self.broker, settings)
+        self.series = Series(self.broker)
+        self.events = Events(self.broker)
+        self.labels = Labels(self.broker, settings)
+        self.models = Models(self.broker, settings)
+        self.leases = Leases(self.broker, settings.lease_seconds)
+        self.commits = Commits(self.broker, settings)

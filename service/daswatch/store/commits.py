@@ -1,0 +1,160 @@
+"""Writing a batch's results, its checkpoint and its acknowledgement in one step."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+from daswatch.settings import MIB, Settings
+from daswatch.store.broker import Broker
+from daswatch.store.entries import Fields, entry_order
+from daswatch.store.events import Summary
+from daswatch.store.leases import Lease, LeaseLost
+from daswatch.store.series import pack_block
+from daswatch.store.streams import OVERHEAD
+from mvlsw.pipeline import Output
+
+LATENCY_BOUNDS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1.0", "2.5", "10.0", "60.0")
+FEED_LENGTH = 10_000
+DEAD_LETTERS = 100
+DEAD_LETTER_BYTES = 64 << 10
+
+
+@dataclass
+class Batch:
+    """Entries that were read together, and all that came of them."""
+
+    entries: list[tuple[str, Fields]]
+    output: Output = field(default_factory=Output)
+    events: list[dict[str, Any]] = field(
+        default_factory=list
+    )  # the output's, as the API shows them
+    frame_rows: dict[str, int] = field(default_factory=dict)  # by entry id, for sound frames
+    malformed: dict[str, str] = field(default_factory=dict)  # the reason, by entry id
+    held: list[str] = field(default_factory=list)  # entries that the checkpoint refers to
+    checkpoint: bytes = b""
+    status: dict[str, Any] = field(default_factory=dict)
+    error: str = ""
+
+
+class Commits:
+    def __init__(self, broker: Broker, settings: Settings) -> None:
+        self._broker = broker
+        self._settings = settings
+
+    def commit(self, lease: Lease, batch: Batch) -> None:
+        """Raises LeaseLost, with nothing written, unless the lease and its cursor still stand."""
+        values = _Values()
+        cursor = batch.entries[-1][0] if batch.entries else lease.cursor
+        plan = {
+            "token": lease.token,
+            "previous": lease.cursor,
+            "meta": _meta(batch, cursor),
+            "checkpoint": values.add(batch.checkpoint),
+            "entries": [
+                {"id": entry_id, "size": _size(fields), "is_frame": entry_id in batch.frame_rows}
+                for entry_id, fields in batch.entries
+            ],
+            # Frames that came over HTTP were counted when they were accepted.
+            "direct_samples": sum(
+                batch.frame_rows.get(entry_id, 0)
+                for entry_id, fields in batch.entries
+                if b"backlog_mark" not in fields
+            ),
+            "placed": [
+                {
+                    "stop": str(p.start + p.length),
+                    "member": f"{p.token} {p.offset} {p.length} {p.start}",
+                }
+                for p in batch.output.placed
+                if p.token
+            ],
+            "blocks": self._blocks(batch.output, values),
+            "events": [_event(event, values) for event in batch.events],
+            "dead_letters": [
+                _dead_letter(entry_id, fields, batch.malformed[entry_id], values)
+                for entry_id, fields in batch.entries
+                if entry_id in batch.malformed
+            ],
+            "latency_bounds": LATENCY_BOUNDS,
+            "overhead": OVERHEAD,
+            "feed_length": FEED_LENGTH,
+            "dead_letter_length": DEAD_LETTERS,
+            "retain_events": self._settings.retain_events,
+            "retain_sample_bytes": self._settings.retain_samples_mb * MIB,
+        }
+        if not self._broker.run_on(lease.stream_id, "commit", json.dumps(plan), *values.items):
+            raise LeaseLost
+        lease.cursor = cursor
+
+    def _blocks(self, output: Output, values: "_Values") -> list[dict[str, Any]]:
+        rows = [
+            {
+                "series": f"{block.source}_rows",
+                "stop": str(block.stop),
+                "value": values.add(pack_block(block)),
+                "limit": self._settings.retain_probabilities_mb * MIB,
+                "notice": json.dumps([block.source, block.start, block.stop]),
+            }
+            for block in output.rows
+        ]
+        tiles = [
+            {
+                "series": "tiles",
+                "stop": str(tile.stop),
+                "value": values.add(pack_block(tile)),
+                "limit": self._settings.retain_waterfall_mb * MIB,
+            }
+            for tile in output.tiles
+        ]
+        return rows + tiles
+
+
+class _Values:
+    """The script's arguments after the plan."""
+
+    def __init__(self) -> None:
+        self.items: list[bytes | str] = []
+
+    def add(self, value: bytes | str) -> int:
+        self.items.append(value)
+        return len(self.items) + 1
+
+
+def _size(fields: Fields) -> str:
+    return str(sum(len(name) + len(value) for name, value in fields.items()) + 2 * OVERHEAD)
+
+
+def _meta(batch: Batch, cursor: str) -> dict[str, str]:
+    meta = {
+        "cursor": cursor,
+        "held_from": min(filter(None, batch.held), key=entry_order, default=""),
+        "status": json.dumps(batch.status),
+        "error": batch.error,
+    }
+    for _, fields in batch.entries:
+        if fields.get(b"backlog_mark", b"").isdigit():
+            meta["committed_bytes"] = fields[b"backlog_mark"].decode()
+    return meta
+
+
+def _event(event: dict[str, Any], values: _Values) -> dict[str, Any]:
+    pool = "closed_gaps" if event["source"] == "gaps" else "closed_events"
+    return {
+        "id": event["id"],
+        "label": f"{event['source']}:{event['kind']}",
+        "summary": json.dumps([event[name] for name in Summary._fields]),
+        "stop": "+inf" if event["open"] else str(event["stop_sample"]),
+        "closed": not event["open"] and pool,
+        "value": values.add(json.dumps(event)),
+    }
+
+
+def _dead_letter(entry_id: str, fields: Fields, reason: str, values: _Values) -> dict[str, Any]:
+    data = fields.get(b"data", b"")
+    shown = {
+        name[:64].decode(errors="replace"): value[:256].decode(errors="replace")
+        for name, value in list(fields.items())[:32]
+        if name != b"data"
+    }
+    about = {"entry": entry_id, "reason": reason, "fields": shown, "data_bytes": len(data)}
+    return {"about": json.dumps(about), "value": values.add(data[:DEAD_LETTER_BYTES])}

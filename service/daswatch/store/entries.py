@@ -1,0 +1,113 @@
+"""The entries of a stream of frames, as docs/interrogators.md gives them to producers."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from daswatch.schemas import MAX_SAMPLE, MAX_TIME_NS
+from mvlsw import InputError
+
+VERSION = 1
+DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4", "float64": "<f8"}
+CONTROLS = ("flush", "release", "reset")
+NEXT = "next"
+
+Fields = Mapping[bytes, bytes]
+
+
+@dataclass(frozen=True)
+class FrameEntry:
+    """Samples and their place. With no place they follow the furthest sample seen."""
+
+    samples: np.ndarray
+    first_sample: int | None = None
+    start_time_ns: int | None = None
+
+
+def storable(samples: np.ndarray) -> np.ndarray:
+    """Return ``samples`` in C order, in the narrowest of the entry's types that holds them."""
+    fits = (dtype for dtype in DTYPES.values() if np.can_cast(samples.dtype, dtype))
+    return np.ascontiguousarray(samples, dtype=next(fits, "<f8"))
+
+
+def encode_frame(frame: FrameEntry) -> list[object]:
+    """Return an entry's names and values, in turn."""
+    samples = storable(frame.samples)
+    fields: list[object] = ["v", VERSION, "dtype", samples.dtype.name, "channels", samples.shape[1]]
+    if frame.start_time_ns is not None:
+        fields += ["start_time_ns", frame.start_time_ns]
+    if frame.first_sample is not None:
+        fields += ["first_sample", frame.first_sample]
+    elif frame.start_time_ns is None:
+        fields += ["first_sample", NEXT]
+    return [*fields, "data", samples.reshape(-1).view(np.uint8).data]
+
+
+def encode_control(control: str) -> list[object]:
+    return ["v", VERSION, "control", control]
+
+
+def _shown(value: bytes) -> str:
+    return repr(value[:40].decode(errors="replace"))
+
+
+def whole_number(fields: Fields, name: str, highest: int) -> int | None:
+    value = fields.get(name.encode())
+    if value is None:
+        return None
+    if not re.fullmatch(rb"[0-9]{1,19}", value) or int(value) > highest:
+        raise InputError(
+            f"{name} is {_shown(value)}: give a decimal integer from 0 to {highest}", name
+        )
+    return int(value)
+
+
+def raw_samples(data: bytes, dtype: str, channels: int) -> np.ndarray:
+    """View little-endian, time-major bytes as ``(time, channel)``."""
+    if dtype not in DTYPES:
+        raise InputError(f"dtype is {dtype[:40]!r}: use one of {', '.join(DTYPES)}", "dtype")
+    row = channels * np.dtype(DTYPES[dtype]).itemsize
+    if not data or len(data) % row:
+        raise InputError(
+            f"the data are {len(data)} bytes, which is not one or more whole rows of {channels} "
+            f"channels of {dtype} ({row} bytes a row): check the channel count and dtype",
+            "data",
+        )
+    return np.frombuffer(data, DTYPES[dtype]).reshape(-1, channels)
+
+
+def decode(fields: Fields, channels: int) -> FrameEntry | str:
+    """Return an entry's frame, or the name of its control. A malformed one raises InputError."""
+    if whole_number(fields, "v", 2**31) != VERSION:
+        raise InputError(f"the entry needs the field v, set to its format version, {VERSION}", "v")
+    if b"control" in fields:
+        control = fields[b"control"].decode(errors="replace")
+        if control not in CONTROLS or b"data" in fields:
+            raise InputError(
+                f"control is {_shown(fields[b'control'])}: use one of {', '.join(CONTROLS)}, in "
+                "an entry with no data",
+                "control",
+            )
+        return control
+    if b"data" not in fields:
+        raise InputError("the entry has no field data: put the samples there", "data")
+    stated = whole_number(fields, "channels", 2**31)
+    if stated not in (None, channels):
+        raise InputError(f"the frame has {stated} channels, the stream {channels}", "channels")
+    dtype = fields.get(b"dtype", b"float32").decode(errors="replace")
+    samples = raw_samples(fields[b"data"], dtype, channels)
+    time_ns = whole_number(fields, "start_time_ns", MAX_TIME_NS)
+    if fields.get(b"first_sample") == NEXT.encode():
+        return FrameEntry(samples, None, time_ns)
+    first = whole_number(fields, "first_sample", MAX_SAMPLE)
+    if first is None and time_ns is None:
+        raise InputError("the frame needs first_sample or start_time_ns", "first_sample")
+    return FrameEntry(samples, first, time_ns)
+
+
+def entry_order(entry_id: str) -> tuple[int, int]:
+    """A key that sorts entry ids."""
+    milliseconds, sequence = entry_id.split("-")
+    return int(milliseconds), int(sequence)

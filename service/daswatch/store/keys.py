@@ -1,0 +1,56 @@
+"""The layout of keys, and the version of what they hold.
+
+The braces are Redis Cluster hash tags: all the keys of a stream share one slot, so that one
+script can change them together.
+"""
+
+from urllib.parse import quote
+
+from mvlsw import FormatError
+
+FORMAT = 1
+
+STREAMS = "daswatch:{service}:streams"  # hash: stream id -> samples a second
+WORKERS = "daswatch:{service}:workers"  # sorted set: worker id by the end of its heartbeat
+MODELS = "daswatch:{models}:names"  # set
+TRAINING_QUEUE = "daswatch:{models}:queue"  # sorted set: model name by when it may be claimed
+
+STREAM_PARTS = (
+    "meta",  # hash: settings, lease, cursor, status, counters
+    "frames",  # stream: the entries that producers add
+    "checkpoint",  # string: the pipeline's state at the cursor
+    "kept",  # list: "<entry id> <bytes>" of each committed entry that is still retained
+    "placed",  # sorted set: "<entry id> <offset> <length> <start>" by stop sample
+    "detector_rows",  # sorted sets: packed blocks by stop sample
+    "model_rows",
+    "tiles",
+    "events",  # hash: event id -> JSON
+    "event_index",  # sorted set: an event's summary by stop sample, infinite while open
+    "event_summaries",  # hash: event id -> its member of event_index
+    "closed_events",  # lists: event ids, oldest first; gaps apart, lest they crowd out the rest
+    "closed_gaps",
+    "feed",  # stream: what the live feed replays
+    "dead_letters",  # stream
+    "labels",  # hash: label id -> JSON
+    "label_samples",  # hash: label id -> packed samples
+)
+
+
+def stream_key(stream: str, part: str) -> str:
+    return f"daswatch:stream:{{{quote(stream, safe='')}}}:{part}"
+
+
+def stream_keys(stream: str) -> list[str]:
+    return [stream_key(stream, part) for part in STREAM_PARTS]
+
+
+def model_key(name: str) -> str:
+    return f"daswatch:{{models}}:model:{quote(name, safe='')}"
+
+
+def check_format(found: bytes | str | int, what: str) -> None:
+    if int(found) != FORMAT:
+        raise FormatError(
+            f"{what} is stored in format version {int(found)}, and this release reads version "
+            f"{FORMAT}: upgrade daswatch"
+        )

@@ -1,0 +1,72 @@
+#!lua flags=allow-oom
+-- Store a batch's results, the checkpoint and the acknowledgement together, then apply retention.
+-- It runs on a full broker too, since it is what frees memory.
+-- ARGV: a JSON plan (see commits.py), then the binary values that the plan points at by position.
+local plan = cjson.decode(ARGV[1])
+if meta('group') ~= plan.token or meta('cursor') ~= plan.previous then return 0 end
+local now = now_ms()
+
+local function announce(...)
+  redis.call('XADD', key.feed, 'MAXLEN', '~', plan.feed_length, '*', ...)
+end
+
+for _, entry in ipairs(plan.entries) do
+  redis.call('XACK', key.frames, plan.token, entry.id)
+  redis.call('RPUSH', key.kept, entry.id .. ' ' .. entry.size)
+  add('kept_bytes', entry.size)
+  if entry.is_frame then
+    local seconds = math.max(0, now - string.match(entry.id, '%d+')) / 1000
+    local bucket = '+Inf'
+    for _, bound in ipairs(plan.latency_bounds) do
+      if seconds <= tonumber(bound) then bucket = bound break end
+    end
+    add('latency:' .. bucket, 1)
+    add('latency_ms', seconds * 1000)
+    redis.call('HSET', key.meta, 'last_frame', entry.id)
+  end
+end
+
+for _, placed in ipairs(plan.placed) do
+  redis.call('ZADD', key.placed, placed.stop, placed.member)
+end
+
+for _, block in ipairs(plan.blocks) do
+  local series, field = key[block.series], block.series .. '_bytes'
+  local added = redis.call('ZADD', series, block.stop, ARGV[block.value])
+  local size = add(field, added * (#ARGV[block.value] + plan.overhead))
+  while size > block.limit and redis.call('ZCARD', series) > 1 do
+    size = add(field, -#redis.call('ZPOPMIN', series)[1] - plan.overhead)
+  end
+  if block.notice then announce('probabilities', block.notice) end
+end
+
+for _, event in ipairs(plan.events) do
+  local known = redis.call('HGET', key.event_summaries, event.id)
+  if known then redis.call('ZREM', key.event_index, known) else add('events:' .. event.label, 1) end
+  redis.call('HSET', key.meta, 'last_event:' .. event.label, whole(now))
+  redis.call('HSET', key.events, event.id, ARGV[event.value])
+  redis.call('HSET', key.event_summaries, event.id, event.summary)
+  redis.call('ZADD', key.event_index, event.stop, event.summary)
+  announce('event', ARGV[event.value])
+  if event.closed then
+    local length = redis.call('RPUSH', key[event.closed], event.id)
+    for _ = plan.retain_events + 1, length do
+      local oldest = redis.call('LPOP', key[event.closed])
+      redis.call('ZREM', key.event_index, redis.call('HGET', key.event_summaries, oldest) or '')
+      redis.call('HDEL', key.event_summaries, oldest)
+      redis.call('HDEL', key.events, oldest)
+    end
+  end
+end
+
+for _, letter in ipairs(plan.dead_letters) do
+  redis.call('XADD', key.dead_letters, 'MAXLEN', plan.dead_letter_length, '*',
+    'about', letter.about, 'data', ARGV[letter.value])
+  add('dead_letters', 1)
+end
+
+add('accepted_samples', plan.direct_samples)
+for field, value in pairs(plan.meta) do redis.call('HSET', key.meta, field, value) end
+redis.call('SET', key.checkpoint, ARGV[plan.checkpoint])
+trim_frames(plan.retain_sample_bytes)
+return 1

@@ -1,0 +1,183 @@
+"""Streams: their settings, their state, and the adding of frames to them."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from daswatch.errors import Busy, Conflict, NotFound
+from daswatch.schemas import StreamSettings
+from daswatch.settings import MIB, Settings
+from daswatch.store import entries, keys
+from daswatch.store.broker import Broker
+from daswatch.store.entries import FrameEntry
+from daswatch.store.events import Summary
+
+# What Redis spends on an entry or a member besides its value, roughly.
+OVERHEAD = 128
+
+
+@dataclass(frozen=True)
+class Stream:
+    id: str
+    settings: StreamSettings
+    created_ms: str  # tells a stream from an earlier one of the same id
+    stored: bytes  # the settings as they were read
+
+
+@dataclass(frozen=True)
+class StreamState:
+    """What is known of a stream at one instant."""
+
+    stream: Stream
+    status: dict[str, Any] | None  # the pipeline's, as last committed
+    error: str | None
+    worker: str | None
+    next_sample: int
+    backlog_frames: int
+    backlog_bytes: int
+    last_frame_age: float | None
+    open_events: Counter[tuple[str, str]]  # by source and kind
+    retained: tuple[int, int] | None
+    meta: dict[str, str]
+
+    def count(self, name: str) -> int:
+        return int(self.meta.get(name, 0))
+
+
+@lru_cache(maxsize=1024)
+def _parse(stored: bytes) -> StreamSettings:
+    return StreamSettings.model_validate_json(stored)
+
+
+def unknown_stream(stream_id: str) -> NotFound:
+    return NotFound(
+        f"there is no stream {stream_id!r}: create it with PUT /v1/streams/{{id}}", "stream"
+    )
+
+
+class Streams:
+    def __init__(self, broker: Broker, settings: Settings) -> None:
+        self._broker = broker
+        self._settings = settings
+
+    def loads(self) -> dict[str, float]:
+        """Each stream's id, in order, with its nominal samples a second."""
+        with self._broker.client() as client:
+            found = client.hgetall(keys.STREAMS)
+        return dict(sorted((name.decode(), float(load)) for name, load in found.items()))
+
+    def find(self, stream_id: str) -> Stream | None:
+        with self._broker.client() as client:
+            version, stored, created = client.hmget(
+                keys.stream_key(stream_id, "meta"), "format", "settings", "created_ms"
+            )
+        if stored is None:
+            return None
+        keys.check_format(version, f"stream {stream_id!r}")
+        return Stream(stream_id, _parse(stored), created.decode(), stored)
+
+    def get(self, stream_id: str) -> Stream:
+        stream = self.find(stream_id)
+        if stream is None:
+            raise unknown_stream(stream_id)
+        return stream
+
+    def put(self, stream_id: str, settings: StreamSettings, was: Stream | None) -> bool:
+        """Create or change a stream. False if somebody else has changed it since ``was``."""
+        load = settings.channels * settings.sample_rate
+        limit = self._settings.max_streams
+        if not self._broker.run("register", [keys.STREAMS], stream_id, load, limit):
+            raise Conflict(
+                f"the limit of {limit} streams is reached: delete one, or raise "
+                "DASWATCH_MAX_STREAMS",
+                "stream",
+            )
+        previous, wanted = was.stored if was else b"", settings.model_dump_json()
+        return bool(self._broker.run_on(stream_id, "configure", keys.FORMAT, previous, wanted))
+
+    def delete(self, stream_id: str) -> None:
+        with self._broker.client() as client:
+            removed = client.unlink(*keys.stream_keys(stream_id))
+            removed += client.hdel(keys.STREAMS, stream_id)
+        if not removed:
+            raise unknown_stream(stream_id)
+
+    def append(self, stream: Stream, frame: FrameEntry) -> None:
+        place: int | str | None = frame.first_sample
+        if place is None:
+            place = entries.NEXT if frame.start_time_ns is None else ""
+        fields = entries.encode_frame(frame)
+        size = memoryview(fields[-1]).nbytes + OVERHEAD  # type: ignore[arg-type]
+        limit = int(self._settings.max_backlog_mb * MIB)
+        answer = self._broker.run_on(
+            stream.id, "append", stream.created_ms, limit, size, len(frame.samples), place, *fields
+        )
+        if answer[0] == b"missing":
+            raise unknown_stream(stream.id)
+        if answer[0] == b"full":
+            raise Busy(
+                f"the backlog is at its limit, with {int(answer[1]) / MIB:.1f} MiB of frames "
+                "waiting: send this frame again shortly, and check that a worker is running"
+            )
+
+    def control(self, stream_id: str, control: str) -> str:
+        """Queue a control behind the frames that are waiting, and return its entry id."""
+        entry_id = self._broker.run_on(stream_id, "control", *entries.encode_control(control))
+        if entry_id is None:
+            raise unknown_stream(stream_id)
+        return entry_id.decode()
+
+    def is_committed(self, stream_id: str, entry_id: str) -> bool:
+        with self._broker.client() as client:
+            cursor = client.hget(keys.stream_key(stream_id, "meta"), "cursor")
+        if cursor is None:
+            raise unknown_stream(stream_id)
+        return entries.entry_order(cursor.decode()) >= entries.entry_order(entry_id)
+
+    def state(self, stream_id: str) -> StreamState:
+        answer = self._broker.run_on(stream_id, "inspect")
+        if answer is None:
+            raise unknown_stream(stream_id)
+        flat, now_ms, waiting, backlog, summaries, oldest, newest = answer
+        meta = {k.decode(): v.decode() for k, v in zip(flat[::2], flat[1::2], strict=True)}
+        keys.check_format(meta["format"], f"stream {stream_id!r}")
+        stored = meta["settings"].encode()
+        arrivals = [
+            entries.entry_order(meta[f])[0] for f in ("last_accepted", "last_frame") if f in meta
+        ]
+        retained = None
+        if oldest:
+            length, start = map(int, newest[0].split()[2:])
+            retained = (int(oldest[0].split()[3]), start + length)
+        return StreamState(
+            stream=Stream(stream_id, _parse(stored), meta["created_ms"], stored),
+            status=json.loads(meta["status"]) if "status" in meta else None,
+            error=meta.get("error") or None,
+            worker=meta["worker"] if int(meta.get("lease_until", 0)) > now_ms else None,
+            next_sample=int(meta.get("next_sample", 0)),
+            backlog_frames=waiting,
+            backlog_bytes=backlog,
+            last_frame_age=max(0, now_ms - max(arrivals)) / 1000 if arrivals else None,
+            open_events=Counter((s.source, s.kind) for s in Summary.parse(summaries)),
+            retained=retained,
+            meta=meta,
+        )
+
+    def states(self) -> list[StreamState]:
+        found = []
+        for stream_id in self.loads():
+            try:
+                found.append(self.state(stream_id))
+            except NotFound:
+                continue  # being created or deleted
+        return found
+
+    def dead_letters(self, stream_id: str) -> list[dict[str, Any]]:
+        with self._broker.client() as client:
+            letters = client.xrange(keys.stream_key(stream_id, "dead_letters"))
+        return [json.loads(fields[b"about"]) for _, fields in letters]
+
+    def shed(self, stream_id: str) -> None:
+        self._broker.run_on(stream_id, "shed")
