@@ -1,0 +1,1 @@
+"""The worker: it leases streams, runs their pipelines, and trains models."""

@@ -1,0 +1,123 @@
+"""The worker's main loop: stay alive in the broker's eyes, and hold a fair share of the streams."""
+
+import logging
+import os
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+
+import numpy as np
+
+from daswatch.errors import BrokerUnavailable
+from daswatch.settings import Settings
+from daswatch.store import Store
+from daswatch.worker.balance import assign
+from daswatch.worker.consumer import Consumer
+from daswatch.worker.trainer import Trainer
+from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.1
+_SHUTDOWN_SECONDS = 20.0
+# Past this share of the broker's memory, retained samples give way to new frames.
+_MEMORY_TIGHT = 0.8
+
+
+class Worker:
+    def __init__(self, settings: Settings) -> None:
+        self.id = f"{socket.gethostname()}-{os.getpid()}-{uuid.uuid4().hex[:6]}"
+        self._stopped = False
+        self._settings = settings
+        self._store = Store(settings)
+        self._consumers: dict[str, Consumer] = {}
+        self._workers: list[str] = []
+        self._planned_for: object = None
+        self._share: set[str] = set()
+
+    def stop(self) -> None:
+        """Ask ``run`` to end. It takes no lock, so a signal handler may call it."""
+        self._stopped = True
+
+    def run(self) -> None:
+        """Work until stopped; then commit what is in hand and give up the leases."""
+        log.info("worker started", extra={"worker": self.id})
+        trainer = Trainer(self._store, self._settings)
+        trainer.start()
+        threading.Thread(target=_load_kernels, name="kernels", daemon=True).start()
+        connected: bool | None = None
+        next_beat = 0.0
+        while not self._stopped:
+            try:
+                if time.monotonic() >= next_beat:
+                    self._beat()
+                    next_beat = time.monotonic() + min(1.0, self._settings.lease_seconds / 4)
+                self._rebalance()
+                if not connected:
+                    self._check_broker()
+                connected = True
+            except BrokerUnavailable as error:
+                if connected is not False:
+                    log.warning("waiting: %s", error)
+                connected = False
+            time.sleep(_TICK_SECONDS if connected else 3 * _TICK_SECONDS)
+        self._shut_down(trainer)
+
+    def _check_broker(self) -> None:
+        log.info("connected to the broker")
+        for risk in self._store.broker.risks():
+            log.warning("the broker can lose data: %s", risk)
+
+    def _beat(self) -> None:
+        self._workers = self._store.leases.heartbeat(self.id)
+        for consumer in self._consumers.values():
+            # In a cluster, one node's trouble must not cost the leases on the others.
+            with suppress(BrokerUnavailable):
+                if consumer.is_alive() and not self._store.leases.renew(consumer.lease):
+                    consumer.stopping.set()
+        with suppress(BrokerUnavailable):
+            if self._store.broker.memory_share() > _MEMORY_TIGHT:
+                log.warning("the broker's memory is nearly full: dropping retained samples")
+                for stream_id in self._consumers:
+                    self._store.streams.shed(stream_id)
+
+    def _rebalance(self) -> None:
+        loads = self._store.streams.loads()
+        if (loads, self._workers) != self._planned_for:
+            self._planned_for = (loads, self._workers)
+            plan = assign(loads, self._workers)
+            self._share = {stream_id for stream_id, worker in plan.items() if worker == self.id}
+        for stream_id, consumer in list(self._consumers.items()):
+            if not consumer.is_alive():
+                del self._consumers[stream_id]
+            elif stream_id not in self._share:
+                consumer.stopping.set()
+        for stream_id in self._share - self._consumers.keys():
+            with suppress(BrokerUnavailable):
+                self._take(stream_id)
+
+    def _take(self, stream_id: str) -> None:
+        if lease := self._store.leases.acquire(stream_id, self.id):
+            log.info("took a stream", extra={"stream": stream_id, "worker": self.id})
+            self._consumers[stream_id] = Consumer(self._store, lease, self._settings.threads)
+            self._consumers[stream_id].start()
+
+    def _shut_down(self, trainer: Trainer) -> None:
+        threads: list[Consumer | Trainer] = [*self._consumers.values(), trainer]
+        for thread in threads:
+            thread.stopping.set()
+        with suppress(BrokerUnavailable):
+            self._store.leases.retire(self.id)
+        deadline = time.monotonic() + _SHUTDOWN_SECONDS
+        for thread in threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+        log.info("worker stopped", extra={"worker": self.id})
+
+
+def _load_kernels() -> None:
+    """Compile or load the kernels now, so that the first frame does not wait for them."""
+    pipeline = Pipeline(PipelineSettings(channels=16, sample_rate=1000.0))
+    pipeline.push(Frame(np.random.default_rng(0).standard_normal((256, 16), np.float32), 0))
+    pipeline.flush()
