@@ -1,0 +1,118 @@
+"""Training examples from a stream: from its stored labels, or from ranges of retained samples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from daswatch.api import retained
+from daswatch.errors import NotFound, TooLarge
+from daswatch.schemas import Index, Label, Name, Schema
+from daswatch.store import Store
+from daswatch.store.streams import Stream, StreamState
+from mvlsw import InputError
+from mvlsw._state import State
+from mvlsw.classify.examples import as_label
+from mvlsw.fibre.teach import examples_from, zones_within
+from mvlsw.fibre.zones import make_zones
+from mvlsw.pipeline.differentiate import differentiate
+from mvlsw.results import Zone
+
+MOST_VALUES = 1 << 24
+# Unlabelled rows kept on each side, so that windows at a label's ends see what a stream's would.
+_MARGIN = 64
+
+
+def _zones(stream: Stream, label: Label) -> list[Zone]:
+    zones = make_zones(stream.settings.channels, stream.settings.for_pipeline().zones)
+    return [zones[i] for i in zones_within(zones, label.first_channel, label.last_channel)]
+
+
+def cut_out(store: Store, state: StreamState, label: Label) -> tuple[Label, State]:
+    """The label with its channels filled in, and its samples as a model would read them."""
+    stream = state.stream
+    as_label(label.label)
+    marked = retained.channel_range(stream, label.first_channel, label.last_channel)
+    label = label.model_copy(update={"first_channel": marked[0], "last_channel": marked[-1]})
+    rows = retained.retained_range(state, label.start_sample, label.stop_sample)
+    oldest, newest = state.retained or (0, 0)
+    if (rows.start, rows.stop) != (label.start_sample, label.stop_sample):
+        raise NotFound(
+            f"part of that range is not retained: label samples within {oldest} to {newest}",
+            "start_sample",
+        )
+    # One channel more on each side, for differencing along the fibre.
+    zones = _zones(stream, label)
+    first = max(0, min(marked.start, *(zone.first_channel for zone in zones)) - 1)
+    stop = max(marked.stop, *(zone.last_channel + 1 for zone in zones)) + 1
+    channels = range(first, min(stop, stream.settings.channels))
+    retained.check_size(rows, channels, MOST_VALUES, "label")
+    rows = range(max(oldest, rows.start - _MARGIN), min(newest, rows.stop + _MARGIN))
+    values = retained.read_filled(store, stream, rows, channels).values
+    if stream.settings.differentiate:
+        values = differentiate(values)
+    # Without their offsets the samples keep their detail in half the bytes.
+    offsets = np.nan_to_num(np.fmin.reduce(values))
+    samples = (values - offsets).astype(np.float32)
+    return label, {
+        "start": rows.start,
+        "first_channel": first,
+        "samples": samples,
+        "offsets": offsets,
+    }
+
+
+class StreamExamples(Schema):
+    """The part of a training request that names a stream."""
+
+    stream: Name
+    ranges: list[Label] | None = Field(None, min_length=1, max_length=1000)
+    model_channels: list[Index] | None = Field(None, min_length=1, max_length=1024)
+
+    def gather(self, store: Store, limit: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Signals and labels: of ``model_channels`` if they are given, or else of zone stacks."""
+        state = store.streams.state(self.stream)
+        signals: list[np.ndarray] = []
+        labels: list[np.ndarray] = []
+        for label, cut in self._cuts(store, state):
+            x = cut["samples"] + cut["offsets"]
+            names = np.full(len(x), None, object)
+            names[label.start_sample - cut["start"] : label.stop_sample - cut["start"]] = (
+                label.label
+            )
+            more = self._examples(state.stream, label, x, cut["first_channel"], names)
+            signals += more[0]
+            labels += more[1]
+            if sum(signal.nbytes for signal in signals) > limit:
+                raise TooLarge("the labels pass the limit on training data: use fewer", "ranges")
+        if not signals:
+            raise InputError(
+                f"stream {self.stream!r} has no labels: add some, or give ranges", "stream"
+            )
+        return signals, labels
+
+    def _cuts(self, store: Store, state: StreamState) -> Iterator[tuple[Label, State]]:
+        if self.ranges:
+            yield from (cut_out(store, state, label) for label in self.ranges)
+            return
+        for stored in store.labels.all(self.stream):
+            if cut := store.labels.samples(self.stream, stored["id"]):
+                yield Label(**{name: stored[name] for name in Label.model_fields}), cut
+
+    def _examples(
+        self, stream: Stream, label: Label, x: np.ndarray, first: int, names: np.ndarray
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        if self.model_channels is None:
+            zones = [
+                Zone(zone.name, zone.first_channel - first, zone.last_channel - first)
+                for zone in _zones(stream, label)
+            ]
+            return examples_from(x, zones, names)
+        columns = np.array(self.model_channels) - first
+        if columns.min() < 0 or columns.max() >= x.shape[1]:
+            raise InputError(
+                f"the label at sample {label.start_sample} covers channels {label.first_channel} "
+                f"to {label.last_channel}, which do not include all of model_channels",
+                "model_channels",
+            )
+        return [x[:, columns]], [names]

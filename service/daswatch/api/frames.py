@@ -1,0 +1,77 @@
+"""Taking frames in."""
+
+import time
+from typing import Annotated, Any, Literal
+
+import anyio
+from fastapi import APIRouter, Query, Response
+from starlette.concurrency import run_in_threadpool
+
+from daswatch.api import bodies
+from daswatch.api.bodies import TheBody
+from daswatch.api.deps import INGEST, Id, Sample, TheStore
+from daswatch.api.streams import stream_json
+from daswatch.schemas import MAX_TIME_NS
+from daswatch.store.entries import FrameEntry, raw_samples
+from mvlsw import InputError
+
+router = APIRouter(prefix="/v1/streams", tags=["frames"], dependencies=INGEST)
+
+
+@router.post(
+    "/{id}/frames",
+    status_code=202,
+    openapi_extra=bodies.takes(bodies.NPY, bodies.RAW, bodies.CSV, samples=bodies.ROWS_SCHEMA),
+)
+def post_frame(
+    id: Id,
+    body: TheBody,
+    store: TheStore,
+    first_sample: Sample = None,
+    start_time_ns: Annotated[int | None, Query(ge=0, le=MAX_TIME_NS)] = None,
+    dtype: Annotated[
+        Literal["int16", "int32", "float32", "float64"], Query(description="Of raw binary.")
+    ] = "float32",
+) -> dict[str, Any]:
+    """Add a frame of `(time, channel)` samples.
+
+    Place it by `first_sample`, `start_time_ns` or both, and it can safely be sent again. With
+    neither it follows the furthest sample so far.
+    """
+    stream = store.streams.get(id)
+    channels = stream.settings.channels
+    if body.media_type == bodies.RAW:
+        values = raw_samples(body.data, dtype, channels)
+    else:
+        samples = body.samples()
+        values = samples.values
+        times = samples.table.times_ns if samples.table else None
+        if times is not None and start_time_ns is None and 0 <= times[0] <= MAX_TIME_NS:
+            start_time_ns = int(times[0])
+    if values.shape[1] != channels:
+        hint = ", or add axes=channel,time" if len(values) == channels else ""
+        raise InputError(
+            f"the frame has {values.shape[1]} channels and stream {id!r} has {channels}: "
+            f"send (time, channel) rows of {channels} values{hint}",
+            "samples",
+        )
+    store.streams.append(stream, FrameEntry(values, first_sample, start_time_ns))
+    return {"samples": len(values), "first_sample": first_sample}
+
+
+@router.post("/{id}/flush", responses={202: {"description": "Queued, and not done within `wait`"}})
+async def flush(
+    id: Id,
+    store: TheStore,
+    response: Response,
+    wait: Annotated[float, Query(ge=0, le=600, description="Seconds to wait for it.")] = 30,
+) -> dict[str, Any]:
+    """End the run: write results up to the last sample and close events. Frames may follow."""
+    entry_id = await run_in_threadpool(store.streams.control, id, "flush")
+    deadline = time.monotonic() + wait
+    while not await run_in_threadpool(store.streams.is_committed, id, entry_id):
+        if time.monotonic() >= deadline:
+            response.status_code = 202
+            break
+        await anyio.sleep(0.02)
+    return await run_in_threadpool(lambda: stream_json(store.streams.state(id)))

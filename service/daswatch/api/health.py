@@ -1,0 +1,30 @@
+"""Probes, and metrics for Prometheus."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client.exposition import choose_encoder
+
+from daswatch.api.deps import READ, TheStore
+from daswatch.api.metrics import ServiceCollector
+
+router = APIRouter(tags=["operations"])
+
+
+@router.get("/healthz")
+async def health() -> dict[str, Any]:
+    """The API process is alive."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz")
+def ready(store: TheStore) -> dict[str, Any]:
+    """The broker answers, so frames can be accepted. 503 if it does not."""
+    return {"status": "ok", "workers": len(store.leases.live_workers())}
+
+
+@router.get("/metrics", dependencies=READ, response_class=Response)
+def metrics(store: TheStore, request: Request) -> Response:
+    """The whole service's metrics. Every API process gives the same."""
+    encode, content_type = choose_encoder(request.headers.get("accept", ""))
+    return Response(encode(ServiceCollector(store)), media_type=content_type)

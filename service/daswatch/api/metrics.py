@@ -1,0 +1,154 @@
+"""Metrics, read from the broker at each scrape, so that they do not depend on any one process."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from daswatch.api.streams import pipeline_status
+from daswatch.errors import BrokerUnavailable
+from daswatch.store import Store
+from daswatch.store.commits import LATENCY_BOUNDS
+from daswatch.store.streams import StreamState
+from mvlsw.results import Rows
+
+_BUILT_IN_KINDS = (
+    ("detector", "stripe"),
+    ("detector", "disturbance"),
+    ("detector", "dead_channel"),
+    ("gaps", "gap"),
+)
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """One stream at the time of a scrape."""
+
+    state: StreamState
+    status: dict[str, Any]
+    latest: list[Rows]
+
+    @property
+    def kinds(self) -> list[tuple[str, str]]:
+        """Sources and kinds. A replaced model's classes go, which keeps the labels bounded."""
+        classes = [c for rows in self.latest if rows.source == "model" for c in rows.classes]
+        own = [("model", name) for name in dict.fromkeys([*classes, "unknown"])]
+        return [*_BUILT_IN_KINDS, *(own if classes else [])]
+
+
+Table = dict[str, tuple[str, Callable[[_Seen], float | None]]]
+_COUNTERS: Table = {
+    "samples_accepted": (
+        "Rows accepted, with repeats.",
+        lambda s: s.state.count("accepted_samples"),
+    ),
+    "samples_processed": ("Distinct rows run through.", lambda s: s.status["samples_placed"]),
+    "samples_imputed": ("Rows in which a gap was filled.", lambda s: s.status["samples_imputed"]),
+    "samples_lost": ("Rows in gaps too long to fill.", lambda s: s.status["samples_lost"]),
+    "samples_duplicate": ("Rows that came again.", lambda s: s.status["samples_duplicate"]),
+    "samples_late": ("Rows that came too late to be used.", lambda s: s.status["samples_late"]),
+    "clock_jumps": ("Jumps of the sender's clock.", lambda s: s.status["clock_jumps"]),
+    "counter_restarts": (
+        "Restarts of the sender's counter.",
+        lambda s: s.status["counter_restarts"],
+    ),
+    "frames_refused": ("Frames answered with 429.", lambda s: s.state.count("refused_frames")),
+    "dead_letters": ("Malformed entries set aside.", lambda s: s.state.count("dead_letters")),
+}
+_GAUGES: Table = {
+    "dead_channels": ("Channels that are left out.", lambda s: len(s.status["dead_channels"])),
+    "warming_up": ("1 while the baseline is being learnt.", lambda s: s.status["warming_up"]),
+    "backlog_frames": ("Entries that are not yet committed.", lambda s: s.state.backlog_frames),
+    "backlog_bytes": ("The bytes of those that came over HTTP.", lambda s: s.state.backlog_bytes),
+    "last_frame_age_seconds": ("Time since the last frame.", lambda s: s.state.last_frame_age),
+    "stream_error": ("1 while the stream's state shows an error.", lambda s: bool(s.state.error)),
+}
+
+
+class ServiceCollector(Collector):
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def _see(self, state: StreamState) -> _Seen:
+        stream = state.stream
+        sources = ["detector", "model"] if stream.settings.model else ["detector"]
+        latest = [self._store.series.rows_ending_at(stream.id, source) for source in sources]
+        return _Seen(state, pipeline_status(state), [rows for rows in latest if rows])
+
+    def collect(self) -> Iterator[Metric]:
+        up = "daswatch_broker_up", "1 if the broker answered this scrape."
+        try:
+            workers = len(self._store.leases.live_workers())
+            streams = {state.stream.id: self._see(state) for state in self._store.streams.states()}
+        except BrokerUnavailable:
+            yield GaugeMetricFamily(*up, 0)
+            return
+        yield GaugeMetricFamily(*up, 1)
+        yield GaugeMetricFamily("daswatch_workers", "Workers that are alive.", workers)
+        yield GaugeMetricFamily("daswatch_streams", "Streams that exist.", len(streams))
+        yield from _plain(CounterMetricFamily, _COUNTERS, streams)
+        yield from _plain(GaugeMetricFamily, _GAUGES, streams)
+        yield from _events(streams)
+        yield _probabilities(streams)
+        yield _latency(streams)
+
+
+def _plain(family: Any, table: Table, streams: dict[str, _Seen]) -> Iterator[Metric]:
+    for name, (meaning, read) in table.items():
+        metric = family(f"daswatch_{name}", meaning, labels=["stream"])
+        for stream_id, seen in streams.items():
+            if (value := read(seen)) is not None:
+                metric.add_metric([stream_id], value)
+        yield metric
+
+
+def _events(streams: dict[str, _Seen]) -> list[Metric]:
+    labels = ["stream", "source", "kind"]
+    total = CounterMetricFamily("daswatch_events", "Events raised.", labels=labels)
+    ongoing = GaugeMetricFamily("daswatch_open_events", "Events that last.", labels=labels)
+    latest = GaugeMetricFamily(
+        "daswatch_last_event_timestamp_seconds", "When an event last changed.", labels=labels
+    )
+    for stream_id, seen in streams.items():
+        for source, kind in seen.kinds:
+            values = [stream_id, source, kind]
+            total.add_metric(values, seen.state.count(f"events:{source}:{kind}"))
+            ongoing.add_metric(values, seen.state.open_events[source, kind])
+            if milliseconds := seen.state.count(f"last_event:{source}:{kind}"):
+                latest.add_metric(values, milliseconds / 1000)
+    return [total, ongoing, latest]
+
+
+def _probabilities(streams: dict[str, _Seen]) -> Metric:
+    metric = GaugeMetricFamily(
+        "daswatch_class_probability",
+        "The latest probability, in the zone where it is highest.",
+        labels=["stream", "source", "class"],
+    )
+    for stream_id, seen in streams.items():
+        for rows in seen.latest:
+            for name, value in zip(rows.classes, rows.values[-1].max(axis=0), strict=True):
+                metric.add_metric([stream_id, rows.source, name], float(value))
+    return metric
+
+
+def _latency(streams: dict[str, _Seen]) -> Metric:
+    metric = HistogramMetricFamily(
+        "daswatch_frame_latency_seconds",
+        "From a frame's acceptance to its commit.",
+        labels=["stream"],
+    )
+    bounds = [*LATENCY_BOUNDS, "+Inf"]
+    for stream_id, seen in streams.items():
+        counts = accumulate(seen.state.count(f"latency:{bound}") for bound in bounds)
+        seconds = seen.state.count("latency_ms") / 1000
+        metric.add_metric([stream_id], list(zip(bounds, counts, strict=True)), seconds)
+    return metric

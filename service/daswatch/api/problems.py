@@ -1,0 +1,80 @@
+"""Errors as RFC 9457 problem documents."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field, ValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from daswatch.errors import Refusal
+from daswatch.sources.errors import TooLargeError
+from mvlsw import InputError
+
+MEDIA_TYPE = "application/problem+json"
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    429: {"Retry-After": "1"},
+    503: {"Retry-After": "1"},
+}
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the remedy.")
+    field: str | None = Field(description="The part of the request that is at fault.")
+
+
+def problem(
+    status: int, detail: str, field: str | None = None, headers: Mapping[str, str] | None = None
+) -> Response:
+    body = Problem.model_construct(
+        title=HTTPStatus(status).phrase, status=status, detail=detail, field=field
+    )
+    headers = {**_HEADERS.get(status, {}), **(headers or {})}
+    return Response(json.dumps(dict(body)), status, headers, MEDIA_TYPE)
+
+
+def _invalid(error: RequestValidationError | ValidationError) -> Response:
+    fields, details = [], []
+    for item in error.errors()[:5]:
+        place = [str(part) for part in item["loc"] if part not in ("body", "query", "path")]
+        message = item["msg"].removeprefix("Value error, ")
+        if item["type"] == "json_invalid":
+            place, message = [], f"not valid JSON: {item.get('ctx', {}).get('error')}"
+        elif item["type"] == "string_pattern_mismatch" and "x1f" in message:
+            message = "a name may hold no control character, and an id no '/'"
+        elif item["type"] == "model_attributes_type" and not place:
+            message = "send a JSON object, with Content-Type: application/json"
+        fields.append(".".join(place) or "body")
+        details.append(f"{fields[-1]}: {message}")
+    return problem(422, "; ".join(details), fields[0])
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    match error:
+        case Refusal():
+            return problem(error.status, str(error), error.field)
+        case InputError():
+            status = 413 if isinstance(error, TooLargeError) else 422
+            return problem(status, str(error), error.field)
+        case RequestValidationError() | ValidationError():
+            return _invalid(error)
+        case HTTPException():
+            if isinstance(error.__cause__, Refusal):
+                return await _answer(request, error.__cause__)
+            return problem(error.status_code, str(error.detail), headers=error.headers)
+        case ClientDisconnect():
+            return problem(400, "the connection closed before the body had arrived")
+    return problem(500, "the request failed inside the service: its log has the cause")
+
+
+def answer_with_problems(app: FastAPI) -> None:
+    known = (Refusal, InputError, RequestValidationError, ValidationError, HTTPException)
+    for kind in (*known, ClientDisconnect, Exception):
+        app.add_exception_handler(kind, _answer)

@@ -1,0 +1,51 @@
+"""The command line. Each command imports what it needs when it runs, to keep ``--help`` quick."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from mvlsw import InputError
+
+app = typer.Typer(
+    help="Find stripes, disturbances, dead channels and gaps in distributed acoustic sensing data.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+for _name in ("demo", "serve", "api", "worker", "send", "scan", "train", "impute", "diagnose"):
+    if find_spec(f"daswatch.cli.{_name}"):
+        app.command(_name)(import_module(f"daswatch.cli.{_name}").command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"daswatch {version('daswatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Run a command. Bad input exits with 2 and any other failure with 1, each with one line."""
+    try:
+        app(prog_name="daswatch")
+    except Exception as error:
+        from daswatch import ServiceError
+
+        if not isinstance(error, InputError | OSError | ServiceError):
+            raise
+        print(f"daswatch: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

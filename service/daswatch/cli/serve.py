@@ -1,0 +1,28 @@
+from daswatch.cli.service_options import AllowNoToken, DataDir, Host, Port, RedisUrl, Threads
+
+
+def command(
+    host: Host = None,
+    port: Port = None,
+    data_dir: DataDir = None,
+    redis_url: RedisUrl = None,
+    threads: Threads = None,
+    allow_no_token: AllowNoToken = False,
+) -> None:
+    """Run the API, a worker and, without --redis-url, the embedded broker. Ctrl-C stops them."""
+    from daswatch.api.server import listen, serve
+    from daswatch.local import broker_and_worker
+    from daswatch.logs import configure_logging
+    from daswatch.settings import load_settings
+
+    settings = load_settings(
+        host=host,
+        port=port,
+        data_dir=data_dir,
+        redis_url=redis_url,
+        threads=threads,
+        allow_no_token=allow_no_token or None,
+    )
+    configure_logging(settings)
+    with listen(settings) as listener, broker_and_worker(settings):
+        serve(settings, listener)

@@ -1,0 +1,43 @@
+import os
+import shutil
+import uuid
+from contextlib import ExitStack
+
+import pytest
+
+from tests.service.processes import Daswatch, RedisServer, redis_cluster, wait_for
+
+
+@pytest.fixture(scope="session")
+def redis_installed():
+    if not shutil.which("redis-server"):
+        pytest.skip("redis-server is not installed")
+
+
+@pytest.fixture(scope="session")
+def service(request, tmp_path_factory):
+    """A running `daswatch serve`, shared by all tests: give your streams and models unique names.
+
+    TEST_BROKER chooses its broker: embedded, redis, or cluster (three nodes, and two workers).
+    """
+    broker = os.environ.get("TEST_BROKER", "embedded")
+    folder = tmp_path_factory.mktemp("service")
+    settings = {"max_streams": 2000}
+    with ExitStack() as stack:
+        if broker != "embedded":
+            request.getfixturevalue("redis_installed")
+        if broker == "redis":
+            settings["redis_url"] = stack.enter_context(RedisServer(folder)).url
+        elif broker == "cluster":
+            settings["redis_url"] = stack.enter_context(redis_cluster(folder))
+            stack.enter_context(Daswatch(folder, "worker", **settings))
+        running = stack.enter_context(Daswatch(folder, "serve", **settings))
+        workers = 2 if broker == "cluster" else 1
+        wait_for(lambda: running.http.get("/readyz").json().get("workers") == workers, "workers")
+        yield running
+
+
+@pytest.fixture
+def name():
+    """A name that no other test uses."""
+    return f"t-{uuid.uuid4().hex[:12]}"
