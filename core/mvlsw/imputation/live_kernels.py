@@ -6,7 +6,7 @@ A *context* is ``HISTORY`` rows that are already final, followed by the rows bei
 import numpy as np
 from numba import njit
 
-from mvlsw.imputation.banded import lay_out, solve
+from mvlsw.imputation.banded import FAST, lay_out, solve
 
 HISTORY = 96
 ORDER = 8
@@ -14,7 +14,6 @@ ORDER = 8
 _BORROW_FROM = 3
 _NEIGHBOURS = (-1, 1, -2, 2)
 _TAPER = np.sin(np.pi * (np.arange(HISTORY) + 0.5) / HISTORY) ** 1.5
-_FAST = {"reassoc", "contract"}
 
 
 @njit(cache=True, nogil=True)
@@ -30,7 +29,7 @@ def next_change(x: np.ndarray, start: int, out: np.ndarray) -> int:
     return len(x)
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
 def whitening_filter(series: np.ndarray, taps: np.ndarray, work: np.ndarray) -> float:
     """Fit ``taps`` to the tapered history by Levinson's recursion. ``work`` has two spare rows.
 
@@ -66,7 +65,7 @@ def whitening_filter(series: np.ndarray, taps: np.ndarray, work: np.ndarray) -> 
     return error / covariance[0]
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
 def interpolate(
     series: np.ndarray, taps: np.ndarray, unpredicted: float, index: np.ndarray, work: np.ndarray
 ) -> None:
@@ -77,7 +76,7 @@ def interpolate(
             series[t] = 0.0
             index[0, count] = t
             count += 1
-    times, first, base = index[0, :count], index[1], index[2]
+    times, first, base = index[0, :count], index[1, :count], index[2, :count]
     lay_out(times, ORDER, first, base)
     right, band = work[:count], work[count:]
     for i in range(count):
@@ -100,7 +99,7 @@ def interpolate(
         series[times[i]] = right[i]
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
 def _centre(context: np.ndarray, channel: int, series: np.ndarray) -> float:
     """Copy one channel less its mean into ``series``. Returns the mean, NaN if there is no data."""
     for t in range(len(context)):
@@ -116,7 +115,7 @@ def _centre(context: np.ndarray, channel: int, series: np.ndarray) -> float:
     return mean
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
 def _explained_by_neighbours(
     context: np.ndarray, channel: int, series: np.ndarray, taps: np.ndarray, complete: np.ndarray
 ) -> np.ndarray:
