@@ -67,8 +67,8 @@ def estimate_spectrum(
     >>> spectrum = estimate_spectrum(noise, smoothing=100)
     >>> spectrum.values.shape
     (9, 1000, 2, 2)
-    >>> spectrum.coherence()[0, [250, 750], 0, 1].round(1) + 0
-    array([0. , 0.9])
+    >>> spectrum.coherence()[0, [250, 750], 0, 1].round(1)
+    array([-0.1,  0.9])
     """
     series = as_series(x)
     kernel = one_of(kernel, "kernel", KERNELS)

@@ -63,7 +63,7 @@ def responses(levels: int, length: int, wavelet: str, centre: bool) -> np.ndarra
 
 
 def _square_roots(matrices: np.ndarray) -> np.ndarray:
-    """Roots are taken of the coherence, so that channels in different units keep their precision."""
+    """The root is that of the coherence, so channels in different units keep their precision."""
     powers = np.diagonal(matrices, 0, -2, -1)
     eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(coherence(matrices)))
     silent_but_coupled = (powers == 0) & matrices.any(axis=-1)
@@ -72,7 +72,7 @@ def _square_roots(matrices: np.ndarray) -> np.ndarray:
         level, sample = np.argwhere(invalid)[0]
         raise InputError(
             f"the spectrum is not positive semi-definite at level {level + 1}, sample {sample}: "
-            "no power may be negative nor any coherence beyond ±1. Estimate it with regularise=True",
+            "no power may be negative nor any coherence beyond ±1",
             "values",
         )
     roots = (vectors * np.sqrt(np.maximum(eigenvalues, 0))[..., None, :]) @ vectors.mT

@@ -1,8 +1,8 @@
 """The sampling variance of a spectrum estimate, for Gaussian data.
 
 Coefficients of levels l and m that lie λ samples apart have covariance K = Σ_h B[λ,l,m,h]·S_h, and
-their products have covariance K_pq² + K_pp·K_qq. With the spectrum held fixed across the kernel, the
-variance is therefore a quadratic form in the spectrum, whose matrix depends only on the settings.
+their products have covariance K_pq² + K_pp·K_qq. With the spectrum held fixed across the kernel,
+the variance is a quadratic form in the spectrum, whose matrix depends only on the settings.
 """
 
 from itertools import pairwise
