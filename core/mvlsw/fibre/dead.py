@@ -1,0 +1,97 @@
+"""From the flags of silent channels to dead-channel events."""
+
+import numpy as np
+
+from mvlsw._state import State
+from mvlsw.fibre.bands import CELL
+from mvlsw.fibre.cells import DEAD, MISSING, Cells
+from mvlsw.fibre.layout import Layout
+from mvlsw.fibre.tracks import Ledger, Track
+
+_REFRESH = 32 * CELL  # samples between new versions of an event that has only grown longer
+
+
+class DeadTracker:
+    """Neighbours that die together, in the same way, are one event.
+
+    When only some of them recover, that event ends and the rest go on as new ones.
+    """
+
+    def __init__(self, layout: Layout, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._apart = np.diff(layout.watched) > 1
+        self._tracks: list[Track] = []
+        self._dead = np.zeros(layout.channels, bool)
+        self._earliest = np.zeros(layout.channels, np.int64)  # where its next event may start
+
+    def changes(self, cells: Cells, judged: range) -> np.ndarray:
+        """Return whether any channel dies or recovers in each of these cells."""
+        dead = (cells.flags[judged.start : judged.stop] & DEAD) != 0
+        if not self._tracks and not dead.any():
+            return np.zeros(len(judged), bool)
+        return np.diff(dead, axis=0, prepend=self._dead[None]).any(axis=1)
+
+    def follow(self, cells: Cells, cell: int, start: int, stop: int) -> None:
+        """Take in the changes of the cell that holds samples ``start`` to ``stop``."""
+        dead = (cells.flags[cell] & DEAD) != 0
+        since = np.maximum(start + CELL - cells.ago[cell].astype(np.int64), self._earliest)
+        recovered, lasting = self._dead & ~dead, []
+        for track in self._tracks:
+            channels = slice(track.first, track.last + 1)
+            if recovered[channels].any():
+                track.stop = max(int(since[channels][recovered[channels]].min()), track.start + 1)
+                self._ledger.report(track, open=False)
+                self._dead[channels] = False
+                self._earliest[channels] = since[channels] = track.stop
+            else:
+                lasting.append(track)
+        self._tracks = lasting
+        self._open(dead & ~self._dead, (cells.flags[cell] & MISSING) != 0, since, stop)
+        self._dead = dead
+
+    def extend(self, stop: int) -> None:
+        for track in self._tracks:
+            due = stop // _REFRESH > track.stop // _REFRESH
+            track.stop = stop
+            if due:
+                self._ledger.report(track, open=True)
+
+    def close(self, position: int) -> None:
+        for track in self._tracks:
+            self._ledger.report(track, open=False)
+        self._tracks = []
+        self._dead[:], self._earliest[:] = False, position
+
+    def state(self) -> State:
+        tracks = [[t.number, t.start, t.stop, t.first, t.last] for t in self._tracks]
+        return {
+            "tracks": np.array(tracks, np.int64).reshape(-1, 5),
+            "missing": np.array([t.detail["cause"] == "missing" for t in self._tracks], bool),
+            "earliest": self._earliest.copy(),
+        }
+
+    def restore(self, state: State) -> None:
+        self._earliest[:] = state["earliest"]
+        for (number, *extent), missing in zip(
+            state["tracks"].tolist(), state["missing"], strict=True
+        ):
+            track = _track(extent, missing)
+            track.number = number
+            self._tracks.append(track)
+            self._dead[track.first : track.last + 1] = True
+
+    def _open(self, died: np.ndarray, missing: np.ndarray, since: np.ndarray, stop: int) -> None:
+        joined = died[1:] & died[:-1] & (missing[1:] == missing[:-1]) & ~self._apart
+        firsts = np.flatnonzero(died & ~np.r_[False, joined]).tolist()
+        lasts = np.flatnonzero(died & ~np.r_[joined, False]).tolist()
+        for first, last in zip(firsts, lasts, strict=True):
+            start = min(int(since[first : last + 1].min()), stop - 1)
+            track = _track([start, stop, first, last], missing[first])
+            self._tracks.append(track)
+            self._ledger.report(track, open=True)
+
+
+def _track(extent: list[int], missing: bool) -> Track:
+    start, stop, first, last = extent
+    cause = "missing" if missing else "stuck"
+    return Track("dead_channel", start, stop, first, last, 1.0, detail={"cause": cause})

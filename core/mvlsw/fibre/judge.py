@@ -1,0 +1,163 @@
+"""The detector once it has a baseline: cells are measured, wait for their context, and are judged."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mvlsw._state import State
+from mvlsw.fibre.bands import CELL
+from mvlsw.fibre.cells import BATCH, REACH, Cells, blank, make_cells, shift
+from mvlsw.fibre.channels import ChannelBank
+from mvlsw.fibre.coherence import SpanBank
+from mvlsw.fibre.dead import DeadTracker
+from mvlsw.fibre.disturbances import DisturbanceTracker
+from mvlsw.fibre.layout import Layout
+from mvlsw.fibre.rows import RowMaker
+from mvlsw.fibre.stripes import StripeTracker
+from mvlsw.fibre.tracks import Ledger
+from mvlsw.results import Rows, Verdicts
+
+_BATCH_SAMPLES = 1 << 22  # bounds the memory for cells on a long fibre
+_PAST = ("stacks", "excess", "hint", "swell")  # all that is read of cells already judged
+
+
+class Timing(NamedTuple):
+    """The detector's time constants, in samples."""
+
+    patience: int  # silence after which a channel is dead
+    hold: int  # calm after which a disturbance is over
+    memory: int  # of the baseline
+    longest: int  # a change that lasts this long becomes the baseline
+
+    @classmethod
+    def at(cls, sample_rate: float) -> "Timing":
+        def samples(seconds: float, least: int) -> int:
+            return max(round(seconds * min(sample_rate, 1e7)), least)
+
+        return cls(samples(0.25, 128), samples(1, 256), samples(10, 4096), samples(300, 16384))
+
+
+class Judge:
+    def __init__(self, layout: Layout, sample_rate: float, hop: int, threads: int) -> None:
+        timing = Timing.at(sample_rate)
+        memory, longest = timing.memory // CELL, timing.longest // CELL
+        self._layout = layout
+        self._channels = ChannelBank(layout, timing.patience, memory, longest, threads)
+        self._spans = SpanBank(layout, memory, longest)
+        self._ledger = Ledger(layout, sample_rate)
+        self._stripes = StripeTracker(layout, self._ledger, 2 * timing.longest)
+        self._disturbances = DisturbanceTracker(
+            layout, self._ledger, timing.hold, 2 * timing.longest
+        )
+        self._dead = DeadTracker(layout, self._ledger)
+        self._rows = RowMaker(layout, hop)
+        self._batch = min(max(_BATCH_SAMPLES // (CELL * layout.channels), 16), BATCH)
+        self._cells = make_cells(layout, 2 * REACH + self._batch)
+        self._waiting = 0  # cells measured and not judged; they begin at cell REACH
+        self._judged = 0  # samples
+        self._finished: list[Rows] = []
+        self.measured = 0  # samples
+        self.threshold = 0.0  # nats
+
+    @property
+    def position(self) -> int:
+        return self._rows.position
+
+    @property
+    def dead_channels(self) -> np.ndarray:
+        return self._layout.watched[self._channels.state.dead > 0]
+
+    def learn(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
+        """Set the baselines from a warm-up. Returns whether any channel is alive in it."""
+        cells = make_cells(self._layout, -(-len(x) // CELL))
+        alive = self._channels.learn(x, filled, cells)
+        self._spans.learn(cells, len(x))
+        return alive
+
+    def take(self, x: np.ndarray, filled: np.ndarray | None) -> None:
+        """Take the next samples. Unless they are whole cells, ``interrupt`` must follow."""
+        for first in range(0, len(x), self._batch * CELL):
+            rows = slice(first, first + self._batch * CELL)
+            part, at = x[rows], REACH + self._waiting
+            count = -(-len(part) // CELL)
+            mask = None if filled is None else filled[rows]
+            self._channels.measure(part, mask, self.measured, self._cells, at)
+            self._spans.judge(self._cells, at, at + count)
+            self.measured += len(part)
+            self._waiting += count
+            self._judge(self._waiting - REACH)
+
+    def interrupt(self, gap: int) -> None:
+        """Judge to the last sample, and expect the next one ``gap`` samples later."""
+        at = REACH + self._waiting
+        blank(self._cells, at, at + REACH)
+        self._judge(self._waiting)
+        blank(self._cells, 0, REACH)
+        self._finished += self._rows.finish(self.measured, self.measured + gap)
+        self._judged = self.measured = self.measured + gap
+        self._channels.interrupt(self.measured)
+        self._stripes.close()
+        self._disturbances.interrupt(self.measured)
+
+    def close_events(self, *, dead: bool) -> None:
+        self._disturbances.close()
+        if dead:
+            self._dead.close(self.measured)
+
+    def collect(self) -> Verdicts:
+        rows, self._finished = self._finished, []
+        return Verdicts(rows, self._ledger.collect())
+
+    def state(self) -> State:
+        stop = REACH + self._waiting
+        return {
+            "counts": [self._waiting, self._judged, self.measured],
+            "events": dict(self._ledger.counts),
+            "channels": {k: v.copy() for k, v in self._channels.state._asdict().items()},
+            "spans": {k: v.copy() for k, v in self._spans.state._asdict().items()},
+            "cells": {
+                name: array[0 if name in _PAST else REACH : stop].copy()
+                for name, array in self._cells._asdict().items()
+            },
+            "stripes": self._stripes.state(),
+            "disturbances": self._disturbances.state(),
+            "dead": self._dead.state(),
+            "rows": self._rows.state(),
+        }
+
+    def restore(self, state: State) -> None:
+        self._waiting, self._judged, self.measured = state["counts"]
+        self._ledger.counts = dict(state["events"])
+        for key, arrays in (("channels", self._channels.state), ("spans", self._spans.state)):
+            for name, array in arrays._asdict().items():
+                array[:] = state[key][name]
+        for name, array in self._cells._asdict().items():
+            array[0 if name in _PAST else REACH : REACH + self._waiting] = state["cells"][name]
+        self._stripes.restore(state["stripes"])
+        self._disturbances.restore(state["disturbances"])
+        self._dead.restore(state["dead"])
+        self._rows.restore(state["rows"])
+
+    def _judge(self, count: int) -> None:
+        if count <= 0:
+            return
+        cells, judged = self._cells, range(REACH, REACH + count)
+        start, stop = self._judged, min(self._judged + count * CELL, self.measured)
+        doubt, striped, pieces = self._stripes.judge(cells, judged, start, stop, self.threshold)
+        evidence, hits = self._disturbances.weigh(cells, judged, striped, self.threshold)
+        self._follow(cells, judged, hits, start, stop)
+        self._finished += self._rows.add(start, stop, (doubt, evidence), pieces, self.threshold)
+        shift(cells, count, REACH + self._waiting)
+        self._waiting -= count
+        self._judged = stop
+
+    def _follow(self, cells: Cells, judged: range, hits: np.ndarray, start: int, stop: int) -> None:
+        disturbed = (hits[:, :, 0] >= 0).any(axis=1).tolist()
+        changes = self._dead.changes(cells, judged).tolist()
+        for k, cell in enumerate(judged):
+            first, last = start + k * CELL, min(start + (k + 1) * CELL, stop)
+            if disturbed[k] or self._disturbances.busy:
+                self._disturbances.follow(cells, cell, hits[k], first, last, self.threshold)
+            if changes[k]:
+                self._dead.follow(cells, cell, first, last)
+        self._dead.extend(stop)

@@ -1,0 +1,114 @@
+"""An event while it is being followed, and the book that names and reports such events."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mvlsw._state import State
+from mvlsw.fibre.bands import BANDS, CELL, LEVELS, SUPPORT
+from mvlsw.fibre.cells import Cells
+from mvlsw.fibre.layout import Layout
+from mvlsw.results import Event
+
+SOFTNESS = 3.0  # nats of evidence to one unit of log-odds: real noise has heavy tails
+
+_LATE = (SUPPORT // (2 * CELL)).astype(np.intp)  # cells by which each band lags the samples
+
+
+def probability(evidence: Any, threshold: float) -> Any:
+    """Return the logistic function of the evidence, one half at the threshold."""
+    return 0.5 + 0.5 * np.tanh((evidence - threshold) / (2 * SOFTNESS))
+
+
+@dataclass
+class Track:
+    """Channels are counted among the watched ones."""
+
+    kind: str
+    start: int
+    stop: int
+    first: int
+    last: int
+    score: float
+    number: int = -1  # given when the event is first reported
+    detail: dict[str, Any] = field(default_factory=dict)
+    # By band: common power, loudness and baseline coherence summed over cells, the cells' count,
+    # then summed power ratios and their count.
+    sums: np.ndarray = field(default_factory=lambda: np.zeros((BANDS, 6)))
+
+    def add_coherence(self, cells: Cells, cell: int, span: int) -> None:
+        if span >= 0:
+            self.sums[:, :3] += cells.common[cell + _LATE, np.arange(BANDS), span]
+            self.sums[:, 3] += 1
+
+    def add_loudness(self, cells: Cells, cell: int, first_block: int, stop_block: int) -> None:
+        loudness = cells.loudness[cell + _LATE, np.arange(BANDS), first_block:stop_block]
+        self.sums[:, 4] += np.nansum(loudness, axis=1)
+        self.sums[:, 5] += np.isfinite(loudness).sum(axis=1)
+
+    def absorb(self, other: "Track") -> None:
+        self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)
+        self.first, self.last = min(self.first, other.first), max(self.last, other.last)
+        self.score = max(self.score, other.score)
+        self.sums += other.sums
+
+    def state(self) -> State:
+        return {**vars(self), "detail": dict(self.detail), "sums": self.sums.copy()}
+
+    @classmethod
+    def restored(cls, state: State) -> "Track":
+        return cls(**cls(**state).state())
+
+
+class Ledger:
+    """Numbers the events of each kind as they are first reported, and collects their versions."""
+
+    def __init__(self, layout: Layout, sample_rate: float) -> None:
+        self._layout, self._sample_rate = layout, sample_rate
+        self._changed: dict[str, tuple[Track, bool]] = {}
+        self.counts = {"stripe": 0, "disturbance": 0, "dead_channel": 0}
+
+    def report(self, track: Track, *, open: bool) -> None:
+        if track.number < 0:
+            self.counts[track.kind] += 1
+            track.number = self.counts[track.kind]
+        self._changed[self.name(track)] = (track, open)
+
+    def name(self, track: Track) -> str:
+        return f"{track.kind.removesuffix('_channel')}-{track.number}"
+
+    def collect(self) -> list[Event]:
+        changed, self._changed = self._changed, {}
+        events = [self._event(track, open) for track, open in changed.values()]
+        return sorted(events, key=lambda event: event.start_sample)
+
+    def _event(self, track: Track, open: bool) -> Event:
+        first, last, zones = self._layout.locate(track.first, track.last)
+        detail = dict(track.detail)
+        if track.kind != "dead_channel":
+            detail["bands"] = self._bands(track.sums)
+        return Event(
+            self.name(track), track.kind, "detector", track.start, track.stop, first, last,
+            round(track.score, 4), open, zones, detail,
+        )  # fmt: skip
+
+    def _bands(self, sums: np.ndarray) -> list[dict[str, float]]:
+        bands = []
+        for level, band in LEVELS.items():
+            common, loudness, baseline, cells, power, count = sums[band].tolist()
+            bands.append(
+                {
+                    "level": level,
+                    "low_hz": self._sample_rate / 2 ** (level + 1),
+                    "high_hz": self._sample_rate / 2**level,
+                    "coherence": _share(common, loudness),
+                    "baseline_coherence": _share(baseline, cells),
+                    "power_ratio": float(f"{power / count:.4g}") if count else 1.0,
+                }
+            )
+        return bands
+
+
+def _share(part: float, whole: float) -> float:
+    return round(min(max(part / whole, 0.0), 1.0), 4) if whole > 0 else 0.0
