@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
+from mvlsw.classify.settings import half_width
 from mvlsw.wavelets.autocorrelation import inner_products
 from mvlsw.wavelets.online import Delay, HaarCascade
 
@@ -81,11 +82,6 @@ def _normalise(
         for t in range(length):
             value = sums[t, column] * gains[first, t] * gains[second, t]
             out[i, t] = limit if value > limit else (-limit if value < -limit else value)
-
-
-def half_width(level: int, smoothing: int) -> int:
-    """A level's window is never narrower than two of its wavelets."""
-    return max(smoothing, 2**level)
 
 
 def _reach(level: int, smoothing: int) -> int:

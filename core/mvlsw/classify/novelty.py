@@ -15,7 +15,7 @@ _PRIORS = np.array([0.9, 0.1])
 _SWITCH = 1e-3
 # A window's worth of the worst misfit must not be enough: a change of class causes that much.
 _NATS_A_WINDOW = 6.0
-_LIKELIHOOD_WINDOW = 25
+_LEAST_HALF_WINDOW = 12
 _MOST_EVIDENCE = 1.5
 
 
@@ -46,13 +46,11 @@ def misfit_limits(held_out: np.ndarray, method: str, settings: Settings) -> tupl
         values.clip(max=1e6), np.ones(_window(settings)) / _window(settings), "valid"
     )
     if method == "coherence":
-        return -1.0, max(3.0, 3.0 * typical, float(np.quantile(local, 0.99)))
+        return -1.0, max(2.5, 2.5 * typical, float(np.quantile(local, 0.99)))
     # The likelihood sees loudness, so data far quieter than every class are unknown too.
     low = min(0.05 * typical, float(np.quantile(values, 0.2)) / 2) if typical > 1e-3 else -1.0
     return low, max(1.5, float(np.quantile(local, 0.95)))
 
 
 def _window(settings: Settings) -> int:
-    if settings.smoothing is None:
-        return _LIKELIHOOD_WINDOW
-    return 2 * max(settings.smoothing, 2**settings.levels, 8) + 1
+    return 2 * max(settings.half_window or 0, _LEAST_HALF_WINDOW) + 1

@@ -15,6 +15,7 @@ MAX_CHANNELS = 32
 MAX_CLASSES = 64
 MAX_LEVELS = 12
 MAX_INDICES = 192
+MAX_LAG = 16384
 MAX_VALUES = 2**26  # samples times channels, over all training signals
 MIN_CLASS_SAMPLES = 32
 
@@ -34,12 +35,22 @@ class Settings:
     indices: int | None = None
     bias_correct: bool | None = None
 
+    @property
+    def half_window(self) -> int | None:
+        """The half-width of the coarsest level's coherence window."""
+        return self.smoothing and half_width(self.levels, self.smoothing)
+
+
+def half_width(level: int, smoothing: int) -> int:
+    """A level's window is never narrower than two of its wavelets."""
+    return max(smoothing, 2**level)
+
 
 _RANGES: dict[str, tuple[type, float, float]] = {
     "levels": (int, 1, MAX_LEVELS),
     "smoothing": (int, 1, 4096),
     "indices": (int, 1, MAX_INDICES),
-    "lag": (int, 0, 16384),
+    "lag": (int, 0, MAX_LAG),
     "tempering": (float, 1e-6, 1),
     "switch": (float, 1e-12, 1),
     "shrinkage": (float, 0, 1),
