@@ -57,3 +57,9 @@ def event_json(event: Event, depths: Sequence[float] | np.ndarray | None = None)
         "score": round(float(event.score), 6),
         "detail": event.detail,
     }
+
+
+def csv_cell(value: Any) -> Any:
+    """Keep text that a spreadsheet would run as a formula as text."""
+    dangerous = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if dangerous else value

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mvlsw._arguments import whole_number
 from mvlsw.errors import InputError
 from mvlsw.pipeline.tiles import Tile
 from mvlsw.results import Event, Rows
@@ -72,10 +73,11 @@ def as_samples(samples: np.ndarray, channels: int) -> np.ndarray:
     return np.ascontiguousarray(x, dtype)
 
 
-def whole_number(value: object, name: str, low: int, high: int) -> int | None:
-    """Return ``value`` as an ``int`` from ``low`` to ``high``, or None if it is None."""
-    if value is None:
-        return None
-    if not isinstance(value, int | np.integer) or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value}", name)
-    return int(value)
+def checked(frame: Frame, channels: int) -> Frame:
+    """Return the frame with samples that the kernels take and an address of plain integers."""
+    counter, time_ns = frame.first_sample, frame.start_time_ns
+    if counter is not None:
+        counter = whole_number(counter, "first_sample", 0, MAX_SAMPLE)
+    if time_ns is not None:
+        time_ns = whole_number(time_ns, "start_time_ns", -MAX_TIME_NS, MAX_TIME_NS)
+    return Frame(as_samples(frame.samples, channels), counter, time_ns, frame.token)

@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from mvlsw._state import State
+from mvlsw.fibre.zones import zones_within
 from mvlsw.pipeline.gap_kernels import FILLED, FIRST, LAST, LOST, START, STATUS, STOP, find_runs
 from mvlsw.results import Event, Zone
 
@@ -174,7 +175,7 @@ class GapLog:
 
     def _event(self, span: _Span, is_open: bool = False) -> Event:
         first, last = span.first_channel, span.last_channel
-        zones = (z.name for z in self._zones if z.first_channel <= last and first <= z.last_channel)
+        zones = zones_within(self._zones, first, last)
         detail = {"filled": span.status == FILLED, "gaps": span.gaps, "values": span.values}
         return Event(
             span.id,
@@ -186,7 +187,7 @@ class GapLog:
             last,
             1.0,
             is_open,
-            (*zones,),
+            zones,
             detail,
         )
 

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from mvlsw._arguments import fraction
 from mvlsw._state import State, pack, unpack
 from mvlsw.errors import FormatError
 from mvlsw.fibre.detector import Detector
 from mvlsw.fibre.zones import make_zones
 from mvlsw.imputation.live import GapFiller, Piece
 from mvlsw.pipeline.differentiate import differentiate
-from mvlsw.pipeline.frames import MAX_SAMPLE, MAX_TIME_NS, Frame, Output, as_samples, whole_number
+from mvlsw.pipeline.frames import Frame, Output, as_samples, checked
 from mvlsw.pipeline.gaps import GapLog
 from mvlsw.pipeline.ledger import Begin, Block, Hole, Seam, Step
 from mvlsw.pipeline.order import Sequencer
-from mvlsw.pipeline.settings import PipelineSettings, check_sensitivity
+from mvlsw.pipeline.settings import PipelineSettings
 from mvlsw.pipeline.stamps import Stamper
 from mvlsw.pipeline.waterfall import Waterfall
 from mvlsw.results import Verdicts
@@ -78,13 +79,8 @@ class Pipeline:
 
     def push(self, frame: Frame) -> Output:
         """Take one frame. A frame that is refused leaves the pipeline as it was."""
-        checked = Frame(
-            as_samples(frame.samples, self.settings.channels),
-            whole_number(frame.first_sample, "first_sample", 0, MAX_SAMPLE),
-            whole_number(frame.start_time_ns, "start_time_ns", -MAX_TIME_NS, MAX_TIME_NS),
-            frame.token,
-        )
-        return self._stamper.stamp(self._follow(self._sequencer.push(checked)))
+        steps = self._sequencer.push(checked(frame, self.settings.channels))
+        return self._stamper.stamp(self._follow(steps))
 
     def release(self) -> Output:
         """Stop waiting for missing frames. For a caller that has had no frame for a while."""
@@ -122,7 +118,7 @@ class Pipeline:
         return self._stamper.stamp(output)
 
     def set_sensitivity(self, sensitivity: float) -> None:
-        check_sensitivity(sensitivity)
+        fraction(sensitivity, "sensitivity")
         self.settings = replace(self.settings, sensitivity=sensitivity)
         if self._detector:
             self._detector.sensitivity = sensitivity

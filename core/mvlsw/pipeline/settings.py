@@ -1,11 +1,11 @@
 """The settings of one stream."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mvlsw._arguments import fraction, whole_number
 from mvlsw.errors import InputError
-from mvlsw.pipeline.frames import MAX_TIME_NS, whole_number
+from mvlsw.pipeline.frames import MAX_TIME_NS
 from mvlsw.results import Zone
 
 DEFAULT_MAX_GAP = 32  # samples
@@ -48,11 +48,12 @@ class PipelineSettings:
 
     def check(self) -> None:
         """Refuse what is out of range. The stages check the settings that only they read."""
-        whole_number(self.channels, "channels", 1, 2**31)
-        whole_number(self.start_time_ns, "start_time_ns", -MAX_TIME_NS, MAX_TIME_NS)
-        whole_number(self.max_gap, "max_gap", 0, 2**31)
-        whole_number(self.hop, "hop", 1, 2**31)
-        check_sensitivity(self.sensitivity)
+        whole_number(self.channels, "channels", 1)
+        whole_number(self.start_time_ns or 0, "start_time_ns", -MAX_TIME_NS, MAX_TIME_NS)
+        whole_number(self.longest_fill, "max_gap", 0)
+        if self.hop is not None:
+            whole_number(self.hop, "hop", 1)
+        fraction(self.sensitivity, "sensitivity")
         if not RATES[0] <= self.sample_rate <= RATES[1]:
             raise InputError(
                 f"sample_rate must be from {RATES[0]:g} to {RATES[1]:g} Hz, not {self.sample_rate}",
@@ -69,8 +70,3 @@ class PipelineSettings:
                 "differentiate subtracts neighbouring channels, so it needs at least two",
                 "differentiate",
             )
-
-
-def check_sensitivity(value: float) -> None:
-    if not (math.isfinite(value) and 0 < value < 1):
-        raise InputError(f"sensitivity must lie between 0 and 1, not {value}", "sensitivity")

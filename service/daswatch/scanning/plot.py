@@ -1,0 +1,185 @@
+"""The figure of ``daswatch scan --plot``: a waterfall with events, and probabilities beneath."""
+
+import warnings
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+from daswatch.scanning.pictures import Image, picture_for
+from daswatch.scanning.report import extent, printable, tally
+from daswatch.scanning.scan import Scan
+from daswatch.sources.errors import MissingExtraError
+from mvlsw import InputError
+from mvlsw.pipeline.differentiate import differentiate
+from mvlsw.results import Event
+
+try:
+    import matplotlib as mpl
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PatchCollection
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Rectangle
+    from matplotlib.patheffects import withStroke
+    from matplotlib.ticker import MaxNLocator
+except ImportError:
+    raise MissingExtraError("--plot", "plot") from None
+
+_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+# Okabe and Ito's colours, which colour-blind readers tell apart. The dashes say the same again.
+_STYLES = {
+    "stripe": ("#E69F00", "solid"),
+    "disturbance": ("#56B4E9", "dashed"),
+    "dead_channel": ("#CC79A7", "dashdot"),
+    "gap": ("#BBBBBB", "dotted"),
+    "normal": ("#999999", "solid"),
+}
+_MORE_COLOURS = ("#009E73", "#F0E442", "#D55E00", "#0072B2")
+_NO_SIGNAL = "#808080"
+_MARGIN = 0.003  # of the width: an outline stands clear of a stripe that is one pixel wide
+
+
+class Plot:
+    """Gathers a scan's samples as they pass, and draws them at the end."""
+
+    def __init__(self, scan: Scan, path: Path) -> None:
+        if path.suffix.lower() not in _FORMATS:
+            raise InputError(f"end the name of the plot in one of {', '.join(_FORMATS)}", "plot")
+        self._scan, self._path = scan, path
+        self._samples, self._channels = scan.recording.shape
+        self._picture = picture_for(self._samples, self._channels, scan.settings.sample_rate)
+        self._styles, self._colours = dict(_STYLES), cycle(_MORE_COLOURS)
+        seconds = self._samples / scan.settings.sample_rate
+        self._unit, length = (
+            ("h", 3600) if seconds > 4 * 3600 else ("min", 60) if seconds > 600 else ("s", 1)
+        )
+        self._per_sample = 1 / scan.settings.sample_rate / length
+
+    def add(self, piece: np.ndarray) -> None:
+        self._picture.add(differentiate(piece) if self._scan.settings.differentiate else piece)
+
+    def save(self) -> None:
+        # A "$" in a name is no formula, and a letter that the font lacks is no cause for alarm.
+        with mpl.rc_context({"text.parse_math": False}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")
+            self.figure().savefig(self._path, dpi=150)
+
+    def figure(self) -> Figure:
+        sources = list(self._scan.summaries)
+        figure = Figure(figsize=(13, 6.6 + 1.1 * len(sources)), layout="constrained")
+        grid = figure.add_gridspec(1 + len(sources), height_ratios=[5.5] + [1] * len(sources))
+        panels = list(grid.subplots(sharex=True, squeeze=False)[:, 0])  # type: ignore[index]
+        self._draw_image(panels[0], self._picture.image())
+        self._draw_depths(panels[0])
+        self._draw_events(panels[0])
+        for panel, source in zip(panels[1:], sources, strict=True):
+            self._draw_probabilities(panel, source)
+        result = self._scan.result()
+        title = printable(self._scan.path.name)
+        title += ", differenced along the fibre" * result["differentiate"]
+        figure.suptitle(f"{title}\n{extent(result)}. {tally(result['events'])[:90]}", fontsize=11)
+        panels[-1].set_xlabel(f"time ({self._unit})")
+        panels[-1].set_xlim(0, self._samples * self._per_sample)
+        return figure
+
+    def _style(self, kind: str) -> tuple[str, str]:
+        if kind not in self._styles:
+            self._styles[kind] = (next(self._colours), "solid")
+        return self._styles[kind]
+
+    def _draw_image(self, axes: Axes, image: Image) -> None:
+        bottom = self._channels - 0.5
+        shown = axes.imshow(
+            image.values.T,
+            cmap=mpl.colormaps[image.colours].with_extremes(bad=_NO_SIGNAL),
+            vmin=image.limits[0],
+            vmax=image.limits[1],
+            extent=(0, len(image.values) * image.step * self._per_sample, bottom, -0.5),
+            aspect="auto",
+            interpolation="nearest",
+        )
+        axes.set_ylim(bottom, -0.5)
+        axes.set_ylabel("channel")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.figure.colorbar(shown, ax=axes, label=image.label, extend="both", pad=0.01, aspect=30)
+
+    def _draw_depths(self, axes: Axes) -> None:
+        """A second scale, at round depths if they run one way."""
+        depths = self._scan.recording.depths
+        if depths is None or len(depths) < 2 or not np.isfinite(depths).all():
+            return
+        order, steps = np.argsort(depths), np.diff(depths)
+        if (steps > 0).all() or (steps < 0).all():
+            ticks = np.asarray(MaxNLocator(8).tick_values(depths.min(), depths.max()))
+            ticks = ticks[(ticks >= depths.min()) & (ticks <= depths.max())]
+            places = np.interp(ticks, depths[order], order)
+        else:
+            places = np.linspace(0, len(depths) - 1, 8).round()
+            ticks = depths[places.astype(int)].round()
+        scale = axes.secondary_yaxis("right")
+        scale.set_ticks(places, [f"{tick:g}" for tick in ticks])
+        scale.set_ylabel("distance along the fibre (m)")
+
+    def _draw_events(self, axes: Axes) -> None:
+        by_kind: dict[tuple[str, bool], list[Event]] = {}
+        for event in self._scan.events:
+            by_kind.setdefault((event.kind, event.source == "model"), []).append(event)
+        handles, labels = [], []
+        for (kind, by_model), events in by_kind.items():
+            colour, dashes = self._style(kind)
+            dashes = "dotted" if by_model else dashes
+            edge = [withStroke(linewidth=2.8, foreground="black")]
+            # Many short gaps would hide the picture, so they are only ticked off along its top.
+            if kind != "gap" or len(events) <= 20:
+                outlines = PatchCollection(
+                    [self._outline(event) for event in events],
+                    facecolor="none",
+                    edgecolor=colour,
+                    linestyle=dashes,
+                    linewidth=1.5,
+                    path_effects=edge,
+                    clip_on=False,
+                    zorder=3,
+                )
+                axes.add_collection(outlines, autolim=False)
+            starts = [event.start_sample * self._per_sample for event in events]
+            top = np.full(len(starts), 1.016)
+            marker = {"marker": "v", "color": colour, "markeredgecolor": "black"}
+            flags = Line2D(starts, top, linestyle="none", clip_on=False, **marker)  # type: ignore[arg-type]
+            flags.set_transform(axes.get_xaxis_transform())
+            axes.add_artist(flags)
+            handles.append(Line2D([], [], color=colour, linestyle=dashes, path_effects=edge))
+            labels.append(printable(kind)[:30] + " (model)" * by_model)
+        if handles:
+            place = {"loc": "lower left", "bbox_to_anchor": (0, 1.02), "borderaxespad": 0}
+            axes.legend(handles, labels, ncols=8, frameon=False, handlelength=3, **place)
+
+    def _outline(self, event: Event) -> Rectangle:
+        pad_x, pad_y = _MARGIN * self._samples, 2 * _MARGIN * self._channels
+        left, right = (
+            max(event.start_sample - pad_x, 0),
+            min(event.stop_sample + pad_x, self._samples),
+        )
+        top = max(event.first_channel - pad_y, 0) - 0.5
+        bottom = min(event.last_channel + pad_y, self._channels - 1) + 0.5
+        corner = (left * self._per_sample, top)
+        return Rectangle(corner, (right - left) * self._per_sample, bottom - top)
+
+    def _draw_probabilities(self, axes: Axes, source: str) -> None:
+        summary = self._scan.summaries[source]
+        edges = np.arange(len(summary.trace) + 1) * summary.step * self._per_sample
+        handles, labels = [], []
+        for name, trace in zip(summary.classes, summary.trace.T, strict=True):
+            if (source, name) != ("detector", "normal"):
+                colour = self._style(name)[0]
+                axes.stairs(trace, edges, fill=True, color=colour, alpha=0.2, linewidth=0)
+                handles.append(axes.stairs(trace, edges, baseline=None, color=colour, lw=1.3))
+                labels.append(printable(name)[:20])
+        axes.set_ylim(-0.04, 1.04)
+        axes.set_yticks([0, 0.5, 1])
+        axes.set_ylabel(f"{source}:\nprobability")
+        legend = axes.legend(
+            handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
+        )
+        legend.set_in_layout(False)
