@@ -225,6 +225,9 @@ class _Fit:
         sums = np.column_stack([np.einsum("tc,tc->t", residuals, residuals), self.gaps.seen_in_row])
         sums[: self.order] = 0
         sums[:, 0] *= sums[:, 1].sum() / (sums[:, 0].sum() + 1e-300)
-        wide = spread(sums, 1 - 1 / (8 * _LOUDNESS_ROWS))
-        near = spread(sums, 1 - 1 / _LOUDNESS_ROWS)
-        return (near[:, 1] + 8) / (near[:, 0] + 8 * (wide[:, 0] + 1) / (wide[:, 1] + 1))
+        energy, count = spread(sums, 1 - 1 / _LOUDNESS_ROWS).T
+        # Where values are few, lean on a wider mean: a geometric one, or a loud event far away
+        # would drown a quiet stretch.
+        sums[:, 0] = sums[:, 1] * np.log((energy + 1e-6) / (count + 1e-6))
+        logs, wide_count = spread(sums, 1 - 1 / (8 * _LOUDNESS_ROWS)).T
+        return (count + 8) / (energy + 8 * np.exp(logs / (wide_count + 1)))

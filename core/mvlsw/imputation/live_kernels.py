@@ -13,7 +13,7 @@ ORDER = 8
 # Shorter runs gain too little from neighbouring channels to pay for the regression.
 _BORROW_FROM = 3
 _NEIGHBOURS = (-1, 1, -2, 2)
-_TAPER = np.sin(np.pi * (np.arange(HISTORY) + 0.5) / HISTORY) ** 1.5
+TAPER = np.sin(np.pi * (np.arange(HISTORY) + 0.5) / HISTORY) ** 1.5
 
 
 @njit(cache=True, nogil=True)
@@ -39,7 +39,7 @@ def whitening_filter(series: np.ndarray, taps: np.ndarray, work: np.ndarray) -> 
     known = 0
     for t in range(HISTORY):
         seen = not np.isnan(series[t])
-        tapered[t] = series[t] * _TAPER[t] if seen else 0.0
+        tapered[t] = series[t] * TAPER[t] if seen else 0.0
         known += seen
     tapered[HISTORY : HISTORY + ORDER] = 0.0
     for lag in range(ORDER + 1):

@@ -12,12 +12,16 @@ from mvlsw.errors import InputError
 from mvlsw.imputation.baseline import fit_baseline
 from mvlsw.imputation.conditional import fill_conditional
 from mvlsw.imputation.published import fill_published
+from mvlsw.imputation.tiles import spans
 
 _METHODS = {
     "conditional": fill_conditional,
     "forward": partial(fill_published, backward=False),
     "forward-backward": partial(fill_published, backward=True),
 }
+# A large recording is filled a slab of channels at a time, which bounds the working memory.
+_SLAB_VALUES = 2**22
+_FEWEST_IN_SLAB = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +80,21 @@ def impute(x: ArrayLike, method: str = "conditional") -> Imputation:
     missing = ~np.isfinite(series)
     empty = missing.all(axis=0)
     mask = missing & ~empty
-    dtype = np.float32 if getattr(x, "dtype", None) == np.float32 else np.float64
+    dtype = np.float32 if getattr(x, "dtype", None) in ("<f4", ">f4") else np.float64
     values, std = series.astype(dtype), np.zeros(series.shape, dtype)
     values[:, empty] = std[:, empty] = np.nan
-    if mask.any():
-        present = np.where(missing, np.nan, series)[:, ~empty]
-        largest = np.finfo(dtype).max
-        values[mask], std[mask] = np.clip(_fill(present, method), -largest, largest)
+    present = np.flatnonzero(~empty)
+    largest = np.finfo(dtype).max
+    slabs = max(1, min(series.size // _SLAB_VALUES, len(present) // _FEWEST_IN_SLAB))
+    for read, kept in spans(len(present), slabs, margin=1):
+        if not mask[:, present[kept]].any():
+            continue
+        slab = np.where(missing[:, present[read]], np.nan, series[:, present[read]])
+        rows, columns = np.nonzero(np.isnan(slab))
+        columns += read.start
+        own = (kept.start <= columns) & (columns < kept.stop)
+        at = (rows[own], present[columns[own]])
+        values[at], std[at] = np.clip(_fill(slab, method), -largest, largest)[:, own]
     shape = np.shape(x)
     return Imputation(
         values.reshape(shape),

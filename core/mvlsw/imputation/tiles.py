@@ -28,8 +28,8 @@ def tiles_with_gaps(missing: np.ndarray, groups: int, overlap: int) -> list[Tile
     rows, channels = missing.shape
     return [
         Tile((read_rows, read_channels), (kept_rows, kept_channels))
-        for read_channels, kept_channels in _spans(channels, groups, overlap)
-        for read_rows, kept_rows in _spans(rows, -(-rows // _ROWS), _ROW_MARGIN)
+        for read_channels, kept_channels in spans(channels, groups, overlap)
+        for read_rows, kept_rows in spans(rows, -(-rows // _ROWS), _ROW_MARGIN)
         if missing[kept_rows, kept_channels].any()
     ]
 
@@ -69,6 +69,7 @@ def _within(indices: np.ndarray, span: slice) -> np.ndarray:
     return (span.start <= indices) & (indices < span.stop)
 
 
-def _spans(length: int, count: int, margin: int) -> Iterator[tuple[slice, slice]]:
+def spans(length: int, count: int, margin: int) -> Iterator[tuple[slice, slice]]:
+    """Cut ``length`` into ``count`` near-equal spans, each given with its margins and without."""
     for start, stop in pairwise(length * k // count for k in range(count + 1)):
         yield slice(max(start - margin, 0), min(stop + margin, length)), slice(start, stop)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from mvlsw import InputError
 from mvlsw._state import pack, unpack
 from mvlsw.imputation.live import GapFiller
+from tests.naive.imputation import run_lengths
 
 
 def waves(rows, channels, seed=0, noise=0.01):
@@ -32,15 +33,6 @@ def join(pieces, channels):
 def fill(x, max_gap):
     filler = GapFiller(x.shape[1], max_gap)
     return join(filler.update(x) + filler.flush(), x.shape[1])
-
-
-def short_runs(missing, max_gap):
-    short = np.zeros_like(missing)
-    for channel, column in enumerate(missing.T):
-        edges = np.flatnonzero(np.diff(column, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):
-            short[start:stop, channel] = stop - start <= max_gap
-    return short
 
 
 holes = st.lists(
@@ -76,7 +68,7 @@ def test_cuts_skips_and_restarts_change_nothing(holes, cuts, max_gap):
     for got, whole in zip((values, filled, blank), fill(x, max_gap), strict=True):
         np.testing.assert_array_equal(got, whole)
     np.testing.assert_array_equal(values[~missing], x[~missing])
-    np.testing.assert_array_equal(filled, short_runs(missing, max_gap))
+    np.testing.assert_array_equal(filled, missing & (run_lengths(missing) <= max_gap))
     np.testing.assert_array_equal(np.isnan(values), missing & ~filled)
     np.testing.assert_array_equal(blank, np.isnan(values).all(axis=1))
     assert not np.isinf(values).any()
