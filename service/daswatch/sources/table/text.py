@@ -34,7 +34,7 @@ class TextStyle:
         file.seek(len(self.mark))
         # Windows doubles the CR of a CSV that Python wrote without newline="".
         newline = "\n" if self.newline == "\r\r\n" else None
-        text, number = io.TextIOWrapper(file, self.encoding, newline=newline), 0  # type: ignore[type-var]
+        text, number = io.TextIOWrapper(file, self.encoding, newline=newline), 0
         try:
             while line := text.readline(MAX_LINE):
                 number += 1

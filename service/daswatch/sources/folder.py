@@ -1,0 +1,284 @@
+"""Watching a folder, and sending its files in time order as they are finished.
+
+The folder is polled: notifications miss files that are renamed into place, or written by another
+machine to a network share, and never say that a writer has finished.
+"""
+
+import math
+import os
+import re
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from functools import cached_property
+from pathlib import Path
+
+from daswatch.client.answers import Stream
+from daswatch.sources.errors import IncompleteError, MissingExtraError
+from daswatch.sources.files import open_recording
+from daswatch.sources.journal import file_stamp
+from daswatch.sources.options import ReadOptions
+from daswatch.sources.sender import Reporter, Sender
+from daswatch.sources.target import Fibre
+from mvlsw.errors import InputError
+
+_POLL_SECONDS = 0.2
+_IGNORED = {
+    r"^~\$|^\.~lock|\.(lock|lck)$": "it is a lock file",
+    r"^\.": "it is hidden",
+    r"~$|\.(temp|filepart|crdownload|swp)$|\.(tmp|part|partial)(\.[a-z]\w*)?$": "it is temporary",
+    r"\.(tdms_index|log|md|json|xml|ini|png|jpg|pdf|md5|sha\d*|sqlite|db)$": "it is no recording",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class WatchOptions:
+    """Times are in seconds.
+
+    A file is read once it has been unchanged for ``settle``. Later files wait up to ``wait`` for
+    one that is unreadable or absent. The stream is flushed after ``flush_after`` with no new file.
+    """
+
+    pattern: str = "*"
+    settle: float = 2.0
+    wait: float = 10.0
+    flush_after: float | None = None
+    once: bool = False
+
+
+@dataclass
+class _File:
+    """One state of a file: a change makes a new one."""
+
+    path: Path
+    stamp: str
+    modified_ns: int
+    seen: float
+    growing: bool
+    state: str = "settling"  # then ready or unreadable, and at last done
+    reason: str = ""
+    fibre: Fibre | None = None
+    rows: int = 0
+    format: str = ""
+
+    @cached_property
+    def series(self) -> str:
+        """What the names in one run of files have in common."""
+        return re.sub(r"\d+", "#", str(self.path))
+
+    @cached_property
+    def numbers(self) -> list[int]:
+        return [int(digits) for digits in re.findall(r"\d+", str(self.path))]
+
+    @property
+    def start_time_ns(self) -> int | None:
+        return self.fibre.start_time_ns if self.fibre else None
+
+    def precedes(self, other: "_File") -> bool:
+        return self.series == other.series and self.numbers < other.numbers
+
+
+class FolderWatcher:
+    def __init__(
+        self,
+        folder: Path,
+        sender: Sender,
+        reading: ReadOptions,
+        watching: WatchOptions,
+        reporter: Reporter,
+    ) -> None:
+        self._folder, self._sender, self._reporter = folder, sender, reporter
+        self._reading, self._options = reading, watching
+        self._files: dict[Path, _File] = {}
+        self._last: _File | None = None
+        self._unflushed_since: float | None = None
+        self.sent_files = self.skipped_files = 0
+
+    def run(self) -> None:
+        """Watch without end or, with ``once``, until every file is sent or skipped."""
+        while True:
+            began = time.monotonic()
+            self._look()
+            # A folder of many files is listed less often, to leave the processor to others.
+            pause = max(_POLL_SECONDS, 5 * (time.monotonic() - began))
+            pending = self._step()
+            if self._options.once and not pending:
+                return
+            self._flush_if_idle()
+            time.sleep(pause)
+
+    def _step(self) -> bool:
+        """Send what can be sent, and say whether any file is still pending."""
+        now = time.monotonic()
+        pending = [file for file in self._files.values() if file.state != "done"]
+        if not pending:
+            return False
+        stream = self._sender.target.find()
+        self._pass_over_sent(pending, stream)
+        for file in pending:
+            if file.state == "settling" and now - file.seen >= self._options.settle:
+                self._inspect(file)
+            elif file.state == "unreadable" and self._waited(file, now):
+                self._inspect(file, last_chance=True)
+        others = [file for file in pending if file.state in ("settling", "unreadable")]
+        ready = _in_order([file for file in pending if file.state == "ready"])
+        if stream is None and ready and not any(f.fibre and f.fibre.sample_rate for f in ready):
+            raise InputError(
+                f"{ready[0].path.name} does not state its rate: give --rate HZ", "rate"
+            )
+        for file in ready:
+            if self._must_wait(file, others, now):
+                break
+            self._send(file)
+        return any(file.state != "done" for file in pending)
+
+    def _look(self) -> None:
+        files, now = {}, time.monotonic()
+        for path, status in self._listing():
+            stamp, file = file_stamp(status), self._files.get(path)
+            if file is None or (file.stamp != stamp and not _ignored(path)):
+                file = _File(path, stamp, status.st_mtime_ns, now, growing=file is not None)
+                if reason := _ignored(path):
+                    file.state = "done"
+                    self._reporter.say(f"skipped {path.name}: {reason}")
+            files[path] = file
+        self._files = files
+
+    def _listing(self) -> Iterator[tuple[Path, os.stat_result]]:
+        for parent, folders, names in os.walk(self._folder):
+            folders[:] = [name for name in folders if not name.startswith(".")]
+            for name in names:
+                path = Path(parent, name)
+                try:
+                    if fnmatch(name, self._options.pattern) and path.is_file():
+                        yield path, path.stat()
+                except OSError:  # renamed or removed since it was listed
+                    continue
+
+    def _pass_over_sent(self, pending: list[_File], stream: Stream | None) -> None:
+        if stream is None:
+            return
+        journal = self._sender.journal(stream)
+        last = journal.latest()
+        for file in pending:
+            entry = journal.latest(stamp=file.stamp) if file.state == "settling" else None
+            if entry and entry.sent == entry.rows:
+                file.state = "done"
+                self._last = file if entry == last else self._last
+
+    def _inspect(self, file: _File, last_chance: bool = False) -> None:
+        try:
+            if not last_chance and _ends_within_line(file.path):
+                raise IncompleteError(f"{file.path.name}: its last line has no end")
+            with open_recording(file.path, self._reading) as recording:
+                file.rows, channels = recording.shape
+                file.fibre = Fibre(channels, recording.sample_rate, None, recording.start_time_ns)
+                file.format, file.state = recording.format, "ready"
+        except MissingExtraError:
+            raise
+        except (InputError, OSError) as error:
+            if isinstance(error, IncompleteError) and not last_chance:
+                self._reporter.say(f"waiting for {error}")
+            elif not file.reason:
+                file.reason = str(error)
+                self._skip(file.reason)
+            # Even one that looks corrupt may be half-written, so it keeps its place for a while.
+            file.state = "done" if last_chance else "unreadable"
+
+    def _waited(self, file: _File, now: float) -> bool:
+        return now - file.seen >= self._options.settle + self._options.wait
+
+    def _must_wait(self, file: _File, others: list[_File], now: float) -> bool:
+        """Whether a file that belongs before this one may still come."""
+        lead = None
+        if file.start_time_ns is not None and (stream := self._sender.target.find()):
+            if stream["next_sample"]:
+                lead = self._sender.lead(stream, file.start_time_ns, file.rows, file.format)
+            if lead is not None and lead <= 0:
+                return False
+        if any(other.precedes(file) for other in others):
+            return True
+        # Files that arrive together are sorted together, unless their names give the order.
+        arrived_by = file.seen + self._options.settle
+        for other in others:
+            unordered = file.start_time_ns is not None or other.series != file.series
+            if (
+                unordered
+                and other.state == "settling"
+                and not other.growing
+                and other.seen <= arrived_by
+            ):
+                return True
+        hole = bool(lead) if file.start_time_ns is not None else _skips_a_number(self._last, file)
+        return hole and not self._options.once and not self._waited(file, now)
+
+    def _send(self, file: _File) -> None:
+        name = file.path.name
+        try:
+            if file_stamp(file.path.stat()) != file.stamp:
+                return  # it changed while earlier files were being sent
+            with open_recording(file.path, self._reading) as recording:
+                sent = self._sender.send(file.path, recording, by_name=True)
+        except (InputError, OSError) as error:
+            if getattr(error, "field", None) == "state_dir":
+                raise
+            self._skip(str(error) if name in str(error) else f"{name}: {error}")
+        else:
+            if sent.stop > sent.start:
+                self._note_sent(file, sent.start, sent.stop, recording.notes)
+        file.state = "done"
+
+    def _note_sent(self, file: _File, start: int, stop: int, notes: list[str]) -> None:
+        for note in notes if not self.sent_files else ():
+            self._reporter.say(f"note: {note}")
+        remark = ""
+        if file.start_time_ns is None and self._last:
+            if file.precedes(self._last):
+                remark = f" (out of order: it came after {self._last.path.name})"
+            elif _skips_a_number(self._last, file):
+                remark = f" (straight after {self._last.path.name}: no time says how much is lost)"
+        self._reporter.say(f"sent {file.path.name} as samples {start:,} to {stop:,}{remark}")
+        self._last, self._unflushed_since = file, time.monotonic()
+        self.sent_files += 1
+
+    def _skip(self, reason: str) -> None:
+        self._reporter.say(f"skipped {reason}")
+        self.skipped_files += 1
+
+    def _flush_if_idle(self) -> None:
+        since, limit = self._unflushed_since, self._options.flush_after
+        if since is not None and limit is not None and time.monotonic() - since >= limit:
+            self._sender.target.client.flush(self._sender.target.name, wait=0)
+            self._unflushed_since = None
+
+
+def _ignored(path: Path) -> str | None:
+    return next((why for rule, why in _IGNORED.items() if re.search(rule, path.name.lower())), None)
+
+
+def _ends_within_line(path: Path) -> bool:
+    """A table cut off in the middle of a number would still read, wrongly."""
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        return False
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 4))
+        return not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+
+def _skips_a_number(last: _File | None, file: _File) -> bool:
+    """Whether a few files seem to be missing from a numbered run."""
+    if last is None or not last.precedes(file):
+        return False
+    steps = [b - a for a, b in zip(last.numbers, file.numbers, strict=True) if a != b]
+    return len(steps) == 1 and 1 < steps[0] < 10
+
+
+def _in_order(files: list[_File]) -> list[_File]:
+    """By start time; those without one by the numbers in their names, else as they were written."""
+    began: dict[str, int] = {}
+    for file in files:
+        began[file.series] = min(began.get(file.series, file.modified_ns), file.modified_ns)
+    return sorted(
+        files, key=lambda f: (f.start_time_ns or math.inf, began[f.series], f.series, f.numbers)
+    )

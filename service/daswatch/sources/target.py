@@ -1,0 +1,93 @@
+"""The stream that a source feeds: finding it, creating it, and checking that samples fit it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from daswatch.client import Client, ServiceError
+from daswatch.client.answers import Changes, Settings, Stream
+from mvlsw.errors import InputError
+
+# A rate that is worked out from one file's timestamps differs a little from the next file's.
+_RATE_TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True)
+class Fibre:
+    """What a source says about its samples."""
+
+    channels: int
+    sample_rate: float | None
+    depths: np.ndarray | None = None
+    start_time_ns: int | None = None
+
+    def geometry(self) -> dict[str, Any] | None:
+        if self.depths is None or len(self.depths) < 2 or not np.isfinite(self.depths).all():
+            return None
+        depths = self.depths.astype(np.float64)
+        even, spacing = np.linspace(depths[0], depths[-1], len(depths), retstep=True)
+        if np.abs(depths - even).max() < 1e-6:
+            return {"first_depth": float(depths[0]), "spacing": float(spacing)}
+        return {"depths": depths.tolist()}
+
+    def misfit(self, stream: Stream) -> str | None:
+        """Why these samples cannot go into ``stream``, if they cannot."""
+        name, rate = f"stream {stream['id']!r}", stream["sample_rate"]
+        if self.channels != stream["channels"]:
+            return f"it has {self.channels} channels and {name} has {stream['channels']}"
+        if self.sample_rate and abs(self.sample_rate / rate - 1) > _RATE_TOLERANCE:
+            return f"its rate is {self.sample_rate:g} Hz and that of {name} is {rate:g} Hz"
+        return None
+
+
+class Target:
+    """``settings`` apply to a new stream; an existing one takes those that can change."""
+
+    def __init__(self, client: Client, name: str, settings: Settings | None = None) -> None:
+        self.client, self.name, self.settings = client, name, settings or {}
+        self._created: int | None = None
+        self._configured = False
+
+    def find(self) -> Stream | None:
+        """The stream's state now. Once found, it is an error for it to be gone."""
+        try:
+            stream = self.client.stream(self.name)
+        except ServiceError as error:
+            if error.status == 404 and self._created is None:
+                return None
+            raise
+        if self._created not in (None, stream["created_ns"]):
+            raise ServiceError(f"stream {self.name!r} was deleted while it was being fed", 409)
+        self._created = stream["created_ns"]
+        return stream
+
+    def prepare(self, fibre: Fibre) -> Stream:
+        stream = self.find() or self._create(fibre)
+        if misfit := fibre.misfit(stream):
+            raise InputError(f"{misfit}: send it to another stream (--stream)", "stream")
+        if not self._configured:
+            stream, self._configured = self._configure(stream), True
+        return stream
+
+    def _create(self, fibre: Fibre) -> Stream:
+        if fibre.sample_rate is None:
+            raise InputError("the file does not state its sample rate: give --rate HZ", "rate")
+        settings: Settings = {"geometry": fibre.geometry(), "start_time_ns": fibre.start_time_ns}
+        return self.client.create_stream(
+            self.name, fibre.channels, fibre.sample_rate, **(settings | self.settings)
+        )
+
+    def _configure(self, stream: Stream) -> Stream:
+        if self.settings.get("differentiate") and not stream["differentiate"]:
+            raise ServiceError(
+                f"stream {self.name!r} exists without --differentiate, which cannot change: "
+                "delete it first, or use another id",
+                409,
+            )
+        changes: Any = {
+            name: value
+            for name, value in self.settings.items()
+            if name in Changes.__annotations__ and stream.get(name) != value
+        }
+        return self.client.update_stream(self.name, **changes) if changes else stream
