@@ -91,7 +91,7 @@ def _count_steps(
     mean_step = times[-1] / len(steps)
     wander = np.ptp(times - np.arange(len(times)) * mean_step)
     if misfit.max() < 0.05:
-        if rate is None and np.count_nonzero(counts > 1) >= 10 and wander <= usual:
+        if rate is None and np.count_nonzero(counts > 1) >= 10 and wander <= 1.5 * usual:
             raise InputError(
                 f"the times fit both {1e9 / mean_step:.6g} Hz, rounded, and {1e9 / usual:.6g} Hz "
                 "with rows missing at even intervals: give the rate (--rate)",

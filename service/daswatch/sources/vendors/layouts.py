@@ -8,7 +8,7 @@ import numpy as np
 
 from daswatch.sources.errors import MissingExtraError
 from daswatch.sources.hdf5 import DatasetSamples
-from daswatch.sources.metadata import positive, scalar
+from daswatch.sources.metadata import Metadata, positive, scalar
 from daswatch.sources.options import ReadOptions
 from daswatch.sources.recording import Recording
 from daswatch.sources.timing import simplest_rate
@@ -87,6 +87,14 @@ def _uptech(recording: Recording, file: Any) -> None:
     recording.sample_rate = positive(file["Acquisition/StrainRate"].attrs["acquisition_frequency"])
 
 
+def _das_hdf5(recording: Recording, file: Any) -> None:
+    # dascore takes one step between float64 dates for the period, which is off by up to 0.2 µs.
+    recording.sample_rate = None
+    Metadata({"time": file["t"][:], "channel": file["channel"][:]}).describe(
+        recording, ReadOptions()
+    )
+
+
 _LAYOUTS = (
     Layout("OptoDAS", "OptoDAS", "acqSpec", lambda f: f["data"], _optodas),
     Layout(
@@ -107,7 +115,7 @@ _LAYOUTS = (
         lambda f: f["Acquisition/StrainRate"],
         _uptech,
     ),
-    Layout("DAS-HDF5", "DASHDF5", "trace", lambda f: f["das"]),
+    Layout("DAS-HDF5", "DASHDF5", "trace", lambda f: f["das"], _das_hdf5),
 )
 
 
