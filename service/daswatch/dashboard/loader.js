@@ -1,0 +1,49 @@
+// Fetching the columns that the view lacks, and no others.
+
+import { get, streamPath } from "./api.js";
+import { isReceiving } from "./health.js";
+import { poll } from "./poll.js";
+import { announce, on, state } from "./state.js";
+
+const LIVE_MS = 250;
+const IDLE_MS = 1000;
+const MOST_COLUMNS = 4096;
+
+/** The range of samples to ask for, or null if all in view is held. */
+function lacking({ view, columns, source }) {
+  const step = view.step;
+  const first = Math.floor(Math.max(view.start, view.available.start) / step);
+  const stop = Math.ceil(Math.min(view.stop, view.available.stop) / step);
+  const range = (from, to) => ({ start: from * step, stop: to * step });
+  if (stop <= first) return null;
+  const alike = step === columns.step && source === columns.source;
+  if (!alike || first > columns.stop || stop < columns.first) return range(first, stop);
+  if (first < columns.first) return range(first, columns.first);
+  return stop > columns.stop ? range(columns.settled, stop) : null;
+}
+
+/** The columns that may have changed. A paused view that has none asks only how far the stream is. */
+function unsettled({ view, columns }) {
+  const start = columns.settled * columns.step;
+  if (!view.stored) return { stop: 0 };
+  if (view.following) return { start, stop: start + MOST_COLUMNS * columns.step };
+  return start < view.stop ? { start, stop: Math.ceil(view.stop) } : { stop: 0 };
+}
+
+async function load() {
+  if (!state.stream) return IDLE_MS;
+  const { stream, view, columns, source, signal } = state;
+  const range = lacking(state) ?? unsettled(state);
+  // Columns that wait long for their probabilities must not push those in view out of the answer.
+  if (range.start != null) range.start = Math.max(range.start, range.stop - MOST_COLUMNS * view.step);
+  const query = { ...range, step: view.step, columns: MOST_COLUMNS, source };
+  const answer = await get(streamPath(stream.id, "/waterfall"), query, signal);
+  columns.add(answer);
+  view.extend(answer.available, answer.finest_step, !isReceiving(state.stream));
+  announce("columns");
+  return view.following && isReceiving(state.stream) ? LIVE_MS : IDLE_MS;
+}
+
+const wake = poll(load);
+on("opened source resync", wake);
+on("view", () => lacking(state) && wake());

@@ -1,0 +1,111 @@
+// Training a model from the stream's labels, reading how good it is, and applying it.
+
+import { get, modelPath, send, streamPath } from "./api.js";
+import { attempt, button, byId, element, isOutdated, named, syncChildren } from "./dom.js";
+import { count, plural } from "./format.js";
+import { poll } from "./poll.js";
+import { announce, change, on, state } from "./state.js";
+
+const TRAINING_MS = 1000;
+const REST_MS = 15_000;
+
+const problem = byId("models-problem");
+let trained = null; // the name of the model that was last trained from this page
+
+const share = (value) => `${(Math.floor(1000 * value + 1e-9) / 10).toFixed(1)}%`;
+const sum = (values) => values.reduce((a, b) => a + b, 0);
+
+async function refresh() {
+  if (!state.stream) return REST_MS;
+  const { models } = await get("v1/models");
+  change("models", models);
+  return models.some(({ status }) => status === "training") ? TRAINING_MS : REST_MS;
+}
+
+const wake = poll(refresh);
+
+async function train() {
+  const name = byId("model-name").value.trim();
+  if (/^\.{0,2}$|\//.test(name)) throw new Error("A model needs a name, with no “/” in it.");
+  await send("PUT", modelPath(name), { stream: state.stream.id, method: byId("method").value });
+  trained = name;
+  wake();
+}
+
+async function apply(name) {
+  await send("PATCH", streamPath(state.stream.id), { model: name });
+  announce("applied");
+}
+
+async function remove(name) {
+  if (!confirm(`Delete the model "${name}"?`)) return;
+  await send("DELETE", modelPath(name));
+  wake();
+}
+
+/** Each labelled class by row, and the share of its samples that went to each class. */
+function confusionTable({ classes, confusion }) {
+  const row = (counts, i) => {
+    const cell = (n, j) => element(i === j ? "td.number.right" : "td.number", share(n / (sum(counts) || 1)));
+    const line = element("tr", named("th", classes[i]), ...counts.map(cell));
+    return Object.assign(line, { title: plural(sum(counts), "sample") });
+  };
+  const head = element("tr", element("th", "judged →"), ...classes.map((name) => named("th.number", name)));
+  return element("table", element("thead", head), element("tbody", ...confusion.map(row)));
+}
+
+function results(model, isOpen) {
+  const facts = `Version ${model.version}, ${model.method}, from ${count(sum(model.confusion.flat()))} samples.`;
+  const background = element("p.muted", `${facts} “${model.background}” raises no event.`);
+  const details = element("details", element("summary", "By class"), confusionTable(model), background);
+  details.open = isOpen;
+  return [element("p.accuracy", element("b", share(model.accuracy)), " cross-validated accuracy"), details];
+}
+
+function action(tag, text, work) {
+  const control = button(tag, text, () => attempt(control, problem, work));
+  return control;
+}
+
+function actions({ name, version }, inUse) {
+  if (inUse) return [action("button", "Stop using", () => apply(null))];
+  const use = version && action("button.primary", "Apply to stream", () => apply(name));
+  return [use, action("button.quiet", "Delete", () => remove(name))].filter(Boolean);
+}
+
+function update(item, model) {
+  const inUse = model.name === state.stream.model;
+  if (!isOutdated(item, [model, inUse])) return;
+  const hadFocus = item.contains(document.activeElement);
+  const isOpen = item.querySelector("details")?.open ?? (inUse || model.name === trained);
+  const badges = [
+    model.status === "training" && element("span.badge", "training…"),
+    inUse && element("span.badge.good", "in use"),
+  ];
+  const parts = [
+    element("div.heading", named("b", model.name), ...badges),
+    model.status === "failed" && element("p.problem", `Training failed: ${model.error}`),
+    ...(model.version ? results(model, isOpen) : []),
+    element("div.actions", ...actions(model, inUse)),
+  ];
+  item.replaceChildren(...parts.filter(Boolean));
+  if (hadFocus) item.querySelector("button").focus();
+}
+
+function show() {
+  if (!state.stream) return;
+  // The model in hand comes first, then the one in use.
+  const rank = ({ name }) => [state.stream.model, trained].indexOf(name);
+  const models = state.models.toSorted((a, b) => rank(b) - rank(a));
+  syncChildren(byId("models"), models, ({ name }) => name, () => element("li"), update);
+}
+
+byId("train-form").onsubmit = (event) => {
+  event.preventDefault();
+  attempt(byId("train"), problem, train);
+};
+
+on("opened", () => (problem.textContent = ""));
+on("stream models", show);
+on("opened resync", wake);
+on("stream", () => isOutdated(byId("models"), [state.stream.model, state.stream.model_version]) && wake());
