@@ -160,8 +160,8 @@ class GnarModel:
 
     def _standardised(self, x: ArrayLike) -> np.ndarray:
         series = as_series(x, channels=self.network.nodes, missing=True)
-        series = (series - self.mean) / np.where(self.scale > 0, self.scale, np.nan)
-        return np.where(np.isfinite(series), series, np.nan)
+        series = np.where(np.isfinite(series), series, np.nan)
+        return (series - self.mean) / np.where(self.scale > 0, self.scale, np.nan)
 
 
 def _numbers(values: ArrayLike, shape: tuple[int, ...] | None, field: str) -> np.ndarray:

@@ -100,7 +100,7 @@ class Regression:
 
 
 def _inverse(grams: np.ndarray, sizes: np.ndarray | None = None) -> tuple[np.ndarray, int]:
-    """Pseudo-inverses and their total rank. A term that repeats others gets no weight of its own."""
+    """Pseudo-inverses and their total rank. Terms that repeat each other share one weight."""
     sizes = np.diagonal(grams, 0, -2, -1) if sizes is None else sizes
     factors = 1 / np.sqrt(np.where(sizes > 0, sizes, np.inf))
     units = factors[..., :, None] * factors[..., None, :]

@@ -1,5 +1,6 @@
 """The statistics of the Haar test: each block's second half of power against its first."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from mvlsw.wavelets.autocorrelation import autocorrelation_wavelets, inner_produ
 
 # A block must be 2⁴ times as long as its level's wavelet to hold enough independent values.
 _BLOCK_OCTAVES = 4
+_MOST_PARTS = 8
 
 
 class Contrasts(NamedTuple):
@@ -38,7 +40,9 @@ def published_contrasts(x: np.ndarray) -> Iterator[Contrasts]:
         covariance = np.fft.ihfft(process * gains[level - 1]).real[:length]
         for depth in range(levels // 2, -1, -1):
             blocks = _Blocks(powers[level - 1], 2**depth, 1)
-            statistic = blocks.standardised(covariance)
+            statistic = blocks.standardised(
+                max(blocks.gaussian_variance(covariance), 2 * blocks.mean_square)
+            )
             yield blocks.contrasts(level, 0, statistic, 2 * ndtr(-np.abs(statistic)))
 
 
@@ -49,15 +53,37 @@ def calibrated_contrasts(x: np.ndarray) -> Iterator[Contrasts]:
     """
     levels = len(x).bit_length() - 1
     for level, detail in enumerate(_haar_details(x, levels - _BLOCK_OCTAVES), 1):
-        present = ~np.isnan(detail)
-        if not present.any():
+        if np.isnan(detail).all():
             return
-        covariance = lagged_products(np.nan_to_num(detail), len(detail)) / present.sum()
+        covariance = _coefficient_covariance(detail, level)
         for depth in range(min(levels // 2, levels - level - _BLOCK_OCTAVES), -1, -1):
             blocks = _Blocks(detail**2, 2**depth, 2 ** (level + _BLOCK_OCTAVES - 2))
-            statistic = blocks.standardised(covariance)
+            # The published allowance for heavy tails, 2·mean(I²), is twice what Gaussian data need
+            # at level 1. It is granted here only so far as the tails are in fact heavy.
+            gaussian = blocks.gaussian_variance(covariance)
+            excess = blocks.mean_square - 3 * covariance[0] ** 2
+            heavy = min(2 * blocks.mean_square, gaussian + 4 * excess)
+            statistic = blocks.standardised(max(gaussian, heavy))
             p_value = _gamma_difference_tail(statistic, blocks.gamma_shape(covariance))
             yield blocks.contrasts(level, 2 ** (level - 1), statistic, p_value)
+
+
+def _coefficient_covariance(detail: np.ndarray, level: int) -> np.ndarray:
+    """The autocovariance of one level, with the shape that it has in its least persistent part.
+
+    Under the null every part has the same shape. Taken over the whole series, a tone that switches
+    on would pass for narrow-band noise, whose power is expected to wander.
+    """
+    shortest = max(8 * math.isqrt(len(detail)), 2 ** (level + _BLOCK_OCTAVES))
+    parts = np.array_split(detail, np.clip(len(detail) // shortest, 1, _MOST_PARTS))
+    fullest = max(np.count_nonzero(np.nan_to_num(part)) for part in parts)
+    shapes = [np.ones(1)] if fullest == 0 else []
+    for part in map(np.nan_to_num, parts):
+        if 2 * np.count_nonzero(part) > fullest:
+            products = lagged_products(part, len(part))
+            shapes.append(products / products[0])
+    shape = min(shapes, key=lambda correlation: correlation @ correlation)
+    return np.pad(shape, (0, len(detail) - len(shape))) * np.nanmean(detail**2)
 
 
 def _haar_details(x: np.ndarray, levels: int) -> Iterator[np.ndarray]:
@@ -69,7 +95,7 @@ def _haar_details(x: np.ndarray, levels: int) -> Iterator[np.ndarray]:
 
 
 class _Blocks:
-    """One level's powers, cut into equal blocks. Those with too few values in a half are dropped."""
+    """One level's powers, in equal blocks. Those with too few values in a half are dropped."""
 
     def __init__(self, powers: np.ndarray, count: int, least: int) -> None:
         self.half = len(powers) // (2 * count)
@@ -82,16 +108,17 @@ class _Blocks:
         self.counts = 2 / (1 / counts).sum(axis=1)
         self.mean_square = np.nanmean(powers**2)
 
-    def standardised(self, covariance: np.ndarray) -> np.ndarray:
-        """Each contrast over the largest of three estimates of its standard deviation."""
-        contrast = (self.means[:, 1] - self.means[:, 0]) * np.sqrt(self.counts / 2)
+    def gaussian_variance(self, covariance: np.ndarray) -> float:
+        """The variance of a contrast, if the coefficients are Gaussian with this autocovariance."""
         lags = np.arange(2 * self.half) / (2 * self.half)
         overlap = np.where(lags <= 0.5, 1 - 3 * lags, lags - 1)
-        variance = max(
-            _even_sum(2 * overlap * covariance[: len(lags)] ** 2),
-            2 * self.mean_square,
-            contrast.var(ddof=1) if len(contrast) > 4 else 0,
-        )
+        return _even_sum(2 * overlap * covariance[: len(lags)] ** 2)
+
+    def standardised(self, variance: float) -> np.ndarray:
+        """The contrasts, scaled by ``variance`` or by their own spread if that is larger."""
+        contrast = (self.means[:, 1] - self.means[:, 0]) * np.sqrt(self.counts / 2)
+        if len(contrast) > 4:
+            variance = max(variance, contrast.var(ddof=1))
         # The series has variance 1, so anything smaller than this is rounding error.
         return contrast / np.sqrt(variance) if variance > 1e-50 else np.zeros(len(contrast))
 

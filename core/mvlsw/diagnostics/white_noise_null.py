@@ -64,14 +64,16 @@ def p_values(powers: np.ndarray, covariances: np.ndarray, statistic: str) -> np.
 def weighted_chi_square_tail(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """P(Σ weights·Z² > value) for each row of non-negative weights.
 
-    This is Imhof's inversion integral, taken along a ray tilted 45° into the right half-plane.
-    There the integrand decays without oscillating, and small p-values keep their precision.
+    This is Imhof's inversion integral, taken along a ray tilted into the right half-plane.
+    There the integrand decays quickly, and small p-values keep their precision.
     """
     largest = weights.max(axis=1, keepdims=True)
     values, weights = values[:, None] / largest, weights / largest
-    step = 0.25
-    ray = np.exp(np.arange(-30, 45, step) + 0.25j * np.pi)
-    points = 0.5 - 0.5 / np.maximum(values / weights.sum(axis=1, keepdims=True), 1.25) + ray
+    step = 0.125
+    ray = np.exp(np.arange(-25, 40, step) + 0.375j * np.pi)
+    # The ray starts near the saddle point, between the pole at 0 and the branch point at ½.
+    mean = weights.sum(axis=1, keepdims=True)
+    points = 0.5 - 0.5 * mean / np.maximum(values, mean + 0.5) + ray
     exponent = -points * values
     for weight in weights.T:
         exponent -= 0.5 * np.log(1 - 2 * weight[:, None] * points)

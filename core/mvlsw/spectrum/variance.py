@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
+from mvlsw.errors import InputError
 from mvlsw.spectrum.periodogram import Settings
 from mvlsw.spectrum.simulation import responses
 from mvlsw.spectrum.smoothing import kernel_weights
@@ -18,6 +19,7 @@ from mvlsw.wavelets.autocorrelation import inner_products
 # Near an end the kernel folds over itself. The form is computed at this many points there, and
 # interpolated between them.
 _EDGE_KNOTS = 9
+_MOST_PRODUCTS = 2**25
 
 
 def spectrum_variance(
@@ -29,6 +31,12 @@ def spectrum_variance(
     """
     levels, length = matrices.shape[:2]
     widest = max(settings.smoothing)
+    if levels**3 * widest > _MOST_PRODUCTS:
+        raise InputError(
+            f"with {levels} levels, intervals need smoothing of at most "
+            f"{_MOST_PRODUCTS // levels**3}, not {widest}: smooth less, or use fewer levels",
+            "smoothing",
+        )
     products = cross_inner_products(levels, 2 * widest, settings.wavelet, settings.centre)
     edge = np.linspace(0, widest, _EDGE_KNOTS).round().astype(int)
     knots = np.unique([edge, length - 1 - edge]).tolist()
