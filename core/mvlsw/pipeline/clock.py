@@ -95,7 +95,9 @@ class Clock:
         tolerance = slack
         if len(self._lengths) >= _PROVEN:
             tolerance = min(slack, max(0.5 + 3 * max(self._jitter, setback), sliver))
-        if min(leads[0], median_low(leads)) <= tolerance:
+        # A clock that has seen few frames is itself off by a part of the jitter.
+        offset = min(max(self._jitter, setback) / 2 / max(self._frames, 1) ** 0.5, 0.6 * tolerance)
+        if leads[0] <= tolerance or median_low(leads) <= tolerance + offset:
             return 0
         rows = median(x for x in leads if abs(x - leads[0]) <= tolerance)
         frames = round(rows / lengths[0]) * lengths[0]

@@ -9,7 +9,7 @@ from mvlsw.pipeline.frames import MAX_SAMPLE, Frame
 from mvlsw.pipeline.ledger import Ledger, Seam, Step
 from mvlsw.pipeline.rewind import Rewinds
 
-_LOOKAHEAD = 7  # frames that have a say on whether a timestamp shows a hole or jitter
+_LOOKAHEAD = 9  # frames that have a say on whether a timestamp shows a hole or jitter
 _DAY = 86_400
 
 

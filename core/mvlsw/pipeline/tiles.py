@@ -14,10 +14,10 @@ SCALE = {"low": LOW_DB, "high": HIGH_DB, "unit": "dB"}
 FILLED = 1
 GAP = 2
 
-# At most 250 bins by 100 columns: 25 kB a second.
 MAX_BINS = 250
-_COLUMNS_A_SECOND = 100
+_CELLS_A_SECOND = 25_000
 _MIN_STEP = 4  # fewer samples give a level too noisy to tell a stripe from
+_GOOD_STEP = 8
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,17 @@ def bin_edges(channels: int, max_bins: int = MAX_BINS) -> np.ndarray:
     return np.arange(bins + 1, dtype=np.int64) * channels // bins
 
 
-def column_step(sample_rate: float) -> int:
-    """The samples in one column of a live waterfall."""
-    return max(_MIN_STEP, math.ceil(sample_rate / _COLUMNS_A_SECOND))
+def column_step(sample_rate: float, channels: int = MAX_BINS) -> int:
+    """The samples in one column of a live waterfall. A narrow fibre gets finer columns.
+
+    >>> column_step(10_000, 1024), column_step(10_000, 50), column_step(100, 50)
+    (100, 20, 4)
+    """
+    wide, own = (
+        math.ceil(sample_rate * bins / _CELLS_A_SECOND)
+        for bins in (MAX_BINS, min(channels, MAX_BINS))
+    )
+    return max(own, min(wide, _GOOD_STEP), _MIN_STEP)
 
 
 def join_tiles(tiles: Iterable[Tile], start: int, stop: int, max_columns: int) -> Tile:

@@ -26,7 +26,7 @@ class Waterfall:
     def __init__(
         self, channels: int, sample_rate: float, step: int | None = None, max_bins: int = MAX_BINS
     ) -> None:
-        self.step = step or column_step(sample_rate)
+        self.step = step or column_step(sample_rate, channels)
         self.edges = bin_edges(channels, max_bins)
         self._learning = max(round(_LEARNING_SECONDS * sample_rate / self.step), 16)
         self._memory = max(round(_MEMORY_SECONDS * sample_rate / self.step), 256)

@@ -11,9 +11,10 @@ PREVIOUS, CHANGE, SIZE = 0, 1, 2
 CHANGE_GAIN, SIZE_GAIN, LEARNT = 3, 4, 5
 # The scaled change on the latest row, and on the column's loudest row.
 LATEST, LOUDEST = 6, 7
-FIELDS = 8
+CENTRED = 8  # the columns that the centre was learnt from
+FIELDS = 9
 
-_CAP = np.float32(8)  # no channel counts for more than this in choosing the loudest row
+_CAP = np.float32(3)  # no channel counts for more than this in choosing the loudest row
 _ZERO = np.float32(0)
 _FAST = {"reassoc", "contract", "nsz", "arcp"}  # NaN keeps its meaning
 
@@ -52,7 +53,8 @@ def draw_column(
     for c in range(state.shape[1]):
         known += state[CHANGE_GAIN, c] > 0
     # The loudest row shows as far as the whole fibre was loud on it, and not for its own noise.
-    ceiling = 4 * loudness / max(known, 1) - 3.5
+    # By chance, the mean of n channels on the loudest row is about 1 + 2 / sqrt(n).
+    ceiling = np.exp(3 * (loudness / max(known, 1) - 1 - 2 / np.sqrt(max(known, 1))))
     for b in range(len(out)):
         change, size, peak, live = _ZERO, _ZERO, _ZERO, 0
         for c in range(edges[b], edges[b + 1]):
@@ -92,7 +94,8 @@ def close_column(
     for c in range(len(centre)):
         if state[CHANGE, c] > 0 and learnt[c] < learning:
             learnt[c] += 1
-        shift = previous[c] / max(learnt[c], np.float32(1))
+        state[CENTRED, c] = min(state[CENTRED, c] + np.float32(1), np.float32(learning))
+        shift = previous[c] / state[CENTRED, c]
         if abs(shift) < np.inf:
             centre[c] += shift
             previous[c] -= shift
@@ -124,7 +127,7 @@ def reduce_rows(
         if tally[0] == 0:
             for c in range(len(centre)):
                 if np.isnan(centre[c]):
-                    centre[c] = x[t, c]
+                    centre[c], state[CENTRED, c] = x[t, c], 0
         tally[1] = add_rows(x[t:stop], centre, state, tally[1])
         tally[0] += stop - t
         if offset + stop - t == step:

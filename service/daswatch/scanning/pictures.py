@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mvlsw.pipeline.tiles import HIGH_DB, LOW_DB, Tile, column_step, join_tiles
+from mvlsw.pipeline.tiles import HIGH_DB, LOW_DB, Tile, bin_edges, column_step, join_tiles
 from mvlsw.pipeline.waterfall import Waterfall
 
 _MAX_COLUMNS = 1500  # no more than the axes have pixels, so that none is left out
@@ -44,7 +44,7 @@ class Wavefield:
             x /= np.where(spread > 0, spread, np.nan)
         step = -(-len(x) // _MAX_COLUMNS)
         return Image(
-            _extremes(x, step)[:, :: -(-x.shape[1] // _MAX_BINS)],
+            _loudest_channels(_loudest_rows(x, step)),
             step,
             (-_CLIP_SIGMAS, _CLIP_SIGMAS),
             "RdBu_r",
@@ -92,8 +92,15 @@ def picture_for(samples: int, channels: int, sample_rate: float) -> Wavefield | 
     return Envelope(samples, channels, sample_rate)
 
 
-def _extremes(x: np.ndarray, step: int) -> np.ndarray:
+def _loudest_rows(x: np.ndarray, step: int) -> np.ndarray:
     """The loudest of every ``step`` rows, so that a stripe of one sample is among those drawn."""
     loudness = np.nansum(np.minimum(abs(x), 2 * _CLIP_SIGMAS), axis=1)
     padded = np.pad(loudness, (0, -len(x) % step), constant_values=-1).reshape(-1, step)
     return x[np.arange(0, len(x), step) + padded.argmax(axis=1)]
+
+
+def _loudest_channels(x: np.ndarray) -> np.ndarray:
+    """The largest value in each bin of channels, with its sign."""
+    starts = bin_edges(x.shape[1], _MAX_BINS)[:-1]
+    high, low = np.fmax.reduceat(x, starts, axis=1), np.fmin.reduceat(x, starts, axis=1)
+    return np.where(high >= -low, high, low)

@@ -30,12 +30,12 @@ _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 # Okabe and Ito's colours, which colour-blind readers tell apart. The dashes say the same again.
 _STYLES = {
     "stripe": ("#E69F00", "solid"),
-    "disturbance": ("#56B4E9", "dashed"),
+    "disturbance": ("#009E73", "dashed"),
     "dead_channel": ("#CC79A7", "dashdot"),
     "gap": ("#BBBBBB", "dotted"),
     "normal": ("#999999", "solid"),
 }
-_MORE_COLOURS = ("#009E73", "#F0E442", "#D55E00", "#0072B2")
+_MORE_COLOURS = ("#56B4E9", "#F0E442", "#D55E00", "#0072B2")
 _NO_SIGNAL = "#808080"
 _MARGIN = 0.003  # of the width: an outline stands clear of a stripe that is one pixel wide
 
@@ -67,7 +67,7 @@ class Plot:
 
     def figure(self) -> Figure:
         sources = list(self._scan.summaries)
-        figure = Figure(figsize=(13, 6.6 + 1.1 * len(sources)), layout="constrained")
+        figure = Figure(figsize=(13, 6.6 + 1.3 * len(sources)), layout="constrained")
         grid = figure.add_gridspec(1 + len(sources), height_ratios=[5.5] + [1] * len(sources))
         panels = list(grid.subplots(sharex=True, squeeze=False)[:, 0])  # type: ignore[index]
         self._draw_image(panels[0], self._picture.image())
@@ -179,7 +179,5 @@ class Plot:
         axes.set_ylim(-0.04, 1.04)
         axes.set_yticks([0, 0.5, 1])
         axes.set_ylabel(f"{source}:\nprobability")
-        legend = axes.legend(
-            handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
-        )
-        legend.set_in_layout(False)
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        axes.legend(handles, labels, ncols=8, frameon=False, fontsize=9, **place)
