@@ -7,7 +7,7 @@ import numpy as np
 from fastapi import Depends, Query, Request, Response
 from pydantic_core import from_json, to_json
 
-from daswatch.errors import UnsupportedMedia
+from daswatch.errors import TooLarge, UnsupportedMedia
 from daswatch.sources import arrays
 from daswatch.sources.options import ReadOptions
 from daswatch.sources.table import Table, parse_table
@@ -20,6 +20,8 @@ NPZ = "application/x-npz"
 CSV = "text/csv"
 RAW = "application/octet-stream"
 
+# Three bytes of text make a list of some eighty, so the size of a body is no bound on these.
+MOST_JSON_ROWS = 1 << 22
 # Once parsed. Rows that a time column shows to be missing take room that the text did not.
 _MOST_TABLE_BYTES = 256 << 20
 # Windows calls a CSV file an Excel one.
@@ -50,6 +52,10 @@ class Body:
     options: ReadOptions
 
     def json(self) -> dict[str, Any]:
+        if self.data.count(b"[") + self.data.count(b"{") > MOST_JSON_ROWS:
+            raise TooLarge(
+                f"a JSON body may have {MOST_JSON_ROWS:,} rows: send fewer, or send .npy", "body"
+            )
         try:
             parsed = from_json(self.data.removeprefix(b"\xef\xbb\xbf"))
         except ValueError as error:

@@ -1,12 +1,13 @@
 """What routes ask for: the store, the settings, a scope, a stream, and room for heavy work."""
 
 import hmac
+import os
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 import anyio.to_thread
 from fastapi import Depends, Path, Query, Request
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.security import HTTPBearer
 
 from daswatch.errors import Busy, Forbidden, Unauthenticated
 from daswatch.schemas import MAX_NAME, MAX_SAMPLE, NAME_PATTERN
@@ -17,6 +18,7 @@ from daswatch.store.streams import Stream
 T = TypeVar("T")
 
 _MOST_WAITING = 16
+# Puts the scheme in the OpenAPI document.
 _bearer = HTTPBearer(auto_error=False, description="Needed once the service has any token.")
 
 
@@ -41,35 +43,36 @@ def _stream(id: Id, store: TheStore) -> Stream:
 TheStream = Annotated[Stream, Depends(_stream)]
 
 
+def scopes_of(settings: Settings, authorization: str) -> set[str]:
+    """The scopes of the token in an Authorization header. Refuses one that has none."""
+    scheme, _, token = authorization.partition(" ")
+    # Headers are decoded as Latin-1, so this gives back the bytes that were sent.
+    given = token.strip(" \t").encode("latin-1") if scheme.lower() == "bearer" else b""
+    tokens = {"admin": settings.token, "ingest": settings.ingest_token, "read": settings.read_token}
+    held = {
+        scope
+        for scope, secrets in tokens.items()
+        for secret in secrets
+        if hmac.compare_digest(given, os.fsencode(secret.get_secret_value()))
+    }
+    if not (given and held):
+        cause = "the token is not known" if given else "a token is needed"
+        raise Unauthenticated(f"{cause}: send Authorization: Bearer <token>", "Authorization")
+    return held
+
+
 def _needs(*scopes: str) -> list[Any]:
     """Let in a token with one of ``scopes``, or with admin."""
 
-    async def check(
-        settings: TheSettings,
-        credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
-    ) -> None:
+    async def check(request: Request, settings: TheSettings) -> None:
         if not settings.has_tokens:
             return
-        given = credentials.credentials.encode() if credentials else b""
-        tokens = {
-            "admin": settings.token,
-            "ingest": settings.ingest_token,
-            "read": settings.read_token,
-        }
-        held = {
-            scope
-            for scope, secrets in tokens.items()
-            for secret in secrets
-            if hmac.compare_digest(given, secret.get_secret_value().encode())
-        }
-        if not held:
-            cause = "the token is not known" if given else "a token is needed"
-            raise Unauthenticated(f"{cause}: send Authorization: Bearer <token>", "Authorization")
+        held = scopes_of(settings, request.headers.get("authorization", ""))
         if not held & {"admin", *scopes}:
             wanted = " or ".join([*scopes, "admin"])
             raise Forbidden(f"this needs a token with the {wanted} scope", "Authorization")
 
-    return [Depends(check)]
+    return [Depends(_bearer), Depends(check)]
 
 
 # For a route's or a router's `dependencies`.

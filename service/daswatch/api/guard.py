@@ -1,14 +1,35 @@
-"""What every request passes before its route: the checks of Host, Origin and body size."""
+"""What every request passes before its route, and before its body is read.
+
+A token, or else the checks of Host and Origin; then the limits on bodies.
+"""
 
 import ipaddress
+import logging
+import re
+import time
 from urllib.parse import urlsplit
 
+import anyio
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from daswatch.api.deps import scopes_of
 from daswatch.api.problems import problem
-from daswatch.errors import Forbidden, Refusal, TooLarge
+from daswatch.errors import Busy, Forbidden, Refusal, TooLarge
 from daswatch.settings import MIB, Settings, is_loopback
+
+log = logging.getLogger(__name__)
+
+BODIES_AT_ONCE = 8  # of the largest size; any number of smaller ones that take as much
+STALL_SECONDS = 60.0
+_PRIVATE = ("/v1/", "/metrics")
+# These bodies are parsed on the event loop. The longest honest one has a depth for each channel.
+_TAKES_SETTINGS = re.compile(r"/v1/streams/[^/]+(/labels)?")
+_SETTINGS_BYTES_A_CHANNEL = 48
+
+
+class Stalled(Refusal):
+    status = 408
 
 
 def _is_address(host: str) -> bool:
@@ -24,43 +45,71 @@ class Guard:
         self._app = app
         self._settings = settings
         self._hosts = {host.lower() for host in settings.allowed_hosts}
+        self._room = int(BODIES_AT_ONCE * max(settings.max_body_mb, settings.max_training_mb) * MIB)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        headers = Headers(scope=scope)
-        limit, too_large = self._body_limit(scope)
+        began = time.monotonic()
+
+        async def send_marked(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                # Answers repeat users' text, so no browser may guess that one is a page.
+                message["headers"] = [*message["headers"], (b"x-content-type-options", b"nosniff")]
+                _log_request(scope, message["status"], began)
+            await send(message)
+
         try:
-            if not self._settings.has_tokens:
-                self._check_host(headers.get("host", ""))
-                self._check_origin(headers.get("origin"), headers.get("host", ""))
-            if int(headers.get("content-length", 0)) > limit:
-                raise too_large
+            self._admit(scope)
         except Refusal as refusal:
-            await problem(refusal.status, str(refusal), refusal.field)(scope, receive, send)
-            return
-        received = 0
+            answer = problem(refusal.status, str(refusal), refusal.field)
+            await answer(scope, receive, send_marked)
+        else:
+            await self._pass_on(scope, receive, send_marked)
+
+    def _admit(self, scope: Scope) -> None:
+        headers = Headers(scope=scope)
+        if not self._settings.has_tokens:
+            self._check_host(headers.get("host", ""))
+            self._check_origin(headers.get("origin"), headers.get("host", ""))
+        elif scope["path"].startswith(_PRIVATE):
+            # A route checks the scope, but FastAPI reads and parses some bodies before it asks.
+            scopes_of(self._settings, headers.get("authorization", ""))
+        self._check_size(scope, int(headers.get("content-length", 0)))
+
+    async def _pass_on(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Run the route, counting the body as it arrives: a chunked one states no length."""
+        received, arriving = 0, True
 
         async def receive_counted() -> Message:
-            nonlocal received
-            message = await receive()
-            received += len(message.get("body", b""))
-            if received > limit:
-                raise too_large
+            nonlocal received, arriving
+            message = await (_promptly(receive) if arriving else receive())
+            arriving = message.get("more_body", False)
+            if size := len(message.get("body", b"")):
+                self._check_size(scope, received + size)
+                if size > self._room:
+                    raise Busy("too many large bodies are in hand: try again shortly")
+                received += size
+                self._room -= size
             return message
 
-        await self._app(scope, receive_counted, send)
+        try:
+            await self._app(scope, receive_counted, send)
+        finally:
+            self._room += received
 
-    def _body_limit(self, scope: Scope) -> tuple[float, TooLarge]:
-        training = scope["method"] == "PUT" and scope["path"].startswith("/v1/models/")
-        name = "max_training_mb" if training else "max_body_mb"
-        limit = getattr(self._settings, name)
-        return limit * MIB, TooLarge(
-            f"the body passes the limit of {limit:g} MiB: send less at a time, or raise "
-            f"DASWATCH_{name.upper()}",
-            "body",
-        )
+    def _check_size(self, scope: Scope, size: int) -> None:
+        settings = self._settings
+        if scope["method"] == "PUT" and scope["path"].startswith("/v1/models/"):
+            limit, remedy = settings.max_training_mb, "less, or raise DASWATCH_MAX_TRAINING_MB"
+        elif _TAKES_SETTINGS.fullmatch(scope["path"]):
+            limit = 1 + settings.max_channels * _SETTINGS_BYTES_A_CHANNEL / MIB
+            remedy = "only settings here, and samples to /v1/streams/{id}/frames"
+        else:
+            limit, remedy = settings.max_body_mb, "less at a time, or raise DASWATCH_MAX_BODY_MB"
+        if size > limit * MIB:
+            raise TooLarge(f"the body passes the limit of {limit:g} MiB: send {remedy}", "body")
 
     def _check_host(self, header: str) -> None:
         """With no token, a page that rebinds its own name to this address must get nothing."""
@@ -81,3 +130,21 @@ class Guard:
             raise Forbidden(
                 f"the origin {origin!r} is not allowed: add it to DASWATCH_CORS_ORIGINS", "Origin"
             )
+
+
+async def _promptly(receive: Receive) -> Message:
+    """A sender whose link has dropped must not hold its share of the room for ever."""
+    with anyio.move_on_after(STALL_SECONDS):
+        return await receive()
+    raise Stalled(f"no more of the body came for {STALL_SECONDS:g} s: send it again", "body")
+
+
+def _log_request(scope: Scope, status: int, began: float) -> None:
+    about = {
+        "method": scope["method"],
+        "path": scope["path"],
+        "status": status,
+        "client": (scope.get("client") or [None])[0],
+        "seconds": round(time.monotonic() - began, 4),
+    }
+    log.debug("answered a request", extra=about)

@@ -1,12 +1,16 @@
 """Probes, and metrics for Prometheus."""
 
+import logging
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client.exposition import choose_encoder
 
-from daswatch.api.deps import READ, TheStore
+from daswatch.api.deps import READ, TheSettings, TheStore
 from daswatch.api.metrics import ServiceCollector
+from daswatch.errors import BrokerUnavailable
+
+log = logging.getLogger(__name__)
 
 router = APIRouter(tags=["operations"])
 
@@ -18,9 +22,16 @@ async def health() -> dict[str, Any]:
 
 
 @router.get("/readyz")
-def ready(store: TheStore) -> dict[str, Any]:
+def ready(store: TheStore, settings: TheSettings) -> dict[str, Any]:
     """The broker answers, so frames can be accepted. 503 if it does not."""
-    return {"status": "ok", "workers": len(store.leases.live_workers())}
+    try:
+        return {"status": "ok", "workers": len(store.leases.live_workers())}
+    except BrokerUnavailable as error:
+        if not settings.has_tokens:
+            raise
+        # This route needs no token, and the cause gives the broker's address.
+        log.warning("not ready: %s", error)
+        raise BrokerUnavailable("the broker is not available: the log has the cause") from None
 
 
 @router.get("/metrics", dependencies=READ, response_class=Response)

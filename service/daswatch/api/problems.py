@@ -1,6 +1,8 @@
 """Errors as RFC 9457 problem documents."""
 
 import json
+import logging
+import time
 from collections.abc import Mapping
 from http import HTTPStatus
 
@@ -14,12 +16,17 @@ from daswatch.errors import Refusal
 from daswatch.sources.errors import TooLargeError
 from mvlsw import InputError
 
+log = logging.getLogger(__name__)
+
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     429: {"Retry-After": "1"},
     503: {"Retry-After": "1"},
 }
+# Refusals that an operator should hear of. Senders repeat them, so most go unlogged.
+_LOG_EVERY_SECONDS = 10.0
+_next_log = dict.fromkeys((401, 403, 429, 503), 0.0)
 
 
 class Problem(BaseModel):
@@ -33,6 +40,9 @@ class Problem(BaseModel):
 def problem(
     status: int, detail: str, field: str | None = None, headers: Mapping[str, str] | None = None
 ) -> Response:
+    if status in _next_log and time.monotonic() >= _next_log[status]:
+        _next_log[status] = time.monotonic() + _LOG_EVERY_SECONDS
+        log.warning("refused a request: %s", detail, extra={"status": status})
     body = Problem.model_construct(
         title=HTTPStatus(status).phrase, status=status, detail=detail, field=field
     )
