@@ -2,13 +2,18 @@
 
 import json
 import logging
+import math
+import re
 import sys
+import threading
 from datetime import UTC, datetime
-from urllib.parse import parse_qs, unquote, urlsplit
+from types import TracebackType
+from urllib.parse import unquote, unquote_plus
 
 from daswatch.settings import Settings
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "color_message"}
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 class _Formatter(logging.Formatter):
@@ -18,7 +23,7 @@ class _Formatter(logging.Formatter):
         self._secrets = secrets
 
     def _mask(self, value: object) -> object:
-        if isinstance(value, int | float | None):
+        if isinstance(value, int | None) or (isinstance(value, float) and math.isfinite(value)):
             return value
         text = str(value)
         for secret in self._secrets:
@@ -32,6 +37,8 @@ class _Formatter(logging.Formatter):
         trace = self._mask(self.formatException(record.exc_info)) if record.exc_info else None
         if not self._as_json:
             fields = "".join(f" {name}={value!r}" for name, value in extra.items())
+            # Messages quote users' text, which must not forge a line or drive the terminal.
+            message = _CONTROL.sub(lambda found: repr(found[0])[1:-1], str(message))
             line = f"{time:%H:%M:%S} {record.levelname.lower():7} {message}{fields}"
             return f"{line}\n{trace}" if trace else line
         entry = {
@@ -48,11 +55,19 @@ def _secrets(settings: Settings) -> list[str]:
     tokens = settings.token + settings.ingest_token + settings.read_token
     found = [token.get_secret_value() for token in tokens]
     if settings.redis_url:
-        url = urlsplit(settings.redis_url.get_secret_value())
-        found += parse_qs(url.query).get("password", [])
-        if url.password:
-            found += [url.password, unquote(url.password)]
-    return sorted(found, key=len, reverse=True)
+        # Not urlsplit, which fails on a malformed URL, and quotes part of it as it does.
+        url = settings.redis_url.get_secret_value()
+        for pattern in (r"://[^:]*:(.+)@", r"[?&]\w*password=([^&]+)"):
+            for password in re.findall(pattern, url):
+                found += [password, unquote(password), unquote_plus(password)]
+    return sorted({*found, *(repr(secret)[1:-1] for secret in found)}, key=len, reverse=True)
+
+
+def _log_uncaught(
+    kind: type[BaseException], error: BaseException | None, trace: TracebackType | None
+) -> None:
+    if error is not None and not isinstance(error, SystemExit):
+        logging.getLogger("daswatch").error("uncaught exception", exc_info=(kind, error, trace))
 
 
 def configure_logging(settings: Settings) -> None:
@@ -64,3 +79,6 @@ def configure_logging(settings: Settings) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("daswatch").setLevel(settings.log_level.upper())
     logging.captureWarnings(True)
+    # Python would print these past the formatter: unmasked, and not as JSON.
+    sys.excepthook = _log_uncaught
+    threading.excepthook = lambda it: _log_uncaught(it.exc_type, it.exc_value, it.exc_traceback)
