@@ -1,5 +1,7 @@
 """Metrics, read from the broker at each scrape, so that they do not depend on any one process."""
 
+import logging
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
@@ -14,11 +16,14 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from daswatch.api.streams import pipeline_status
-from daswatch.errors import BrokerUnavailable
+from daswatch.errors import BrokerUnavailable, NotFound
 from daswatch.store import Store
 from daswatch.store.commits import LATENCY_BOUNDS
 from daswatch.store.streams import StreamState
+from mvlsw import InputError
 from mvlsw.results import Rows
+
+log = logging.getLogger(__name__)
 
 _BUILT_IN_KINDS = (
     ("detector", "stripe"),
@@ -37,6 +42,16 @@ class _Seen:
     latest: list[Rows]
 
     @property
+    def created(self) -> float:
+        return int(self.state.stream.created_ms) / 1000
+
+    @property
+    def silence(self) -> float:
+        """A stream whose sender never started has been silent since it was created."""
+        age = self.state.last_frame_age
+        return max(0.0, time.time() - self.created) if age is None else age
+
+    @property
     def kinds(self) -> list[tuple[str, str]]:
         """Sources and kinds. A replaced model's classes go, which keeps the labels bounded."""
         classes = [c for rows in self.latest if rows.source == "model" for c in rows.classes]
@@ -44,7 +59,7 @@ class _Seen:
         return [*_BUILT_IN_KINDS, *(own if classes else [])]
 
 
-Table = dict[str, tuple[str, Callable[[_Seen], float | None]]]
+Table = dict[str, tuple[str, Callable[[_Seen], float]]]
 _COUNTERS: Table = {
     "samples_accepted": (
         "Rows accepted, with repeats.",
@@ -56,20 +71,25 @@ _COUNTERS: Table = {
     "samples_duplicate": ("Rows that came again.", lambda s: s.status["samples_duplicate"]),
     "samples_late": ("Rows that came too late to be used.", lambda s: s.status["samples_late"]),
     "clock_jumps": ("Jumps of the sender's clock.", lambda s: s.status["clock_jumps"]),
-    "counter_restarts": (
-        "Restarts of the sender's counter.",
+    "sender_restarts": (
+        "Restarts of the sender's sample counter.",
         lambda s: s.status["counter_restarts"],
     ),
     "frames_refused": ("Frames answered with 429.", lambda s: s.state.count("refused_frames")),
     "dead_letters": ("Malformed entries set aside.", lambda s: s.state.count("dead_letters")),
 }
 _GAUGES: Table = {
+    "channels": ("The stream's channels.", lambda s: s.state.stream.settings.channels),
+    "sample_rate_hertz": ("Rows a second, as set.", lambda s: s.state.stream.settings.sample_rate),
+    "stream_start_time_seconds": ("When the stream was created.", lambda s: s.created),
     "dead_channels": ("Channels that are left out.", lambda s: len(s.status["dead_channels"])),
     "warming_up": ("1 while the baseline is being learnt.", lambda s: s.status["warming_up"]),
     "backlog_frames": ("Entries that are not yet committed.", lambda s: s.state.backlog_frames),
     "backlog_bytes": ("The bytes of those that came over HTTP.", lambda s: s.state.backlog_bytes),
-    "last_frame_age_seconds": ("Time since the last frame.", lambda s: s.state.last_frame_age),
-    "stream_error": ("1 while the stream's state shows an error.", lambda s: bool(s.state.error)),
+    "last_frame_age_seconds": (
+        "Time since the last frame, or since creation.",
+        lambda s: s.silence,
+    ),
 }
 
 
@@ -77,23 +97,43 @@ class ServiceCollector(Collector):
     def __init__(self, store: Store) -> None:
         self._store = store
 
-    def _see(self, state: StreamState) -> _Seen:
-        stream = state.stream
-        sources = ["detector", "model"] if stream.settings.model else ["detector"]
-        latest = [self._store.series.rows_ending_at(stream.id, source) for source in sources]
+    def _see(self, stream_id: str) -> _Seen:
+        state = self._store.streams.state(stream_id)
+        sources = ["detector", "model"] if state.stream.settings.model else ["detector"]
+        latest = [self._store.series.rows_ending_at(stream_id, source) for source in sources]
         return _Seen(state, pipeline_status(state), [rows for rows in latest if rows])
+
+    def _survey(self) -> tuple[dict[str, _Seen], dict[str, bool]]:
+        """The streams that can be read, and for every stream whether it is in error."""
+        streams, errors = {}, {}
+        for stream_id in self._store.streams.loads():
+            try:
+                streams[stream_id] = self._see(stream_id)
+                errors[stream_id] = bool(streams[stream_id].state.error)
+            except NotFound:
+                continue  # being created or deleted
+            except InputError as error:
+                # One stream in a newer format must not blind the alerts on all the others.
+                log.warning("cannot read a stream: %s", error, extra={"stream": stream_id})
+                errors[stream_id] = True
+        return streams, errors
 
     def collect(self) -> Iterator[Metric]:
         up = "daswatch_broker_up", "1 if the broker answered this scrape."
         try:
             workers = len(self._store.leases.live_workers())
-            streams = {state.stream.id: self._see(state) for state in self._store.streams.states()}
+            memory = self._store.broker.memory_share()
+            streams, errors = self._survey()
         except BrokerUnavailable:
             yield GaugeMetricFamily(*up, 0)
             return
         yield GaugeMetricFamily(*up, 1)
+        yield GaugeMetricFamily(
+            "daswatch_broker_memory_ratio", "The fullest node's share of its limit.", memory
+        )
         yield GaugeMetricFamily("daswatch_workers", "Workers that are alive.", workers)
-        yield GaugeMetricFamily("daswatch_streams", "Streams that exist.", len(streams))
+        yield GaugeMetricFamily("daswatch_streams", "Streams that exist.", len(errors))
+        yield _errors(errors)
         yield from _plain(CounterMetricFamily, _COUNTERS, streams)
         yield from _plain(GaugeMetricFamily, _GAUGES, streams)
         yield from _events(streams)
@@ -105,9 +145,17 @@ def _plain(family: Any, table: Table, streams: dict[str, _Seen]) -> Iterator[Met
     for name, (meaning, read) in table.items():
         metric = family(f"daswatch_{name}", meaning, labels=["stream"])
         for stream_id, seen in streams.items():
-            if (value := read(seen)) is not None:
-                metric.add_metric([stream_id], value)
+            metric.add_metric([stream_id], read(seen))
         yield metric
+
+
+def _errors(errors: dict[str, bool]) -> Metric:
+    metric = GaugeMetricFamily(
+        "daswatch_stream_error", "1 while the stream or its model cannot run.", labels=["stream"]
+    )
+    for stream_id, error in errors.items():
+        metric.add_metric([stream_id], error)
+    return metric
 
 
 def _events(streams: dict[str, _Seen]) -> list[Metric]:
