@@ -7,6 +7,7 @@ import threading
 import time
 import uuid
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -27,10 +28,15 @@ _MEMORY_TIGHT = 0.8
 
 
 class Worker:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, health_file: Path | None = None) -> None:
         self.id = f"{socket.gethostname()}-{os.getpid()}-{uuid.uuid4().hex[:6]}"
         self._stopped = False
         self._settings = settings
+        self._health_file = health_file
+        if health_file:
+            # Fail now if it cannot be written, and leave no earlier run's sign of health.
+            health_file.touch()
+            os.utime(health_file, (0, 0))
         self._store = Store(settings)
         self._consumers: dict[str, Consumer] = {}
         self._workers: list[str] = []
@@ -72,6 +78,9 @@ class Worker:
 
     def _beat(self) -> None:
         self._workers = self._store.leases.heartbeat(self.id)
+        if self._health_file:
+            with suppress(OSError):  # a failed probe is the right outcome, and a crash is not
+                self._health_file.touch()
         for consumer in self._consumers.values():
             # In a cluster, one node's trouble must not cost the leases on the others.
             with suppress(BrokerUnavailable):
