@@ -73,14 +73,13 @@ class Chain:
         self._pending = np.empty((0, len(self._priors)))  # filtered rows, from a block's start
         self._released = 0  # how many of those have been handed back
 
-    def filter(self, evidence: np.ndarray) -> np.ndarray:
-        """Take ``(class, time)`` log-densities; return each row's probabilities given its past."""
+    def push(self, evidence: np.ndarray) -> None:
+        """Take ``(class, time)`` log-densities."""
         filtered = np.empty((evidence.shape[1] + 1, len(self._priors)))
         filtered[0] = self._latest
         _forward(evidence, self._tempering, self._stay, self._enter, filtered)
         self._latest = filtered[-1].copy()
         self._pending = np.concatenate([self._pending, filtered[1:]])
-        return filtered[1:]
 
     def release(self, final: bool = False) -> np.ndarray:
         """The smoothed rows that are due. ``final`` gives them all and starts a new series."""

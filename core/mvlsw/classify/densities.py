@@ -155,7 +155,7 @@ class Scorer:
         classes, count = densities.means.shape
         arrays = (densities.means, densities.covariances, densities.directions)
         cache = (np.ones(count, np.bool_), np.zeros((classes, count + 1, count)))
-        self._classes = classes
+        self._classes, self.features = classes, count
         self._arguments = (*arrays, given, float(tails), *cache)
 
     def score(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

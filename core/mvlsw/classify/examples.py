@@ -29,6 +29,7 @@ class Examples:
     codes: np.ndarray
     classes: tuple[Label, ...]
     longest_signal: int
+    shortest_run: int
 
     @cached_property
     def rows(self) -> list[np.ndarray]:
@@ -43,14 +44,6 @@ class Examples:
             folds[rows] = np.arange(len(rows)) * FOLDS // len(rows)
         labelled = np.where(self.codes != UNLABELLED, np.arange(len(folds)), 0)
         return folds[np.maximum.accumulate(labelled)]
-
-    @cached_property
-    def shortest_run(self) -> int:
-        """The median length of a run of one label, for the class where that is least."""
-        starts = np.flatnonzero(np.diff(self.codes, prepend=-2))
-        lengths = np.diff(starts, append=len(self.codes))
-        codes = self.codes[starts]
-        return int(min(np.median(lengths[codes == code]) for code in range(len(self.classes))))
 
     def spaced_rows(self, most: int) -> np.ndarray:
         """Up to ``most`` evenly spaced rows of each class, in order of time."""
@@ -96,6 +89,7 @@ def gather_examples(signals: Any, labels: Any) -> Examples:
         codes[start:stop] = np.array([places.get(name, UNLABELLED) for name in found])[inverse]
         start = stop + 1
     x[np.isinf(x)] = np.nan
+    run = _shortest_run(codes, len(classes))
     codes[np.isnan(x).all(axis=1)] = UNLABELLED
     counts = np.bincount(codes[codes != UNLABELLED], minlength=len(classes))
     if counts.min() < MIN_CLASS_SAMPLES:
@@ -104,7 +98,21 @@ def gather_examples(signals: Any, labels: Any) -> Examples:
             f"samples, and each class needs at least {MIN_CLASS_SAMPLES} (hundreds are better)",
             "signals",
         )
-    return Examples(x, codes, classes, max(len(array) for array in arrays))
+    return Examples(x, codes, classes, max(len(array) for array in arrays), run)
+
+
+def _shortest_run(codes: np.ndarray, classes: int) -> int:
+    """The typical length of a run of one label, for the class where that is least.
+
+    It is the length of the run that holds the class's median sample, so stray labels do not count.
+    """
+    starts = np.flatnonzero(np.diff(codes, prepend=-2))
+    lengths = np.diff(starts, append=len(codes))
+    typical = []
+    for code in range(classes):
+        own = np.sort(lengths[codes[starts] == code])
+        typical.append(own[np.searchsorted(own.cumsum(), own.sum() / 2)])
+    return int(min(typical))
 
 
 def _is_list(value: Any) -> bool:

@@ -1,56 +1,97 @@
 """Data unlike every trained class.
 
-A second chain, of two states, runs beside the first. Its evidence is how far the misfit of the
-likeliest classes lies outside the range that held-out training data showed. It has no effect on
-the class probabilities.
+The misfit of each class is judged over the last 32 samples or so: that of the mean coherence, or
+the mean of the likelihood's. A second chain, of two states, weighs how far the best of these lies
+outside the range that held-out training data showed. It has no effect on the class probabilities.
 """
 
+from functools import reduce
+
 import numpy as np
-from numba import njit
 
 from mvlsw.classify.chain import Chain
+from mvlsw.classify.densities import Scorer
 from mvlsw.classify.settings import Settings
+
+_BLOCK, _BLOCKS = 8, 4
+MEMORY = _BLOCK * (_BLOCKS + 1)
 
 _PRIORS = np.array([0.9, 0.1])
 _SWITCH = 1e-3
-# A window's worth of the worst misfit must not be enough: a change of class causes that much.
-_NATS_A_WINDOW = 6.0
-_LEAST_HALF_WINDOW = 12
-_MOST_EVIDENCE = 1.5
+# A change of class misfits for up to one window, which must not pay for two switches (16 nats).
+_NATS_A_WINDOW = 7.0
+_MOST_EXCESS = 1.5
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def novelty_evidence(misfit: np.ndarray, weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """``(2, time)`` evidence for known and unknown: the weighted excess of misfit, clipped."""
-    evidence = np.zeros((2, misfit.shape[1]))
-    for k in range(len(misfit)):
-        low, high = limits[k, 0], limits[k, 1]
-        for t in range(misfit.shape[1]):
-            value = misfit[k, t]
-            excess = min(value / high - 1.0, _MOST_EVIDENCE) if value >= low else -1.0
-            evidence[1, t] += weights[t, k] * (1.0 if value < low else excess)
-    return evidence
+class RecentMeans:
+    """The mean of each row of ``(row, time)`` arrays, over the last few whole blocks of time."""
+
+    def __init__(self, rows: int, start: int = 0) -> None:
+        self._held = np.full((rows, _BLOCK * _BLOCKS + start % _BLOCK), np.nan)
+
+    def push(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``(row, block)`` means, and which of them belongs to each sample."""
+        places = (self._held.shape[1] + np.arange(values.shape[1])) // _BLOCK - _BLOCKS
+        held = np.concatenate([self._held, values], axis=1)
+        count = held.shape[1] // _BLOCK
+        # Slices are added one by one, as a reduction's rounding may depend on the array's shape.
+        blocks = reduce(np.add, (held[:, i : count * _BLOCK : _BLOCK] for i in range(_BLOCK)))
+        sums = reduce(np.add, (blocks[:, i : count - _BLOCKS + 1 + i] for i in range(_BLOCKS)))
+        self._held = held[:, (count - _BLOCKS) * _BLOCK :].copy()
+        return sums / (_BLOCK * _BLOCKS), places
+
+
+class Novelty:
+    """Evidence that samples are unknown, from features and misfits that begin at ``start``.
+
+    ``scorer`` is that of a coherence model, and None for the likelihood.
+    """
+
+    def __init__(self, limits: np.ndarray, scorer: Scorer | None, start: int) -> None:
+        self._low, self._high = limits.T[:, :, None]
+        self._scorer = scorer
+        self._means = RecentMeans(scorer.features if scorer else len(limits), start)
+
+    def evidence(self, features: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+        """``(2, time)`` log-evidence for known and for unknown. Where none is seen, it is known."""
+        recent, places = self._means.push(features if self._scorer else misfit)
+        if self._scorer:
+            recent = self._scorer.score(recent)[1]
+        ratios = np.maximum(recent / self._high, self._low / np.maximum(recent, 1e-30))
+        excess = np.fmax(np.minimum(ratios.min(axis=0) - 1.0, _MOST_EXCESS), -1.0)
+        evidence = np.zeros((2, len(places)))
+        evidence[1] = excess[places]
+        return evidence
+
+
+def recent_means(values: np.ndarray) -> np.ndarray:
+    """What :class:`RecentMeans` gives each sample of a whole series."""
+    means, places = RecentMeans(len(values)).push(values)
+    return means.take(places, axis=1)
 
 
 def novelty_chain(settings: Settings) -> Chain:
-    return Chain(_PRIORS, _SWITCH, _NATS_A_WINDOW / _window(settings), settings.lag)
+    window = MEMORY + 2 * (settings.half_window or 0)
+    return Chain(_PRIORS, _SWITCH, _NATS_A_WINDOW / window, settings.lag)
 
 
-def misfit_limits(held_out: np.ndarray, method: str, settings: Settings) -> tuple[float, float]:
-    """The range of misfit that is ordinary for a class, from its held-out samples in time order."""
-    values = held_out[~np.isnan(held_out)]
-    if len(values) < 2 * _window(settings):
-        values = np.append(values, np.ones(2 * _window(settings)))
-    typical = float(np.median(values))
-    local = np.convolve(
-        values.clip(max=1e6), np.ones(_window(settings)) / _window(settings), "valid"
-    )
+def misfit_limits(misfit: np.ndarray, codes: np.ndarray, method: str) -> np.ndarray:
+    """Each class's usual range, from the held-out ``(class, time)`` misfit of labelled samples."""
+    limits = []
+    for code, own in enumerate(misfit):
+        rows = (codes == code) & ~np.isnan(own)
+        # Just after a change, the mean still holds the class before.
+        settled = rows & (np.roll(codes, MEMORY) == code)
+        rows = settled if 2 * settled.sum() > rows.sum() else rows
+        held_out = misfit[:, rows] if rows.any() else np.ones((len(misfit), 1))
+        limits.append(_usual_range(held_out[code], held_out.min(axis=0), method))
+    return np.array(limits)
+
+
+def _usual_range(own: np.ndarray, best: np.ndarray, method: str) -> tuple[float, float]:
+    typical, rare = float(np.median(own)), float(np.quantile(best, 0.98))
     if method == "coherence":
-        return -1.0, max(2.5, 2.5 * typical, float(np.quantile(local, 0.99)))
+        return 0.0, max(2.5 * typical, rare, 0.3)
     # The likelihood sees loudness, so data far quieter than every class are unknown too.
-    low = min(0.05 * typical, float(np.quantile(values, 0.2)) / 2) if typical > 1e-3 else -1.0
-    return low, max(1.5, float(np.quantile(local, 0.95)))
-
-
-def _window(settings: Settings) -> int:
-    return 2 * max(settings.half_window or 0, _LEAST_HALF_WINDOW) + 1
+    low = min(typical / 4, float(np.quantile(own, 0.02)) / 2) if typical > 1e-3 else 0.0
+    return low, max(1.5 * typical, rare, 1.5)

@@ -89,7 +89,8 @@ def _options(method: str, examples: Examples) -> dict[str, tuple]:
     return {
         "levels": tuple(j for j in range(1, MAX_LEVELS + 1) if 2**j <= widest) or (1,),
         "difference": (False, True),
-        "indices": (1, 3, 6, 12, 24, 48),
+        # Fewer than six would hang on single channels, and be blind to most unknown data.
+        "indices": (6, 12, 24, 48),
         "smoothing": tuple(m for m in _SMOOTHINGS if m <= widest) or _SMOOTHINGS[:1],
         "shrinkage": (0.01, 0.1, 0.5),
         "tails": (4.0, 30.0),
@@ -121,7 +122,7 @@ def _fit_to_window(settings: Settings, given: dict[str, Any]) -> Settings:
 
 def _losses(validator: Validator, settings: Settings) -> np.ndarray:
     """The Brier score of each block of the examples, with the classes weighted equally."""
-    probabilities = validator.run(settings).probabilities
+    probabilities = validator.probabilities(settings)
     squares = np.einsum("tk,tk->t", probabilities, probabilities)
     losses = np.zeros(_BLOCKS)
     for code, rows in enumerate(validator.examples.rows):

@@ -8,7 +8,7 @@ from mvlsw._state import State
 from mvlsw.classify.chain import Chain
 from mvlsw.classify.densities import Scorer
 from mvlsw.classify.features import Features, chunks
-from mvlsw.classify.novelty import novelty_chain, novelty_evidence
+from mvlsw.classify.novelty import MEMORY, Novelty, novelty_chain
 from mvlsw.classify.parameters import Parameters
 from mvlsw.errors import FormatError
 from mvlsw.wavelets.online import Delay
@@ -34,7 +34,7 @@ class Stream:
         self._recipe, self._limits = recipe, parameters.limits
         self._scorer = Scorer(parameters.densities, recipe.given, settings.tails)
         self._classes = Chain(parameters.priors, settings.switch, settings.tempering, settings.lag)
-        self._novelty = novelty_chain(settings)
+        self._unknown = novelty_chain(settings)
         self._class_count = len(parameters.classes)
         self._begin()
         self.delay = self._features.delay + self._classes.delay
@@ -63,43 +63,48 @@ class Stream:
             "seen": self._seen,
             "recent": self._recent.held(),
             "classes": self._classes.state(),
-            "novelty": self._novelty.state(),
+            "unknown": self._unknown.state(),
         }
 
     def restore(self, state: State) -> None:
         """Carry on from where a stream of the same model took :meth:`state`."""
-        memory = self._features.memory
+        memory = self._features.memory + MEMORY
         shape = (memory, self._recipe.channels)
         if state.get("version") != _STATE_VERSION or np.shape(state["recent"]) != shape:
             raise FormatError("this state is from another model or release", "state")
         self._begin(int(state["seen"]) - memory)
-        # The features remember only these samples, so replaying them rebuilds every ring exactly.
+        # The evidence depends only on these samples, so replaying them rebuilds every ring exactly.
         for chunk in chunks(state["recent"]):
             self._measure(chunk)
         self._classes.restore(state["classes"])
-        self._novelty.restore(state["novelty"])
+        self._unknown.restore(state["unknown"])
 
     def _begin(self, start: int = 0) -> None:
         self._seen = start
         self._features = Features(self._recipe, start)
-        self._recent = Delay(self._features.memory, self._recipe.channels)
+        self._recent = Delay(self._features.memory + MEMORY, self._recipe.channels)
+        scorer = self._scorer if self._recipe.method == "coherence" else None
+        self._novelty = Novelty(self._limits, scorer, max(start - self._features.delay, 0))
 
-    def _measure(self, chunk: np.ndarray) -> np.ndarray:
+    def _measure(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The evidence for each class, and for none of them."""
         early = max(self._features.delay - self._seen, 0)
         self._seen += len(chunk)
         self._recent.push(chunk)
-        return self._features.push(chunk)[:, early:]
+        features = self._features.push(chunk)[:, early:]
+        evidence, misfit = self._scorer.score(features)
+        return evidence, self._novelty.evidence(features, misfit)
 
     def _advance(self, x: np.ndarray, final: bool) -> np.ndarray:
         rows, novel = [np.empty((0, self._class_count))], [np.empty(0)]
         for chunk in chunks(x):
-            evidence, misfit = self._scorer.score(self._measure(chunk))
-            filtered = self._classes.filter(evidence)
-            self._novelty.filter(novelty_evidence(misfit, filtered, self._limits))
+            evidence, novelty = self._measure(chunk)
+            self._classes.push(evidence)
+            self._unknown.push(novelty)
             rows.append(self._classes.release())
-            novel.append(self._novelty.release()[:, 1])
+            novel.append(self._unknown.release()[:, 1])
         if final:
             rows.append(self._classes.release(final=True))
-            novel.append(self._novelty.release(final=True)[:, 1])
+            novel.append(self._unknown.release(final=True)[:, 1])
         self.unknown = np.concatenate(novel)
         return np.concatenate(rows)

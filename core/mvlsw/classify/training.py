@@ -78,11 +78,7 @@ def train(signals: Any, labels: Any, method: str = "coherence", **options: Any) 
     base = Recipe(method, start, (), *_centre_and_scale(examples.x))
     validator = Validator(examples, base, task.priors, task.background)
     settings = choose_settings(method, validator, start, task.given)
-    outcome, recipe = validator.run(settings), validator.recipe(settings)
-    limits = [
-        misfit_limits(outcome.misfit[code, rows], method, recipe.settings)
-        for code, rows in enumerate(examples.rows)
-    ]
+    recipe = validator.recipe(settings)
     parameters = Parameters(
         recipe=recipe,
         classes=examples.classes,
@@ -90,8 +86,8 @@ def train(signals: Any, labels: Any, method: str = "coherence", **options: Any) 
         reads=task.reads,
         priors=task.priors,
         densities=fit_densities(_class_samples(task.examples, recipe), recipe, task.background),
-        limits=np.array(limits),
-        confusion=validator.confusion(outcome),
+        limits=misfit_limits(validator.misfit(settings), examples.codes, method),
+        confusion=validator.confusion(settings),
     )
     return Model(parameters)
 

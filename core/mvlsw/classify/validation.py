@@ -1,6 +1,6 @@
 """Cross-validation of one choice of settings, over blocks of the training data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations
 
@@ -12,18 +12,11 @@ from mvlsw.classify.densities import Scorer
 from mvlsw.classify.examples import FOLDS, UNLABELLED, Examples, spaced
 from mvlsw.classify.features import Recipe, measure
 from mvlsw.classify.fitting import best, discrepancy, fit_densities
+from mvlsw.classify.novelty import recent_means
 from mvlsw.classify.settings import MAX_INDICES, MAX_LEVELS, Settings
 
 _FIT_ROWS = 6000  # of a class, in a fold
 _SCREENING_VALUES = 2**22
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """For every row of the examples: held-out probabilities, and the misfit of each class."""
-
-    probabilities: np.ndarray
-    misfit: np.ndarray
 
 
 class Validator:
@@ -41,15 +34,22 @@ class Validator:
         self._evidence = lru_cache(2)(self._score)
         self._pairs = lru_cache(None)(self._shortlist)
 
-    def run(self, settings: Settings) -> Outcome:
-        evidence, misfit = self._evidence(replace(settings, tempering=1.0, switch=1.0, lag=0))
+    def probabilities(self, settings: Settings) -> np.ndarray:
+        """Held-out ``(time, class)`` probabilities for every row of the examples."""
+        evidence, _ = self._evidence(replace(settings, tempering=1.0, switch=1.0, lag=0))
         chain = Chain(self._priors, settings.switch, settings.tempering, settings.lag)
-        chain.filter(evidence)
-        return Outcome(chain.release(final=True), misfit)
+        chain.push(evidence)
+        return chain.release(final=True)
 
-    def confusion(self, outcome: Outcome) -> np.ndarray:
+    def misfit(self, settings: Settings) -> np.ndarray:
+        """The held-out ``(class, time)`` misfit by which data are judged unknown."""
+        if self._base.method == "coherence":
+            return self._score(settings, recent_means(self._candidates(settings)[1]))[1]
+        return recent_means(self._score(settings)[1])
+
+    def confusion(self, settings: Settings) -> np.ndarray:
         codes, count = self.examples.codes.astype(np.int64), len(self.examples.classes)
-        cells = (codes * count + outcome.probabilities.argmax(axis=1))[codes != UNLABELLED]
+        cells = (codes * count + self.probabilities(settings).argmax(axis=1))[codes != UNLABELLED]
         return np.bincount(cells, minlength=count**2).reshape(count, count)
 
     def recipe(self, settings: Settings) -> Recipe:
@@ -94,14 +94,18 @@ class Validator:
             return np.arange(len(samples[0]))
         return best(discrepancy(samples), settings.indices)
 
-    def _score(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    def _score(
+        self, settings: Settings, scored: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fit to the features of the other folds, and score each fold's, or its ``scored``."""
         recipe, features = self._candidates(settings)
+        scored = features if scored is None else scored
         evidence, misfit = np.empty((2, len(self._priors), features.shape[1]))
         for kept, held_out in zip(self._kept, self._held_out, strict=True):
             samples = [features.take(rows, axis=1) for rows in kept]
             chosen = self._choose(samples, settings)
             densities = fit_densities([each[chosen] for each in samples], recipe, self._background)
             scorer = Scorer(densities, recipe.given, settings.tails)
-            scores = scorer.score(features.take(held_out, axis=1)[chosen])
+            scores = scorer.score(scored.take(held_out, axis=1)[chosen])
             evidence[:, held_out], misfit[:, held_out] = scores
         return evidence, misfit

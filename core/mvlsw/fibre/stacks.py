@@ -21,11 +21,11 @@ _QUIETEST = 0.25
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc"})
-def _weighted_mean(terms: np.ndarray, weights: np.ndarray) -> float:
+def _weighted_mean(steps: np.ndarray, observed: np.ndarray, weights: np.ndarray) -> float:
     total = weight = 0.0
-    for c in range(len(terms)):
-        total += terms[c]
-        weight += weights[c]
+    for c in range(len(steps)):
+        total += weights[c] * steps[c]
+        weight += weights[c] * observed[c]
     return total / weight if weight > 0.0 else np.nan
 
 
@@ -33,21 +33,57 @@ def _weighted_mean(terms: np.ndarray, weights: np.ndarray) -> float:
 def _stack(
     x: np.ndarray, bounds: np.ndarray, weights: np.ndarray, running: np.ndarray, out: np.ndarray
 ) -> None:
-    """``running`` holds, for each channel: the last sample, the sum of |steps|, and their count."""
+    """``running`` holds, for each channel: the last sample, the sum of |steps|, and their count.
+
+    ``weights`` holds one run's after another's, since zones may overlap.
+    """
     previous, travel, counts = running[0], running[1], running[2]
-    terms, used = np.empty(len(weights)), np.empty(len(weights))
+    steps, observed = np.empty(len(previous)), np.empty(len(previous))
     for t in range(len(x)):
-        for c in range(len(weights)):
+        for c in range(len(previous)):
             step = x[t, c] - previous[c]
-            observed = 1.0 if abs(step) < np.inf else 0.0
-            step = step if observed else 0.0
+            observed[c] = 1.0 if abs(step) < np.inf else 0.0
+            steps[c] = step if abs(step) < np.inf else 0.0
             previous[c] = x[t, c]
-            travel[c] += abs(step)
-            counts[c] += observed
-            terms[c], used[c] = weights[c] * step, weights[c] * observed
+            travel[c] += abs(steps[c])
+            counts[c] += observed[c]
+        offset = 0
         for i in range(len(bounds)):
             first, stop = bounds[i, 0], bounds[i, 1]
-            out[t, i] = _weighted_mean(terms[first:stop], used[first:stop])
+            out[t, i] = _weighted_mean(steps[first:stop], observed[first:stop], weights[offset:])
+            offset += stop - first
+
+
+@njit(cache=True, nogil=True)
+def _weigh(levels: np.ndarray, bounds: np.ndarray, weights: np.ndarray) -> None:
+    place = 0
+    for i in range(len(bounds)):
+        run = levels[bounds[i, 0] : bounds[i, 1]]
+        typical = _middle(run)
+        for level in run:
+            live = 0.0 < level < np.inf
+            weights[place] = typical / max(level, _QUIETEST * typical) if live else 0.0
+            place += 1
+
+
+@njit(cache=True, nogil=True)
+def _middle(levels: np.ndarray) -> float:
+    """The median of up to 33 evenly spaced live channels, by insertion: that is close enough."""
+    live = 0
+    for level in levels:
+        live += 0.0 < level < np.inf
+    ranked, count, seen, stride = np.zeros(33), 0, 0, live // 33 + 1
+    for level in levels:
+        if 0.0 < level < np.inf:
+            if seen % stride == 0:
+                place = count
+                while place and ranked[place - 1] > level:
+                    ranked[place] = ranked[place - 1]
+                    place -= 1
+                ranked[place] = level
+                count += 1
+            seen += 1
+    return ranked[count // 2]
 
 
 class Stacker:
@@ -60,7 +96,7 @@ class Stacker:
         edges = np.array([_edges(zone) for zone in zones])
         self._bounds = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
         self._shape = (len(zones), STACKS)
-        self._weights = np.zeros(channels)
+        self._weights = np.zeros(np.diff(self._bounds).sum())
         self._running = np.zeros((3, channels))
         self._seen = 0
         self.interrupt()
@@ -100,38 +136,8 @@ class Stacker:
     def _reweigh(self) -> None:
         levels = self._running[1] / np.maximum(self._running[2], 1)
         self._running[1:] = 0.0
-        self._weights = np.zeros(len(levels))
+        self._weights = np.empty_like(self._weights)
         _weigh(levels, self._bounds, self._weights)
-
-
-@njit(cache=True, nogil=True)
-def _weigh(levels: np.ndarray, bounds: np.ndarray, weights: np.ndarray) -> None:
-    for i in range(len(bounds)):
-        run = levels[bounds[i, 0] : bounds[i, 1]]
-        typical = _middle(run)
-        for c in range(len(run)):
-            if 0.0 < run[c] < np.inf:
-                weights[bounds[i, 0] + c] = typical / max(run[c], _QUIETEST * typical)
-
-
-@njit(cache=True, nogil=True)
-def _middle(levels: np.ndarray) -> float:
-    """The median of up to 33 evenly spaced live channels, by insertion: that is close enough."""
-    live = 0
-    for level in levels:
-        live += 0.0 < level < np.inf
-    ranked, count, seen, stride = np.zeros(33), 0, 0, live // 33 + 1
-    for level in levels:
-        if 0.0 < level < np.inf:
-            if seen % stride == 0:
-                place = count
-                while place and ranked[place - 1] > level:
-                    ranked[place] = ranked[place - 1]
-                    place -= 1
-                ranked[place] = level
-                count += 1
-            seen += 1
-    return ranked[count // 2]
 
 
 def _edges(zone: Zone) -> np.ndarray:

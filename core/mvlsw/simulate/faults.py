@@ -32,8 +32,9 @@ def schedule(
     rng: np.random.Generator, channels: int, rate: float, start: int, interval: int
 ) -> Iterator[tuple[Fault, Painter]]:
     """Faults for ever, in rounds that hold every cause. A stripe opens each round."""
+    opening, *others = _CAUSES
     while True:
-        for cause in ["interrogator", *rng.permutation(sorted(_CAUSES))]:
+        for cause in [opening, *rng.permutation(others)]:
             kind, length, first, last, painter = _CAUSES[cause](rng.spawn(1)[0], channels, rate)
             yield Fault(kind, str(cause), start, start + length, first, last), painter
             start += (length if kind != "dead_channel" else 0) + _vary(rng, interval, 0.7, 1.3)
@@ -97,15 +98,15 @@ def _tool(rng: np.random.Generator, channels: int, rate: float) -> Plan:
 def _tremor(rng: np.random.Generator, channels: int, rate: float) -> Plan:
     """A P and an S wave from beside the well, each arriving along a hyperbola with its coda."""
     first, last = _span(rng, channels, 0.6)
-    offsets = np.linspace(0, 1, last - first + 1, dtype=np.float32) - np.float32(rng.random())
+    offsets = np.linspace(-0.5, 0.5, last - first + 1, dtype=np.float32) + rng.uniform(-0.15, 0.15)
     distance = np.hypot(offsets, 0.08)
     length = _vary(rng, rate, 0.8, 1.2, least=512)
     phases = rng.uniform(0, 2 * np.pi, len(offsets)).astype(np.float32)
 
     def paint(box: np.ndarray, progress: np.ndarray) -> None:
-        for slowness, strength, period in ((0.25, 5, 7), (0.45, 12, 13)):
-            since = np.maximum(progress - slowness * (distance - 0.08) - (slowness - 0.25), 0)
-            envelope = strength * np.minimum(100 * since, 1) * np.exp(-9 * since) / (1 + distance)
+        for slowness, strength, period in ((0.3, 8, 7), (0.52, 18, 13)):
+            since = np.maximum(progress - slowness * (distance - 0.08) - (slowness - 0.3), 0)
+            envelope = strength * np.minimum(100 * since, 1) * np.exp(-9 * since - 2 * distance)
             # Scattering and uneven coupling give each channel a phase of its own.
             box += envelope * np.sin(2 * np.pi * length / period * since + phases)
 
