@@ -73,7 +73,7 @@ class StreamSettings(StreamChanges):
     hop: int | None = Field(None, ge=1, le=2**20, description="Samples a row of probabilities.")
     warmup: int | None = Field(None, ge=1, le=2**24, description="Samples to learn a baseline on.")
     differentiate: bool = Field(False, description="Difference along the fibre, for velocity data.")
-    max_gap: int | None = Field(None, ge=0, le=2**20, description="The longest gap to fill.")
+    max_gap: int | None = Field(None, ge=0, le=4096, description="The longest gap to fill.")
     reorder_wait: float | None = Field(
         None, ge=0, le=3600, description="Seconds of later data to wait for a missing frame."
     )

@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 
 from daswatch.api.bodies import json_response
 from daswatch.api.deps import READ, Sample, TheStore
+from daswatch.describe import csv_cell
 from daswatch.errors import NotFound
 from daswatch.store import Store
 from mvlsw import InputError
@@ -48,14 +49,11 @@ def _fetch(store: Store, places: Iterable[Place]) -> list[dict[str, Any]]:
 
 
 def _cell(value: object) -> object:
-    """Text that a spreadsheet would take for a formula gets an apostrophe."""
     if isinstance(value, list):
         value = " ".join(value)
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return value
+    return csv_cell(value)
 
 
 def _csv(store: Store, places: list[Place]) -> Iterator[str]:

@@ -47,8 +47,8 @@ def cut_out(store: Store, state: StreamState, label: Label) -> tuple[Label, Stat
     stop = max(marked.stop, *(zone.last_channel + 1 for zone in zones)) + 1
     channels = range(first, min(stop, stream.settings.channels))
     retained.check_size(rows, channels, MOST_VALUES, "label")
-    rows = range(max(oldest, rows.start - _MARGIN), min(newest, rows.stop + _MARGIN))
-    values = retained.read_filled(store, stream, rows, channels).values
+    rows = retained.widened(state, rows, _MARGIN)
+    values = retained.read_filled(store, state, rows, channels).values
     if stream.settings.differentiate:
         values = differentiate(values)
     # Without their offsets the samples keep their detail in half the bytes.

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from fastapi import APIRouter, Query, Response
-from mvlsw.fibre.detector import CLASSES
 
 from daswatch.api.bodies import json_response
 from daswatch.api.deps import READ, Sample, TheStore, TheStream
@@ -14,6 +13,7 @@ from daswatch.schemas import MAX_SAMPLE
 from daswatch.store import Store
 from daswatch.store.streams import Stream
 from mvlsw import InputError
+from mvlsw.fibre.rows import CLASSES
 from mvlsw.results import Rows
 
 router = APIRouter(prefix="/v1/streams", tags=["results"], dependencies=READ)

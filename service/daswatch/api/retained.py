@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from mvlsw.fibre.common_mode import remove_common_mode
 
 from daswatch.errors import NotFound, TooLarge
 from daswatch.store import Store
 from daswatch.store.streams import Stream, StreamState
 from mvlsw import InputError
+from mvlsw.fibre.common_mode import remove_common_mode
 from mvlsw.imputation.live import GapFiller
 
 # Rows read on each side of a range, for the fill to lean on.
@@ -52,13 +52,18 @@ def check_size(rows: range, channels: range, most: int, remedy: str) -> None:
         )
 
 
-def read_filled(store: Store, stream: Stream, rows: range, channels: range) -> Excerpt:
-    first = max(0, rows.start - _CONTEXT)
-    sent = store.series.samples(stream, first, rows.stop + _CONTEXT, channels)
-    present = np.flatnonzero(np.isfinite(sent).any(axis=1))
-    # Rows past the last one received have not gone missing: they are yet to come.
-    sent = sent[: max(present[-1] + 1 if len(present) else 0, rows.stop - first)]
-    filler = GapFiller(len(channels), stream.settings.for_pipeline().longest_fill)
+def widened(state: StreamState, rows: range, margin: int) -> range:
+    oldest, newest = state.retained or (0, 0)
+    return range(max(oldest, rows.start - margin), min(newest, rows.stop + margin))
+
+
+def read_filled(store: Store, state: StreamState, rows: range, channels: range) -> Excerpt:
+    """Retained ``rows``, with the gaps filled that the worker fills."""
+    longest = state.stream.settings.for_pipeline().longest_fill
+    # A gap that runs past the margin is too long to fill, whatever lies beyond.
+    read = widened(state, rows, _CONTEXT + longest)
+    first, sent = read.start, store.series.samples(state.stream, read.start, read.stop, channels)
+    filler = GapFiller(len(channels), longest)
     values, filled = np.full(sent.shape, np.nan), np.zeros(sent.shape, bool)
     for piece in filler.update(sent) + filler.flush():
         if piece.values is not None:
@@ -70,12 +75,10 @@ def read_filled(store: Store, stream: Stream, rows: range, channels: range) -> E
     return Excerpt(values[wanted], filled[wanted])
 
 
-def read_destriped(store: Store, stream: Stream, rows: range, channels: range) -> Excerpt:
+def read_destriped(store: Store, state: StreamState, rows: range, channels: range) -> Excerpt:
     """The same, with the common mode taken out within stripe events, over the whole fibre."""
-    first = max(0, rows.start - _CONTEXT)
-    whole = read_filled(
-        store, stream, range(first, rows.stop + _CONTEXT), range(stream.settings.channels)
-    )
+    stream, read = state.stream, widened(state, rows, _CONTEXT)
+    first, whole = read.start, read_filled(store, state, read, range(stream.settings.channels))
     values = whole.values
     stripes = store.events.search(
         stream.id, kinds=["stripe"], source="detector", start=rows.start, stop=rows.stop

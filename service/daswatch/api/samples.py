@@ -45,7 +45,7 @@ async def get_samples(
             fibre = range(stream.settings.channels)
             retained.check_size(rows, fibre, MOST_AS_NPZ, "stripes span the fibre, so ask for")
         read = retained.read_destriped if remove_stripes else retained.read_filled
-        excerpt = read(store, stream, rows, channels)
+        excerpt = read(store, state, rows, channels)
         place = {"start": rows.start, "stop": rows.stop, "first_channel": channels.start}
         arrays = {"samples": excerpt.values, "mask": excerpt.filled}
         if not as_npz:
