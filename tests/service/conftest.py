@@ -41,3 +41,10 @@ def service(request, tmp_path_factory):
 def name():
     """A name that no other test uses."""
     return f"t-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "service" in getattr(item, "fixturenames", ()) and "dashboard" not in item.nodeid:
+            item.add_marker("any_broker")

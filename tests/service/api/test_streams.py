@@ -1,0 +1,77 @@
+import pytest
+
+from tests.service.calls import Stream, noise, ok, refused, with_stripes
+
+
+def test_a_stream_is_created_listed_and_deleted(service, name):
+    stream = Stream(service.http, name, 16, start_time="2026-01-02T03:04:05+01:00")
+    state = stream.state()
+    assert (state["channels"], state["processed_samples"], state["retained"]) == (16, 0, None)
+    assert state["start_time_ns"] == 1_767_319_445 * 10**9
+    assert name in [listed["id"] for listed in ok(service.http.get("/v1/streams"))["streams"]]
+    stream.send(noise(600, 16)).flush()
+    ok(service.http.delete(stream.path), 204)
+    refused(service.http.get(stream.path), 404, name, "PUT")
+    refused(service.http.delete(stream.path), 404)
+    with service.redis() as broker:
+        assert not list(broker.scan_iter(f"*{name}*"))
+
+
+def test_a_deleted_stream_starts_afresh_under_the_same_id(service, name):
+    first = Stream(service.http, name, 32).send(with_stripes(noise(3000, 32), [2000]))
+    assert first.flush()["processed_samples"] == 3000
+    ok(service.http.delete(first.path), 204)
+    second = Stream(service.http, name, 8).send(noise(700, 8))
+    assert second.flush()["processed_samples"] == 700
+    assert second.events() == []
+
+
+def test_putting_again_changes_only_what_may_change(service, name):
+    stream = Stream(service.http, name, 16)
+    same = {"channels": 16, "sample_rate": 1000}
+    assert ok(service.http.put(stream.path, json=same | {"sensitivity": 0.7}))["sensitivity"] == 0.7
+    problem = refused(service.http.put(stream.path, json=same | {"channels": 17}), 409, "16")
+    assert problem["field"] == "channels"
+    changed = ok(service.http.patch(stream.path, json={"geometry": {"spacing": 2.0}}))
+    assert (changed["geometry"]["spacing"], changed["sensitivity"]) == (2.0, 0.7)
+    refused(service.http.patch(stream.path, json={"hop": 3}), 422, "hop")
+
+
+@pytest.mark.parametrize(
+    ("settings", "word"),
+    [
+        ({"channels": 0}, "channels"),
+        ({"channels": 10**6}, "limit"),
+        ({"sample_rate": -1}, "sample_rate"),
+        ({"model": "nobody-trained-this"}, "nobody-trained-this"),
+        ({"zones": [{"name": "a", "first_channel": 0, "last_channel": 99}]}, "99"),
+        ({"geometry": {"depths": [1, 2]}}, "2 depths for 16 channels"),
+        ({"start_time": "2026-01-01T00:00:00"}, "timezone"),
+        ({"detector": False}, "needs a model"),
+        ({"chanels": 3}, "chanels"),
+    ],
+)
+def test_bad_settings_are_refused_with_the_cause(service, name, settings, word):
+    body = {"channels": 16, "sample_rate": 1000} | settings
+    refused(service.http.put(f"/v1/streams/{name}", json=body), 422, word)
+    refused(service.http.get(f"/v1/streams/{name}"), 404)
+
+
+def test_names_stay_text(service, name):
+    ids = [f"{name} {{a}}:meta *?%7B <b>ü", f"{name} {{a}}"]
+    zones = [{"name": "=1+1 <i>", "first_channel": 0, "last_channel": 31}]
+    streams = [Stream(service.http, id, 32, zones=zones) for id in ids]
+    streams[0].send(with_stripes(noise(3000, 32), [2000])).flush()
+    (event,) = streams[0].events()
+    assert (event["stream"], event["zones"]) == (ids[0], ["=1+1 <i>"])
+    assert streams[1].events() == []
+    table = service.http.get("/v1/events", params={"stream": ids[0], "format": "csv"}).text
+    assert ",'=1+1 <i>\r\n" in table
+
+
+def test_a_reset_learns_a_new_baseline(service, name):
+    stream = Stream(service.http, name, 32).send(noise(4000, 32))
+    ok(service.http.post(f"{stream.path}/reset"), 202)
+    stream.send(10 * noise(4000, 32, seed=5), first=4000)
+    assert stream.flush()["processed_samples"] == 8000
+    assert [e for e in stream.events() if e["stop_sample"] > 4300] == []
