@@ -1,0 +1,97 @@
+"""Streams at real time: latency from sending a frame to its results, cores, and memory.
+
+By default one stream of 1,024 channels at 10 kHz in 100 ms frames, for ten minutes. For many small
+ones: --streams 100 --channels 64 --rate 1000 --frame-ms 500 --minutes 1
+"""
+
+import argparse
+import json
+import time
+
+import numpy as np
+
+from benchmarks._service import Sender, cores_since, cpu_seconds, processes, quiet_frames, running
+from daswatch.store.keys import stream_key
+from tests.service.calls import Stream
+
+
+class Progress:
+    """When a stream's results reached each sample, from the times in its feed's entry ids."""
+
+    def __init__(self, broker, stream):
+        self._broker, self._key, self._last = broker, stream_key(stream.id, "feed"), "0-0"
+        self.times, self.samples = [], []
+
+    def catch_up(self):
+        for entry_id, fields in self._broker.xrange(self._key, f"({self._last}"):
+            self._last = entry_id.decode()
+            if b"probabilities" in fields:
+                self.times.append(int(self._last.split("-")[0]) / 1000)
+                self.samples.append(json.loads(fields[b"probabilities"])[2])
+
+    def latencies(self, sent_at, rows, state):
+        """From the start of each POST until results lack no more than the stated delay."""
+        due = rows * np.arange(1, len(sent_at) + 1) - state["delay_samples"]
+        reached = np.array(self.times)[np.searchsorted(self.samples, due)]
+        return (reached - sent_at)[due > state["warmup"]]
+
+
+def soak(service, arguments):
+    rows, period = round(arguments.rate * arguments.frame_ms / 1000), arguments.frame_ms / 1000
+    frames = quiet_frames(arguments.channels, arguments.rate, rows, 20)
+    streams = [
+        Stream(service.http, f"well-{i}", arguments.channels, arguments.rate)
+        for i in range(arguments.streams)
+    ]
+    broker, sender, watched = service.redis(), Sender(service), processes(service)
+    progress = [Progress(broker, stream) for stream in streams]
+    count = round(arguments.minutes * 60 / period)
+    sent_at, memory = np.zeros((count, len(streams))), {name: [] for name in watched}
+    cpu, began = cpu_seconds(service), time.time()
+    for i in range(count):
+        for j, stream in enumerate(streams):
+            # A sender that has fallen behind counts its wait too.
+            sent_at[i, j] = began + (i + j / len(streams)) * period
+            time.sleep(max(0, sent_at[i, j] - time.time()))
+            sender.post(stream, frames[i % len(frames)], i * rows)
+        progress[i % len(streams)].catch_up()
+        for name, process in watched.items():
+            memory[name].append(process.memory_info().rss / 2**20)
+    print("cores:", cores_since(service, cpu, time.time() - began))
+    latencies = []
+    for j, stream in enumerate(streams):
+        state = stream.flush()
+        assert (state["processed_samples"], state["samples_lost"]) == (count * rows, 0)
+        progress[j].catch_up()
+        latencies.append(progress[j].latencies(sent_at[:, j], rows, state))
+    p50, p99, worst = 1000 * np.percentile(np.concatenate(latencies), [50, 99, 100])
+    print(
+        f"latency beyond the delay of {state['delay_samples']} samples: median {p50:.0f} ms, "
+        f"p99 {p99:.0f} ms (target 250), worst {worst:.0f} ms"
+    )
+    for name, values in memory.items():
+        fifths = [np.median(part) for part in np.array_split(values, 5)]
+        print(
+            f"{name:6} MiB by fifth of the run: {' '.join(f'{value:.0f}' for value in fifths)}; "
+            f"last over second {fifths[4] / fifths[1]:.2f}"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    defaults = {"minutes": 10.0, "streams": 1, "channels": 1024, "rate": 1e4, "frame_ms": 100}
+    for name, default in (defaults | {"fsync": "always"}).items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=type(default), default=default)
+    arguments = parser.parse_args()
+    # Results' limits are small enough to be reached in the first fifth, as they are in a long run.
+    retention = {
+        "retain_samples_mb": 256 / arguments.streams,
+        "retain_probabilities_mb": 2,
+        "retain_waterfall_mb": 2,
+    }
+    with running(fsync=arguments.fsync, **retention) as service:
+        soak(service, arguments)
+
+
+if __name__ == "__main__":
+    main()
