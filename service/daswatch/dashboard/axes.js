@@ -2,10 +2,11 @@
 
 import { INK, prepare } from "./canvas.js";
 import { byId, element, isOutdated, named, percent, setText, styled } from "./dom.js";
-import { depthAt, hasClock, secondsAt } from "./fibre.js";
-import { decimalsFor, multiples, roundStep, roundTime, utc } from "./format.js";
+import { depthAt, hasClock, isUnnamed, secondsAt } from "./fibre.js";
+import { clamp, decimalsFor, multiples, roundStep, roundTime, utc } from "./format.js";
 
-const TIME_TICK_PIXELS = 100;
+const TIME_TICK_PIXELS = 84;
+const LETTER_PIXELS = 6.5;
 const DEPTH_TICK_PIXELS = 36;
 const ZONE_NAME_PIXELS = 13;
 
@@ -28,7 +29,8 @@ export function timeTicks({ stream, view }) {
     const from = secondsAt(stream, start);
     for (const seconds of multiples(from, from + ((anchors[i] ?? view.stop) - start) / rate, step)) {
       const x = view.x(start + (seconds - from) * rate);
-      if (!(x - ticks.at(-1)?.x < 0.8 * TIME_TICK_PIXELS)) ticks.push({ x, text: text(seconds) });
+      const collides = x - ticks.at(-1)?.x < LETTER_PIXELS * text(seconds).length;
+      if (!collides) ticks.push({ x, text: text(seconds) });
     }
   });
   return ticks;
@@ -41,7 +43,9 @@ export function drawTimeAxis({ stream, view }, ticks) {
     pen.fillStyle = INK.muted;
     pen.fillRect(Math.min(Math.round(x), width - 1), 0, 1, 4);
     pen.fillStyle = INK.text;
-    pen.fillText(text, Math.min(Math.max(x - size / 2, 0), width - size), 13);
+    // A text may slide a little to stay whole, but not into its neighbour.
+    const left = clamp(x - size / 2, 0, width - size);
+    if (Math.abs(left + size / 2 - x) < 16) pen.fillText(text, left, 13);
   }
   const date = utc(secondsAt(stream, view.stop)).date;
   setText(byId("time-title"), hasClock(stream) ? `UTC, ${date}` : "Time (s)");
@@ -83,6 +87,7 @@ export function showFibreAxes({ stream }) {
   const height = byId("plot").clientHeight;
   if (!isOutdated(byId("depth-axis"), [stream.channels, stream.geometry, stream.zones, height])) return;
   setText(byId("depth-title"), stream.geometry ? "Depth (m)" : "Channel");
+  setText(byId("zones-title"), stream.zones.every(isUnnamed) ? "Zones, by channel" : "Zones");
   showTicks(byId("depth-ticks"), depthTicks(stream, Math.max(height / DEPTH_TICK_PIXELS, 2)));
   byId("zones").replaceChildren(...zoneBrackets(stream, height));
 }

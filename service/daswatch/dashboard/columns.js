@@ -43,7 +43,7 @@ export class Columns {
     const alike = answer.step === this.step && answer.source === this.source;
     if (!alike || first > this.stop || stop < this.first) this.#restart(answer, first);
     if (first <= this.settled) {
-      this.settled = Math.max(this.settled, Math.min(stop, answer.settled / answer.step));
+      this.settled = Math.min(Math.max(this.settled, stop), answer.settled / answer.step);
     }
     if (first < this.first) {
       [this.first, this.stop] = [first, Math.min(Math.max(this.stop, stop), first + CAPACITY)];

@@ -2,15 +2,16 @@
 
 import { byId, element, isOutdated, percent, styled } from "./dom.js";
 import { overlaps } from "./event-set.js";
-import { extentText, namesText, timeText } from "./fibre.js";
-import { clamp, hertz, plural, short, signed } from "./format.js";
+import { extentText, isUnnamed, timeText } from "./fibre.js";
+import { clamp, plural, short, signed } from "./format.js";
 import { on, state } from "./state.js";
 
 const LEAST_POWER_SPAN_DB = 12;
+const CLEAR_RISE = 0.1; // of coherence
 
 const decibels = (ratio) => 10 * Math.log10(Math.max(ratio, 1e-6));
 const bandText = ({ low_hz, high_hz }) =>
-  high_hz < 1000 ? `${short(low_hz)}–${hertz(high_hz)}` : `${short(low_hz / 1000)}–${short(high_hz / 1000)} kHz`;
+  low_hz < 1000 ? `${short(low_hz)}–${short(high_hz)} Hz` : `${short(low_hz / 1000)}–${short(high_hz / 1000)} kHz`;
 
 const at = (tag, share) => styled(element(tag), { left: percent(share) });
 const between = (tag, a, b) => styled(at(tag, Math.min(a, b)), { width: percent(Math.abs(a - b)) });
@@ -22,8 +23,8 @@ function bandRow(band, powerShare) {
   return element(
     "tr",
     element("th", bandText(band)),
-    track(between("i.link", usual, now), at("i.dot.baseline", usual), at("i.dot", now)),
-    element("td.number", element("span.muted", `${usual.toFixed(2)} → `), now.toFixed(2)),
+    track(at("i.end", 0), at("i.end", 1), between("i.link", usual, now), at("i.dot.baseline", usual), at("i.dot", now)),
+    element("td", element("span.muted", `${usual.toFixed(2)} → `), now.toFixed(2)),
     track(between("i.bar", powerShare(0), powerShare(power)), at("i.zero", powerShare(0))),
     element("td.number", `${signed(power, 1)} dB`),
   );
@@ -35,16 +36,22 @@ function bandTable(bands) {
   const high = Math.max(low + LEAST_POWER_SPAN_DB, 0, ...powers);
   const rows = bands.toSorted((a, b) => b.low_hz - a.low_hz).map((band) => bandRow(band, (db) => (db - low) / (high - low)));
   const wide = (text) => Object.assign(element("th", text), { colSpan: 2 });
-  const head = element("tr", element("th.number", "Band"), wide("Coherence: ○ baseline ● event"), wide("Power over baseline"));
-  return element("table", element("thead", head), element("tbody", ...rows));
+  const head = element("tr", element("th.number", "Band"), wide("Coherence  ○ baseline  ● event"), wide("Power over baseline"));
+  const columns = ["col.band", "col", "col.coherence", "col", "col.power"].map((tag) => element(tag));
+  return element("table", element("colgroup", ...columns), element("thead", head), element("tbody", ...rows));
 }
 
 function bandReason(event, bands) {
   const most = (measure) => bands.reduce((a, b) => (measure(b) > measure(a) ? b : a));
   const coherent = most((band) => band.coherence - band.baseline_coherence);
   const loud = most((band) => band.power_ratio);
-  if (event.kind === "stripe") return `The channels moved together, most of all at ${bandText(coherent)}.`;
-  return `Power rose above the baseline, most of all at ${bandText(loud)}.`;
+  const together = coherent.coherence - coherent.baseline_coherence >= CLEAR_RISE;
+  const findings = [
+    together && `Coherence rose most at ${bandText(coherent)}.`,
+    loud.power_ratio > 1 && `Power rose most at ${bandText(loud)}.`,
+    event.detail.merged_into && "It then ran into an earlier event.",
+  ];
+  return findings.filter(Boolean).join(" ");
 }
 
 function gapReason({ detail }) {
@@ -73,8 +80,14 @@ function reasons(event) {
   if (bands?.length) return [bandReason(event, bands), bands];
   if (event.source === "model") return modelReasons(event);
   if (event.source === "gaps") return [gapReason(event)];
-  if (event.kind === "dead_channel") return ["The signal on these channels has stopped changing."];
+  if (event.detail.cause === "missing") return ["These channels sent no values."];
+  if (event.detail.cause === "stuck") return ["These channels were stuck at one value."];
   return ["No measurements were stored with this event."];
+}
+
+function zonesText({ zones }) {
+  if (!zones.length || state.stream.zones.every(isUnnamed)) return "";
+  return `, in ${zones.length > 3 ? `${zones[0]} to ${zones.at(-1)}` : zones.join(", ")}`;
 }
 
 function show() {
@@ -89,10 +102,10 @@ function show() {
     return;
   }
   const when = timeText(stream, event.start_sample, event.start_time);
-  const zones = event.zones.length ? `, in ${namesText(event.zones)}` : "";
   const parts = [
-    element("p", element("b", event.kind), ` at ${when}${event.open ? ", still open" : ""}. ${reason}`),
-    element("p.muted", extentText(stream, event) + zones),
+    element("p", element("b", event.kind), ` at ${when}${event.open ? ", still open" : ""}`, zonesText(event)),
+    element("p.muted", extentText(stream, event)),
+    element("p", reason),
     bands && bandTable(bands),
     isGone && element("p.hint", "The waterfall is no longer kept this far back."),
   ];

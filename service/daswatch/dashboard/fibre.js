@@ -34,13 +34,8 @@ export function placeText(stream, { first_channel, last_channel }) {
   return fromTo(...ends.map((channel) => count(depthAt(stream, channel) ?? channel)));
 }
 
-export function zonesOver(stream, first, last) {
-  return stream.zones.filter((zone) => zone.first_channel <= last && zone.last_channel >= first);
-}
-
-export function namesText(names) {
-  return names.length > 3 ? `${names[0]} to ${names.at(-1)}` : names.join(", ");
-}
+/** An automatic zone is called after its channels. */
+export const isUnnamed = (zone) => zone.name === `${zone.first_channel}-${zone.last_channel}`;
 
 /** A range's length and place, in words. */
 export function extentText(stream, range) {

@@ -4,26 +4,25 @@ import { bytes, duration, plural } from "./format.js";
 
 const QUIET_SECONDS = 3;
 const BEHIND_SECONDS = 5;
+const USUAL_BYTES_A_VALUE = 4;
 
 export function isReceiving(stream) {
   return stream.backlog_frames > 0 || (stream.last_frame_age ?? Infinity) < QUIET_SECONDS;
 }
 
 function warmUpText(stream) {
-  const needs = `The detector is learning what is normal on this fibre from ${duration(
-    stream.warmup / stream.sample_rate,
-  )} of samples.`;
-  return `Warming up. ${needs} They are judged as soon as it has.`;
+  const needed = duration(stream.warmup / stream.sample_rate);
+  return `Warming up. The detector needs ${needed} of samples to learn what is normal here.`;
 }
 
 /** `mark` and `word` for the list, `advice` for above the waterfall, and a `tone` for both. */
 export function health(stream) {
   const waiting = `${plural(stream.backlog_frames, "frame")} (${bytes(stream.backlog_bytes)})`;
-  const behind = (stream.next_sample + stream.counter_offset - stream.received_samples) / stream.sample_rate;
+  const behind = stream.backlog_bytes / (USUAL_BYTES_A_VALUE * stream.channels * stream.sample_rate);
   const verdict = (mark, word, tone = "", advice = "") => ({ mark, word, tone, advice });
   if (stream.error) return verdict("▲", "Error", "warning", `Error: ${stream.error}`);
   if (stream.backlog_frames && !stream.worker) {
-    const advice = `No worker has taken this stream, and ${waiting} wait. Is "daswatch worker" running?`;
+    const advice = `Waiting for a worker, with ${waiting}. If this lasts, start “daswatch worker”.`;
     return verdict("▲", "No worker", "warning", advice);
   }
   if (stream.last_frame_age === null) return verdict("○", "No frames");

@@ -86,7 +86,7 @@ form.onsubmit = (event) => {
   event.preventDefault();
   attempt(byId("label-save"), problem, save);
 };
-form.onkeydown = ({ key }) => key === "Escape" && change("selection", null);
+form.addEventListener("keydown", ({ key }) => key === "Escape" && change("selection", null));
 byId("label-cancel").onclick = () => change("selection", null);
 byId("label-new").onclick = labelMiddle;
 byId("label-event").onclick = () => askForLabel(state.chosen, state.chosen.kind);

@@ -15,11 +15,13 @@ function lacking({ view, columns, source }) {
   const first = Math.floor(Math.max(view.start, view.available.start) / step);
   const stop = Math.ceil(Math.min(view.stop, view.available.stop) / step);
   const range = (from, to) => ({ start: from * step, stop: to * step });
+  // The stream moves on while a request is under way.
+  const ahead = view.following ? stop + view.width : stop;
   if (stop <= first) return null;
   const alike = step === columns.step && source === columns.source;
-  if (!alike || first > columns.stop || stop < columns.first) return range(first, stop);
+  if (!alike || first > columns.stop || stop < columns.first) return range(first, ahead);
   if (first < columns.first) return range(first, columns.first);
-  return stop > columns.stop ? range(columns.settled, stop) : null;
+  return stop > columns.stop ? range(columns.settled, ahead) : null;
 }
 
 /** The columns that may have changed. A paused view that has none asks only how far the stream is. */

@@ -7,7 +7,7 @@ import { overlaps } from "./event-set.js";
 const MARGIN = 3;
 const TAG_HEIGHT = 14;
 const MOST_TAG_LETTERS = 24;
-const HALO = "#000a";
+const HALO = "#000b";
 
 /** A range's rectangle in pixels. A side that is out of view lies just outside the canvas. */
 export function boxOf({ stream, view }, range, height, margin = 0) {
@@ -26,7 +26,7 @@ export function boxOf({ stream, view }, range, height, margin = 0) {
 function stroke(pen, box, colour, { dashes = [], weight = 1 } = {}) {
   const inset = weight / 2;
   const rectangle = [box.left + inset, box.top + inset, box.right - box.left - weight, box.bottom - box.top - weight];
-  Object.assign(pen, { strokeStyle: HALO, lineWidth: weight + 1 });
+  Object.assign(pen, { strokeStyle: HALO, lineWidth: weight + 2 });
   pen.strokeRect(...rectangle);
   Object.assign(pen, { strokeStyle: colour, lineWidth: weight });
   pen.setLineDash(dashes);
@@ -37,7 +37,7 @@ function stroke(pen, box, colour, { dashes = [], weight = 1 } = {}) {
 const collide = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
 /** Name a box from outside it, in the first place that is in view and not `taken`. */
-function tag(pen, name, box, colour, frame, taken) {
+function tag(pen, { name, box, colour, isChosen }, frame, taken) {
   const text = name.length > MOST_TAG_LETTERS ? `${name.slice(0, MOST_TAG_LETTERS - 1)}…` : name;
   const size = Math.ceil(pen.measureText(text).width) + 8;
   const inside = Math.min(Math.max(box.left, 0), frame.width - size);
@@ -53,9 +53,9 @@ function tag(pen, name, box, colour, frame, taken) {
   const place = places.find((p) => inView(p) && !taken.some((other) => collide(p, other)));
   if (!place) return;
   taken.push(place);
-  pen.fillStyle = `${INK.page}d0`;
+  pen.fillStyle = isChosen ? colour : `${INK.page}d8`;
   pen.fillRect(place.left, place.top, size, TAG_HEIGHT);
-  pen.fillStyle = colour;
+  pen.fillStyle = isChosen ? INK.page : colour;
   pen.fillText(text, place.left + 4, place.top + TAG_HEIGHT / 2 + 0.5);
 }
 
@@ -67,7 +67,7 @@ function eventBoxes(state, height) {
   return (chosen ? [chosen, ...others] : others)
     .filter((event) => overlaps(event, view.start, view.stop))
     .map((event) => {
-      // A dead channel is announced once, and lasts until it is announced again.
+      // A dead channel is announced only now and then, and stays dead in between.
       const lasts = event.open && event.kind === "dead_channel";
       const range = lasts ? { ...event, stop_sample: view.available.stop } : event;
       const margin = event.source === "model" ? 2 * MARGIN : MARGIN;
@@ -89,7 +89,8 @@ export function drawOutlines(pen, state, frame) {
   const shapes = eventBoxes(state, frame.height).map(({ event, box }) => ({
     box,
     name: event.kind,
-    colour: event.id === chosen?.id ? INK.warning : "#ffffffd8",
+    colour: event.id === chosen?.id ? "#fff" : INK.text,
+    isChosen: event.id === chosen?.id,
     dashes: event.source === "model" ? [5, 3] : [],
     weight: event.id === chosen?.id ? 2 : 1,
   }));
@@ -99,7 +100,7 @@ export function drawOutlines(pen, state, frame) {
   }
   for (const shape of shapes.toReversed()) stroke(pen, shape.box, shape.colour, shape);
   const taken = [];
-  for (const { name, box, colour } of shapes) tag(pen, name, box, colour, frame, taken);
+  for (const shape of shapes) tag(pen, shape, frame, taken);
 }
 
 export function drawSelection(pen, state, height) {

@@ -4,8 +4,7 @@ import { byId, percent, setText } from "./dom.js";
 import { duration } from "./format.js";
 import { announce, change, on, state } from "./state.js";
 
-const HIGHEST_LEVELS = [6, 10, 15, 20, 26];
-const USUAL_HIGHEST = 15;
+const HIGHEST_LEVELS = [26, 20, 15, 10, 6];
 export const ZOOM = 2;
 
 const history = byId("history");
@@ -39,9 +38,7 @@ function showSources() {
   if (byId("source").value !== state.source) byId("source").value = state.source;
 }
 
-byId("contrast").append(
-  ...HIGHEST_LEVELS.map((level) => new Option(`+${level} dB`, level, false, level === USUAL_HIGHEST)),
-);
+byId("contrast").append(...HIGHEST_LEVELS.map((level) => new Option(`+${level} dB`, level)));
 byId("contrast").onchange = byId("outlines").onchange = () => announce("style");
 byId("source").onchange = () => change("source", byId("source").value);
 byId("pause").onclick = togglePause;

@@ -1,0 +1,99 @@
+"""The dashboard as a test handles it: by what is on the screen, down to the pixels."""
+
+import time
+from urllib.parse import urlencode, urlsplit
+
+import numpy as np
+
+_PIXELS = """(canvas, share) => {
+    const y = Math.floor(share * canvas.height);
+    return [...canvas.getContext("2d").getImageData(0, y, canvas.width, 1).data];
+}"""
+# Generous, since a first run compiles kernels in the worker.
+PATIENCE = 100
+
+
+def expect(locator):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=1000 * PATIENCE)
+    return expect(locator)
+
+
+class Dashboard:
+    def __init__(self, page, url, stream=None):
+        self.page, self.host = page, urlsplit(url).netloc
+        self.faults, self.requests = [], []
+        page.on("pageerror", lambda error: self.faults.append(error.stack))
+        page.on("console", self._hear)
+        page.on("request", self._note)
+        page.goto(url + (f"#{urlencode({'stream': stream})}" if stream else ""))
+
+    def _hear(self, message):
+        # A refused request is logged too, and is the page's business to handle.
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            self.faults.append(message.text)
+
+    def _note(self, request):
+        if not request.url.startswith(("data:", "blob:")):
+            self.requests.append(urlsplit(request.url))
+
+    def __getitem__(self, selector):
+        return self.page.locator(selector)
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+
+    def until(self, condition, what):
+        deadline = time.monotonic() + PATIENCE
+        while not (found := condition()):
+            assert time.monotonic() < deadline, f"gave up waiting for {what}: {self.faults}"
+            self.page.wait_for_timeout(50)
+        return found
+
+    @property
+    def view(self):
+        """The first sample on show, and the last."""
+        return tuple(self["#plot"].evaluate("plot => [+plot.dataset.start, +plot.dataset.stop]"))
+
+    def shows(self, start, stop):
+        """Wait for the view to be this range, to within a column, and for its picture."""
+        self.until(lambda: np.allclose(self.view, (start, stop), atol=12), f"{start} to {stop}")
+        self.until(lambda: self.pixels("#picture")[2:-2, 3].all(), "the picture")
+
+    def pixels(self, canvas, share=0.5):
+        """One row of a canvas, as (x, RGBA)."""
+        return np.reshape(self[canvas].evaluate(_PIXELS, share), (-1, 4))
+
+    def samples_at(self, chosen):
+        """The sample under each chosen pixel of a row."""
+        start, stop = self.view
+        return (start + (np.flatnonzero(chosen) + 0.5) / len(chosen) * (stop - start)).tolist()
+
+    def bright(self, share=0.5):
+        """Where the waterfall is in the upper half of its scale, in which green rises steadily."""
+        return self.samples_at(self.pixels("#picture", share)[:, 1] > 150)
+
+    def inked(self, canvas, share, colour):
+        return self.samples_at((self.pixels(canvas, share)[:, :3] == colour).all(axis=1))
+
+    def point(self, sample, share=0.5):
+        (start, stop), box = self.view, self["#plot"].bounding_box()
+        across = (sample - start) / (stop - start)
+        return box["x"] + across * box["width"], box["y"] + share * box["height"]
+
+    def drag(self, start, stop, top=0.5, bottom=0.5):
+        begin, end = self.point(start, top), self.point(stop, bottom)
+        self.page.mouse.move(*begin)
+        self.page.mouse.down()
+        self.page.mouse.move(*end, steps=3)
+        self.page.mouse.up()
+
+    def save_label(self, name):
+        self["#label-class"].fill(name)
+        self.press("Enter")
+        expect(self["#label-form"]).to_be_hidden()
+
+    def rows(self, text=""):
+        return self["#event-rows tr"].filter(has_text=text)

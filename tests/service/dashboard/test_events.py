@@ -1,0 +1,105 @@
+"""The event table, the evidence, and both by keyboard."""
+
+import csv
+import math
+
+import pytest
+
+from tests.service.dashboard.page import expect
+
+
+@pytest.fixture
+def eventful(service, visit, fibre):
+    fibre.send(100_000, stripes=[(10_000, 10_040), (90_000, 90_040)], hum=[(50_000, 51_000)])
+    fibre.flush()
+    dashboard = visit(service.url, fibre.name)
+    dashboard.shows(80_000, 100_000)
+    expect(dashboard.rows()).to_have_count(3)
+    return dashboard
+
+
+def test_choosing_an_event_jumps_to_it_and_shows_why(service, fibre, eventful):
+    eventful.rows("stripe").last.click()
+    eventful.until(lambda: sum(eventful.view) / 2 == pytest.approx(10_020, abs=20), "the jump")
+    eventful.until(eventful.bright, "the stripe")
+    event = service.http.get("/v1/events", params={"stream": fibre.name}).json()["events"][0]
+    bands = event["detail"]["bands"]
+    expect(eventful["#evidence tbody tr"]).to_have_count(len(bands))
+    finest = eventful["#evidence tbody tr"].first
+    expect(finest).to_contain_text("250–500 Hz")
+    expect(finest).to_contain_text(f"+{10 * math.log10(bands[0]['power_ratio']):.1f} dB")
+    baseline, coherence = map(float, finest.locator("td").nth(1).inner_text().split("→"))
+    wanted = bands[0]["baseline_coherence"], bands[0]["coherence"]
+    assert (baseline, coherence) == pytest.approx(wanted, abs=0.0051)
+
+
+def test_filters_apply_to_the_table_and_to_the_export(eventful, fibre):
+    eventful["#filter-view"].check()
+    expect(eventful.rows()).to_have_count(1)
+    eventful["#filter-view"].uncheck()
+    eventful["#filter-open"].check()
+    expect(eventful["#events-note"]).to_have_text("No event passes these filters.")
+    eventful["#filter-open"].uncheck()
+    eventful["#filter-kind"].select_option("stripe")
+    expect(eventful.rows()).to_have_count(2)
+
+    fibre.send(8000, stripes=[(6000, 6040)], hum=[(1000, 2000)]).flush()
+    expect(eventful.rows("stripe")).to_have_count(3)
+    expect(eventful.rows()).to_have_count(3)
+    with eventful.page.expect_download() as download:
+        eventful["#export"].click()
+    rows = list(csv.DictReader(download.value.path().read_text().splitlines()))
+    assert [row["kind"] for row in rows] == ["stripe"] * 3
+    assert download.value.suggested_filename == f"{fibre.name}-events.csv"
+
+
+def test_a_long_table_comes_a_page_at_a_time(service, visit, fibre):
+    fibre.send(80_000, stripes=[(at, at + 5) for at in range(5000, 77_000, 600)]).flush()
+    dashboard = visit(service.url, fibre.name)
+    expect(dashboard.rows()).to_have_count(100)
+    fibre.send(2000, stripes=[(1000, 1005)]).flush()
+    expect(dashboard.rows().first).to_contain_text("81.00")
+    expect(dashboard.rows()).to_have_count(100)
+    dashboard["#older"].click()
+    expect(dashboard.rows()).to_have_count(121)
+    expect(dashboard["#older"]).to_be_hidden()
+
+
+def tab_to(dashboard, selector):
+    for _ in range(40):
+        if dashboard.page.evaluate("s => document.activeElement.matches(s)", selector):
+            return
+        dashboard.press("Tab")
+    pytest.fail(f"the Tab key does not reach {selector}")
+
+
+def test_the_keyboard_alone_will_do(eventful, fibre):
+    # Other tests' streams may be listed too, each with a stop of its own.
+    eventful["#streams a"].last.focus()
+    tab_to(eventful, "#plot")
+    eventful.press("+")
+    eventful.shows(90_000, 100_000)
+    eventful.press("ArrowLeft", "ArrowLeft")
+    eventful.shows(85_000, 95_000)
+    eventful.press("Home", "-")
+    eventful.shows(0, 20_000)
+    eventful.press("End", "Space")
+    eventful.shows(80_000, 100_000)
+    expect(eventful["#pause"]).to_have_text("Go live")
+
+    eventful.press("l", "Escape")
+    expect(eventful["#label-form"]).to_be_hidden()
+    eventful.press("l", *"normal", "Tab", *"81000", "Tab", *"82000", "Enter")
+    expect(eventful["#labels li"]).to_have_count(1)
+    expect(eventful["#plot"]).to_be_focused()
+
+    tab_to(eventful, "#event-rows button")
+    eventful.press("ArrowDown", "Enter")
+    expect(eventful["#evidence b"]).to_have_text("disturbance")
+    tab_to(eventful, "#label-event")
+    eventful.press("Enter", "Enter")
+    expect(eventful["#labels li"]).to_have_count(2)
+    typed, taken = fibre.get("/labels")["labels"]
+    assert (typed["label"], typed["start_sample"], typed["stop_sample"]) == ("normal", 81000, 82000)
+    assert taken["label"] == "disturbance"
+    assert taken["start_sample"] == pytest.approx(50_000, abs=100)

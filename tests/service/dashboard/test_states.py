@@ -1,0 +1,151 @@
+"""The page when there is nothing to show, or no leave to show it. These have their own service."""
+
+import http.client
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
+
+import pytest
+
+from tests.service.dashboard.page import expect
+from tests.service.dashboard.streams import Fibre
+from tests.service.processes import Daswatch, free_port
+
+ADMIN, READ, INGEST = "admin-secret", "read-secret", "ingest-secret"
+
+
+@pytest.fixture(scope="module")
+def guarded(browser, tmp_path_factory):
+    """A service with tokens, which keeps few samples and comes back on the same port."""
+    tokens = {"token": ADMIN, "read_token": READ, "ingest_token": INGEST}
+    folder = tmp_path_factory.mktemp("guarded")
+    with Daswatch(folder, "serve", port=free_port(), retain_samples_mb=2, **tokens) as running:
+        yield running
+
+
+@pytest.fixture(autouse=True)
+def no_streams_left(guarded):
+    yield
+    for stream in guarded.http.get("/v1/streams").json()["streams"]:
+        guarded.http.delete(f"/v1/streams/{stream['id']}")
+
+
+def sign_in(dashboard, token):
+    dashboard["#token"].fill(token)
+    dashboard.press("Enter")
+    return dashboard
+
+
+def test_a_token_is_asked_for_and_its_scope_explained(guarded, visit):
+    fibre = Fibre(guarded.http, "well").send(4000).flush()
+    dashboard = visit(guarded.url)
+    expect(dashboard["#token"]).to_be_focused()
+    expect(dashboard["#workspace"]).to_be_hidden()
+    expect(sign_in(dashboard, "wrong")["#token-problem"]).to_contain_text("does not know")
+    expect(sign_in(dashboard, INGEST)["#token-problem"]).to_contain_text("read or admin")
+    expect(sign_in(dashboard, READ)["#token-dialog"]).to_be_hidden()
+
+    dashboard.page.reload()
+    expect(dashboard["#events-note"]).to_have_text("No events yet.")
+    dashboard.page.wait_for_timeout(300)
+    fibre.send(2000, stripes=[(1000, 1020)]).flush()
+    dashboard.rows("stripe").click()
+    dashboard["#label-event"].click()
+    dashboard.press("Enter")
+    expect(dashboard["#label-problem"]).to_contain_text("admin scope")
+    dashboard["#token-change"].click()
+    expect(sign_in(dashboard, ADMIN)["#token-dialog"]).to_be_hidden()
+    dashboard.save_label("stripe")
+    assert not [request for request in dashboard.requests if "secret" in request.geturl()]
+
+
+def test_from_no_streams_through_warming_up_and_back(guarded, visit):
+    dashboard = sign_in(visit(guarded.url), READ)
+    expect(dashboard["#empty"]).to_contain_text(f"--url {guarded.url}")
+    expect(dashboard["#empty"]).to_be_visible()
+    fibre = Fibre(guarded.http, "well", warmup=4000)
+    expect(dashboard["#plot-note"]).to_have_text("Waiting for the first frame")
+    fibre.send(3000)
+    expect(dashboard["#stream-state"]).to_contain_text("Warming up")
+    expect(dashboard["#streams"]).to_contain_text("Warming up")
+    dashboard.until(lambda: dashboard.pixels("#picture")[:, 3].any(), "a picture meanwhile")
+    fibre.send(3000)
+    expect(dashboard["#stream-state"]).to_be_hidden()
+    # The verdicts on the warm-up come late, and are drawn under columns that were there before.
+    dashboard.until(lambda: dashboard.pixels("#lanes", 22.5 / 52)[5, 2] == 255, "early verdicts")
+    guarded.http.delete(fibre.path)
+    expect(dashboard["#empty"]).to_be_visible()
+
+
+def test_only_retained_samples_can_be_labelled_and_labels_outlive_them(guarded, visit):
+    fibre = Fibre(guarded.http, "well").send(2000).flush()
+    fibre.label("early", 500, 1000)
+    for _ in range(18):
+        fibre.send(1000)
+    oldest = fibre.flush().get()["retained"]["start"]
+    assert 10_000 < oldest < 15_000
+    dashboard = sign_in(visit(guarded.url), ADMIN)
+    dashboard.shows(0, 20_000)
+    bar = dashboard.inked("#strip", 0.85, (116, 185, 255))
+    assert (min(bar), max(bar)) == pytest.approx((oldest, 20_000), abs=40)
+    expect(dashboard["#labels"]).to_contain_text("early")
+
+    dashboard.drag(2000, 4000)
+    expect(dashboard["#label-extent"]).to_contain_text("no longer all kept")
+    dashboard.press("Escape")
+    dashboard.drag(8000, 16_000)
+    dashboard.save_label("normal")
+    assert fibre.get("/labels")["labels"][1]["start_sample"] == oldest
+
+
+def test_a_lost_connection_is_shown_and_mended(guarded, visit):
+    fibre = Fibre(guarded.http, "well").send(4000).flush()
+    dashboard = sign_in(visit(guarded.url), READ)
+    expect(dashboard["#events-note"]).to_have_text("No events yet.")
+    guarded.stop()
+    try:
+        expect(dashboard["#connection"]).to_contain_text("Connection lost")
+        expect(dashboard["#plot"]).to_be_visible()
+    finally:
+        guarded.http.close()
+        fibre.http = guarded.start().http
+    fibre.send(2000, stripes=[(1000, 1020)]).flush()
+    expect(dashboard["#connection"]).to_contain_text("Connected")
+    expect(dashboard.rows("stripe")).to_have_count(1)
+    dashboard.until(dashboard.bright, "the stripe")
+
+
+@pytest.fixture
+def prefixed(guarded):
+    """The service's address behind a reverse proxy that serves it under /site/das/ only."""
+
+    class Proxy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if not self.path.startswith("/site/das/") or "/live" in self.path:
+                self.send_error(404)
+                return
+            upstream = http.client.HTTPConnection(urlsplit(guarded.url).netloc)
+            upstream.request("GET", self.path.removeprefix("/site/das"), headers=self.headers)
+            answer = upstream.getresponse()
+            self.send_response_only(answer.status)
+            for header in answer.getheaders():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(answer.read())
+            upstream.close()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy, bind_and_activate=False) as proxy:
+        proxy.request_queue_size = 64
+        proxy.server_bind()
+        proxy.server_activate()
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{proxy.server_port}/site/das/"
+        proxy.shutdown()
+
+
+def test_the_page_works_behind_a_path_prefix(guarded, prefixed, visit):
+    Fibre(guarded.http, "well").send(6000, stripes=[(5000, 5020)]).flush()
+    dashboard = sign_in(visit(prefixed), READ)
+    expect(dashboard.rows("stripe")).to_have_count(1)
+    dashboard.until(dashboard.bright, "the stripe")
+    assert all(request.path.startswith("/site/das/") for request in dashboard.requests)
