@@ -12,13 +12,14 @@ def waterfall(x, step, edges, learning, memory):
     centre, usual, columns = x[0].copy(), None, []
     for i in range(len(x) // step):
         rows = slice(i * step, (i + 1) * step)
-        levels = np.array([changes[rows].mean(axis=0), np.abs(x[rows] - centre).mean(axis=0)])
+        sizes = np.abs(x[rows][:: max(step // 8, 1)] - centre)
+        levels = np.array([changes[rows].mean(axis=0), sizes.mean(axis=0)])
         if usual is None:
             columns.append(np.zeros(len(edges) - 1))
             usual = levels
         else:
             scaled = changes[rows] / usual[0]
-            loudness = np.minimum(scaled, 3).mean(axis=1)
+            loudness = np.floor(256 * np.minimum(scaled, 3)).mean(axis=1) / 256
             loudest, ratios = scaled[loudness.argmax()], levels / usual
             ceiling = np.exp(3 * (loudness.max() - 1 - 2 / np.sqrt(x.shape[1])))
             cells = [

@@ -64,10 +64,15 @@ class GapLog:
         self._spent_until = -BURST * self._cost
         self._merged: _Span | None = None
 
-    def update(self, start: int, values: np.ndarray, filled: np.ndarray | None) -> list[Event]:
-        """Take rows in which missing values are NaN, or are marked as ``filled``."""
+    def update(
+        self, start: int, values: np.ndarray, filled: np.ndarray | None, steady: bool
+    ) -> list[Event]:
+        """Take rows in which missing values are NaN, or are marked as ``filled``.
+
+        If they are ``steady``, every row lacks the same channels, and one row tells all.
+        """
         self._move(start, len(values))
-        status = _status(values, filled)
+        status = _status(values[:1] if steady else values, filled)
         if filled is not None:
             self.rows_filled += int(np.count_nonzero(filled.any(axis=1)))
         if status is None and (self._blank[0] >= 0 or self._open.any()):
@@ -211,7 +216,7 @@ def _join(runs: np.ndarray) -> _Span:
 def _status(values: np.ndarray, filled: np.ndarray | None) -> np.ndarray | None:
     """Each value's status, or None if all were observed."""
     status = None if filled is None else filled.astype(np.uint8)
-    if values.dtype.kind == "f" and (lost := np.isnan(values)).any():
-        codes = lost.view(np.uint8) * np.uint8(LOST)
+    if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
+        codes = (~finite).view(np.uint8) * np.uint8(LOST)
         return codes if status is None else status | codes
     return status

@@ -253,7 +253,7 @@ class Pipeline:
                 case Block(samples, placement):
                     output.placed.append(placement)
                     x = differentiate(samples) if self.settings.differentiate else samples
-                    self._judge(self._filler.update(x), output)
+                    self._judge(self._filler.update(x), output, x)
                 case Hole(length):
                     self._judge(self._filler.skip(length), output)
                 case Seam():
@@ -264,7 +264,7 @@ class Pipeline:
                     self._skip(sample, output)
         return output
 
-    def _judge(self, pieces: list[Piece], output: Output) -> None:
+    def _judge(self, pieces: list[Piece], output: Output, given: np.ndarray | None = None) -> None:
         for piece in pieces:
             start = self._origin + piece.start
             self._position = start + piece.length
@@ -272,7 +272,9 @@ class Pipeline:
                 output.events += self._gaps.skip(start, piece.length)
                 self._skip(piece.length, output)
                 continue
-            output.events += self._gaps.update(start, piece.values, piece.filled)
+            # The filler hands a frame back as it is only if no gap begins or ends within it.
+            steady = piece.values is given
+            output.events += self._gaps.update(start, piece.values, piece.filled, steady)
             if self._detector:
                 _add(output, self._detector.update(piece.values, piece.filled))
             if self._monitor:

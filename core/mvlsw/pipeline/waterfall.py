@@ -32,10 +32,9 @@ class Waterfall:
         self._memory = max(round(_MEMORY_SECONDS * sample_rate / self.step), 256)
         self._position = 0
         self._mark = 0  # of the open column
-        self._tally = np.zeros(2)
-        self._centre = np.full(channels, np.nan)
+        self._tally = np.zeros(3, np.int64)
+        self._exact = np.full((2, channels), np.nan)
         self._state = np.zeros((kernels.FIELDS, channels), np.float32)
-        self._state[kernels.PREVIOUS] = np.nan
 
     def update(self, x: np.ndarray, filled: np.ndarray | None = None) -> list[Tile]:
         """Take the next rows. ``filled`` marks their imputed values."""
@@ -52,9 +51,9 @@ class Waterfall:
             rows,
             offset,
             self.step,
-            self._tally,
-            self._centre,
             self._state,
+            self._exact,
+            self._tally,
             self.edges,
             self._learning,
             self._memory,
@@ -67,28 +66,25 @@ class Waterfall:
     def skip(self, n: int) -> list[Tile]:
         """Pass over missing rows. Columns with no row in them get no tile."""
         tiles = []
-        begun = bool(self._tally[0] or self._state[kernels.LEARNT].any())
+        begun = bool(self._tally[kernels.ROWS] or self._state[kernels.LEARNT].any())
         gap = GAP if n and begun else 0
         self._mark |= gap
         if self._position % self.step + n >= self.step:
             tiles = self.flush()
             if tiles:
-                rows = int(self._tally[0])
-                kernels.close_column(self._state, self._centre, rows, self._learning, self._memory)
-            self._tally[:] = 0
-            self._centre[:] = np.nan
+                arrays = (self._state, self._exact, self._tally)
+                kernels.close_column(*arrays, self._learning, self._memory)
             self._mark = gap if (self._position + n) % self.step else 0
-        self._state[kernels.PREVIOUS] = np.nan  # a step across a gap is no signal
+        self._exact[:] = np.nan  # a step across a gap is no signal
         self._position += n
         return tiles
 
     def flush(self) -> list[Tile]:
         """The open column as it stands. It comes again when it is complete."""
-        rows, loudness = self._tally
-        if not rows:
+        if not self._tally[kernels.ROWS]:
             return []
         values = np.empty((1, len(self.edges) - 1), np.uint8)
-        kernels.draw_column(self._state, int(rows), loudness, self.edges, values[0])
+        kernels.draw_column(self._state, self._tally, self.edges, values[0])
         start = self._position - self._position % self.step
         return [Tile(start, self.step, values, np.array([self._mark], np.uint8))]
 
@@ -100,11 +96,11 @@ class Waterfall:
             "position": self._position,
             "mark": self._mark,
             "tally": self._tally,
-            "centre": self._centre,
+            "exact": self._exact,
             "channels": self._state,
         }
 
     def restore(self, state: State) -> None:
         self._position, self._mark = state["position"], state["mark"]
-        self._tally, self._centre = state["tally"].copy(), state["centre"].copy()
+        self._tally, self._exact = state["tally"].copy(), state["exact"].copy()
         self._state = state["channels"].copy()
