@@ -4,7 +4,11 @@ from mvlsw.errors import FormatError, InputError
 
 
 class IncompleteError(FormatError):
-    """A file that ends early or is locked: its writer may not have finished."""
+    """A file that ends early: its writer may not have finished."""
+
+
+class LockedError(IncompleteError):
+    """A file that its writer has open. It may become readable without changing."""
 
 
 class TooLargeError(InputError):

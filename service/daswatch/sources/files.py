@@ -83,8 +83,8 @@ def _open(path: Path, options: ReadOptions, resources: ExitStack) -> Recording:
 
 
 def _reader_for(path: Path) -> Reader:
-    if path.is_dir():
-        raise InputError("this is a folder: name one file")
+    if path.exists() and not path.is_file():
+        raise InputError("this is a folder, a pipe or a device: name one ordinary file")
     with path.open("rb") as file:
         head = file.read(2056)
     if not head:

@@ -4,32 +4,30 @@ The folder is polled: notifications miss files that are renamed into place, or w
 machine to a network share, and never say that a writer has finished.
 """
 
-import math
 import os
-import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatch
-from functools import cached_property
 from pathlib import Path
 
 from daswatch.client.answers import Stream
-from daswatch.sources.errors import IncompleteError, MissingExtraError
+from daswatch.sources.errors import IncompleteError, LockedError, MissingExtraError
 from daswatch.sources.files import open_recording
 from daswatch.sources.journal import file_stamp
 from daswatch.sources.options import ReadOptions
 from daswatch.sources.sender import Reporter, Sender
 from daswatch.sources.target import Fibre
+from daswatch.sources.watched import (
+    WatchedFile,
+    ends_within_line,
+    in_order,
+    skips_a_number,
+    why_ignored,
+)
 from mvlsw.errors import InputError
 
 _POLL_SECONDS = 0.2
-_IGNORED = {
-    r"^~\$|^\.~lock|\.(lock|lck)$": "it is a lock file",
-    r"^\.": "it is hidden",
-    r"~$|\.(temp|filepart|crdownload|swp)$|\.(tmp|part|partial)(\.[a-z]\w*)?$": "it is temporary",
-    r"\.(tdms_index|log|md|json|xml|ini|png|jpg|pdf|md5|sha\d*|sqlite|db)$": "it is no recording",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,38 +45,6 @@ class WatchOptions:
     once: bool = False
 
 
-@dataclass
-class _File:
-    """One state of a file: a change makes a new one."""
-
-    path: Path
-    stamp: str
-    modified_ns: int
-    seen: float
-    growing: bool
-    state: str = "settling"  # then ready or unreadable, and at last done
-    reason: str = ""
-    fibre: Fibre | None = None
-    rows: int = 0
-    format: str = ""
-
-    @cached_property
-    def series(self) -> str:
-        """What the names in one run of files have in common."""
-        return re.sub(r"\d+", "#", str(self.path))
-
-    @cached_property
-    def numbers(self) -> list[int]:
-        return [int(digits) for digits in re.findall(r"\d+", str(self.path))]
-
-    @property
-    def start_time_ns(self) -> int | None:
-        return self.fibre.start_time_ns if self.fibre else None
-
-    def precedes(self, other: "_File") -> bool:
-        return self.series == other.series and self.numbers < other.numbers
-
-
 class FolderWatcher:
     def __init__(
         self,
@@ -90,8 +56,8 @@ class FolderWatcher:
     ) -> None:
         self._folder, self._sender, self._reporter = folder, sender, reporter
         self._reading, self._options = reading, watching
-        self._files: dict[Path, _File] = {}
-        self._last: _File | None = None
+        self._files: dict[Path, WatchedFile] = {}
+        self._last: WatchedFile | None = None
         self._unflushed_since: float | None = None
         self.sent_files = self.skipped_files = 0
 
@@ -119,10 +85,10 @@ class FolderWatcher:
         for file in pending:
             if file.state == "settling" and now - file.seen >= self._options.settle:
                 self._inspect(file)
-            elif file.state == "unreadable" and self._waited(file, now):
+            elif file.state in ("unreadable", "locked") and self._waited(file, now):
                 self._inspect(file, last_chance=True)
         others = [file for file in pending if file.state in ("settling", "unreadable")]
-        ready = _in_order([file for file in pending if file.state == "ready"])
+        ready = in_order([file for file in pending if file.state == "ready"])
         if stream is None and ready and not any(f.fibre and f.fibre.sample_rate for f in ready):
             raise InputError(
                 f"{ready[0].path.name} does not state its rate: give --rate HZ", "rate"
@@ -137,9 +103,9 @@ class FolderWatcher:
         files, now = {}, time.monotonic()
         for path, status in self._listing():
             stamp, file = file_stamp(status), self._files.get(path)
-            if file is None or (file.stamp != stamp and not _ignored(path)):
-                file = _File(path, stamp, status.st_mtime_ns, now, growing=file is not None)
-                if reason := _ignored(path):
+            if file is None or (file.stamp != stamp and not why_ignored(path)):
+                file = WatchedFile(path, stamp, status.st_mtime_ns, now, growing=file is not None)
+                if reason := why_ignored(path):
                     file.state = "done"
                     self._reporter.say(f"skipped {path.name}: {reason}")
             files[path] = file
@@ -156,7 +122,7 @@ class FolderWatcher:
                 except OSError:  # renamed or removed since it was listed
                     continue
 
-    def _pass_over_sent(self, pending: list[_File], stream: Stream | None) -> None:
+    def _pass_over_sent(self, pending: list[WatchedFile], stream: Stream | None) -> None:
         if stream is None:
             return
         journal = self._sender.journal(stream)
@@ -167,9 +133,9 @@ class FolderWatcher:
                 file.state = "done"
                 self._last = file if entry == last else self._last
 
-    def _inspect(self, file: _File, last_chance: bool = False) -> None:
+    def _inspect(self, file: WatchedFile, last_chance: bool = False) -> None:
         try:
-            if not last_chance and _ends_within_line(file.path):
+            if not last_chance and ends_within_line(file.path):
                 raise IncompleteError(f"{file.path.name}: its last line has no end")
             with open_recording(file.path, self._reading) as recording:
                 file.rows, channels = recording.shape
@@ -184,12 +150,15 @@ class FolderWatcher:
                 file.reason = str(error)
                 self._skip(file.reason)
             # Even one that looks corrupt may be half-written, so it keeps its place for a while.
-            file.state = "done" if last_chance else "unreadable"
+            file.state = "unreadable"
+            if last_chance:
+                locked = isinstance(error, LockedError) and not self._options.once
+                file.state = "locked" if locked else "done"
 
-    def _waited(self, file: _File, now: float) -> bool:
+    def _waited(self, file: WatchedFile, now: float) -> bool:
         return now - file.seen >= self._options.settle + self._options.wait
 
-    def _must_wait(self, file: _File, others: list[_File], now: float) -> bool:
+    def _must_wait(self, file: WatchedFile, others: list[WatchedFile], now: float) -> bool:
         """Whether a file that belongs before this one may still come."""
         lead = None
         if file.start_time_ns is not None and (stream := self._sender.target.find()):
@@ -210,10 +179,10 @@ class FolderWatcher:
                 and other.seen <= arrived_by
             ):
                 return True
-        hole = bool(lead) if file.start_time_ns is not None else _skips_a_number(self._last, file)
+        hole = bool(lead) if file.start_time_ns is not None else skips_a_number(self._last, file)
         return hole and not self._options.once and not self._waited(file, now)
 
-    def _send(self, file: _File) -> None:
+    def _send(self, file: WatchedFile) -> None:
         name = file.path.name
         try:
             if file_stamp(file.path.stat()) != file.stamp:
@@ -229,14 +198,14 @@ class FolderWatcher:
                 self._note_sent(file, sent.start, sent.stop, recording.notes)
         file.state = "done"
 
-    def _note_sent(self, file: _File, start: int, stop: int, notes: list[str]) -> None:
+    def _note_sent(self, file: WatchedFile, start: int, stop: int, notes: list[str]) -> None:
         for note in notes if not self.sent_files else ():
             self._reporter.say(f"note: {note}")
         remark = ""
         if file.start_time_ns is None and self._last:
             if file.precedes(self._last):
                 remark = f" (out of order: it came after {self._last.path.name})"
-            elif _skips_a_number(self._last, file):
+            elif skips_a_number(self._last, file):
                 remark = f" (straight after {self._last.path.name}: no time says how much is lost)"
         self._reporter.say(f"sent {file.path.name} as samples {start:,} to {stop:,}{remark}")
         self._last, self._unflushed_since = file, time.monotonic()
@@ -251,34 +220,3 @@ class FolderWatcher:
         if since is not None and limit is not None and time.monotonic() - since >= limit:
             self._sender.target.client.flush(self._sender.target.name, wait=0)
             self._unflushed_since = None
-
-
-def _ignored(path: Path) -> str | None:
-    return next((why for rule, why in _IGNORED.items() if re.search(rule, path.name.lower())), None)
-
-
-def _ends_within_line(path: Path) -> bool:
-    """A table cut off in the middle of a number would still read, wrongly."""
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
-        return False
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 4))
-        return not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
-
-
-def _skips_a_number(last: _File | None, file: _File) -> bool:
-    """Whether a few files seem to be missing from a numbered run."""
-    if last is None or not last.precedes(file):
-        return False
-    steps = [b - a for a, b in zip(last.numbers, file.numbers, strict=True) if a != b]
-    return len(steps) == 1 and 1 < steps[0] < 10
-
-
-def _in_order(files: list[_File]) -> list[_File]:
-    """By start time; those without one by the numbers in their names, else as they were written."""
-    began: dict[str, int] = {}
-    for file in files:
-        began[file.series] = min(began.get(file.series, file.modified_ns), file.modified_ns)
-    return sorted(
-        files, key=lambda f: (f.start_time_ns or math.inf, began[f.series], f.series, f.numbers)
-    )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from daswatch.sources.errors import IncompleteError, MissingExtraError
+from daswatch.sources.errors import IncompleteError, LockedError, MissingExtraError
 from daswatch.sources.metadata import Metadata, choose_dataset, is_metadata
 from daswatch.sources.options import ReadOptions
 from daswatch.sources.recording import Recording, series_shape
@@ -46,7 +46,7 @@ def open_file(path: Path, resources: ExitStack) -> Any:
         return resources.enter_context(h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE))
     except OSError as error:
         if isinstance(error, BlockingIOError) or "open for write" in str(error):
-            raise IncompleteError("the HDF5 file is still open in its writer") from None
+            raise LockedError("the HDF5 file is still open in its writer") from None
         if "truncated" in str(error):
             raise IncompleteError("the HDF5 file is cut short: it is half-written") from None
         raise FormatError(f"the HDF5 file is damaged: {error}") from None

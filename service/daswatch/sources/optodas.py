@@ -68,9 +68,7 @@ def parse_header(message: bytes, decimated_dx: bool = False) -> Header | None:
 
     Length alone does not tell: a new header may be exactly as long as a message of samples.
     """
-    if not (
-        message[:16].lstrip().startswith(b"{") and message[-16:].rstrip(b"\0 \r\n").endswith(b"}")
-    ):
+    if not (message[:16].lstrip().startswith(b"{") and message.rstrip(b"\0 \r\n").endswith(b"}")):
         return None
     try:
         fields = json.loads(message.rstrip(b"\0"))

@@ -1,4 +1,4 @@
-"""Shape, rate and channel spacing of the public recordings, as their README gives them."""
+"""The public recordings: shape, rate and channel spacing as their README gives them."""
 
 RECORDINGS = {
     "porotomo_quake.npy": ((5000, 500), 100, None),
@@ -13,3 +13,9 @@ RECORDINGS = {
     "ap_sensing_1.hdf5": ((150, 4082), 500, 1.23),
     "small_channel_patch.sgy": ((20, 10), 250, None),
 }
+
+
+def comparable(events):
+    """Events without what names their stream, in one order."""
+    stripped = [{k: v for k, v in event.items() if k not in ("id", "stream")} for event in events]
+    return sorted(stripped, key=lambda e: (e["start_sample"], e["kind"], e["first_channel"]))

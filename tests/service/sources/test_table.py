@@ -223,6 +223,8 @@ def test_the_options_mean_what_they_say():
         ("about 1.5,2,3\n" + text(""), "line 1, column 1"),
         ("a,b,c\n1.5,oops,3\n" + text(""), "line 2, column 2"),
         (CLEAN + "Total,1,2\n", "'Total'"),
+        (CLEAN + "#####,1,2\n", "'#####'"),
+        (CLEAN + "#NAME?,1,2\n", "'#NAME?'"),
         (CLEAN.replace(".", ","), "both delimiter and decimal mark"),
         ("a;b\n1,5;2\n3.5;4\n", "one decimal mark"),
         (text("a,b,c,d", lambda i: f"{i * 7 % 11} mV"), "remove units"),

@@ -19,6 +19,9 @@ _HEAD_LINES, _HEAD_CHARACTERS = 500, 2**20
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?")
 _SURELY_DECIMAL = re.compile(r"-0,\d+|.*,0\d+|.*[eE].*")
 
+# What a spreadsheet shows for a failed formula, or for a number too wide for its column.
+_ERROR_CELL = re.compile(r"#(N/?A|NV|[A-Z/0]+[!?])([,;|\s]|$)|#{3,}[,;|\t]", re.IGNORECASE)
+
 Line = tuple[int, str]
 
 
@@ -53,9 +56,7 @@ def kind_of(cell: str) -> str:
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//", "```")) and not is_missing(
-        re.split("[,;|\\s]", line)[0]
-    )
+    return line.startswith(("#", "%", "//", "```")) and not _ERROR_CELL.match(line)
 
 
 def split(line: str, delimiter: str, number: int = 0) -> list[str]:

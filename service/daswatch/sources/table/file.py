@@ -38,12 +38,12 @@ class _Transposed:
 
 
 def describe(
-    reader: TableReader, stored: Samples, options: ReadOptions
-) -> tuple[Recording, slice, Clock]:
+    reader: TableReader, stored: Samples, columns: slice, clock: Clock, options: ReadOptions
+) -> Recording:
     """The recording that a table makes, once ``reader`` has put its values in ``stored``."""
-    layout, columns, clock = reader.layout, reader.channels(), reader.clock()
+    layout = reader.layout
     if options.channels_first:
-        return Recording(_Transposed(stored, columns), "table", notes=layout.notes), columns, clock
+        return Recording(_Transposed(stored, columns), "table", notes=layout.notes)
     recording = Recording(_Columns(stored, columns), "table", clock.rate, notes=layout.notes)
     if layout.header:
         recording.names = [layout.name(i) for i in layout.values[columns]]
@@ -52,7 +52,7 @@ def describe(
     if layout.label is not None:
         recording.labels = column_labels(reader.labels, clock)
     leave_gaps(recording, clock.gap_rows, clock.gap_lengths)
-    return recording, columns, clock
+    return recording
 
 
 def open_table(path: Path, options: ReadOptions, resources: ExitStack) -> Recording:
@@ -62,4 +62,5 @@ def open_table(path: Path, options: ReadOptions, resources: ExitStack) -> Record
         for _, values in reader.blocks():
             spool.write(values.data)
     header = Header((reader.rows, len(reader.layout.values)), False, np.dtype(np.float64), 0)
-    return describe(reader, RawSamples(spool, header, options.channels_first), options)[0]
+    stored = RawSamples(spool, header, options.channels_first)
+    return describe(reader, stored, reader.channels(), reader.clock(), options)

@@ -33,13 +33,16 @@ class Table:
     def __init__(self, data: bytes, options: ReadOptions, limit: int | None) -> None:
         self._data, self._options = data, options
         reader, blocks = TableReader(io.BytesIO(data), options), []
+        # A quick bound, which allows for a blank line after every row.
+        _check_size(data.count(b"\n") // 2, len(reader.layout.values), limit)
         for _, values in reader.blocks():
             blocks.append(values)
             _check_size(reader.rows, values.shape[1], limit)
         stored = np.concatenate(blocks)
         held = _Held(stored.T if options.channels_first else stored)
-        recording, self._columns, self._clock = describe(reader, held, options)
-        _check_size(*recording.shape, limit)
+        self._columns, self._clock = reader.channels(), reader.clock()
+        _check_size(len(stored) + int(self._clock.gap_lengths.sum()), stored.shape[1], limit)
+        recording = describe(reader, held, self._columns, self._clock, options)
         self.values = recording.read()
         self.names, self.labels, self.notes = recording.names, recording.labels, recording.notes
         self.sample_rate = options.rate or recording.sample_rate

@@ -1,5 +1,6 @@
 """One pass over a table, a block of rows at a time."""
 
+from array import array
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO
@@ -56,7 +57,7 @@ class TableReader:
 
     def _sample_rows(self) -> Iterator[Row]:
         """Rows that stand for a sample. Empty ones wait until it is known that values follow."""
-        width, waiting, empty_rows = self.layout.width, list[tuple[int, bool]](), 0
+        width, waiting, ending, empty_rows = self.layout.width, array("q"), array("q"), 0
         for row in self._rows:
             if row.comment or row.cells == self.layout.header:
                 continue
@@ -64,19 +65,19 @@ class TableReader:
                 # A blank line is a blank cell only where rows have one cell.
                 is_row = len(row.cells) >= width or (width == 1 and not self._double_spaced)
                 if is_row and self.time is None:
-                    waiting.append((row.line, bool(row.cells)))
+                    waiting.append(row.line)
+                    ending.extend([row.line] if row.cells else [])
                 continue
             if len(row.cells) != width:
                 row = self._fit(row)
             if waiting:
                 empty_rows += len(waiting)
-                yield from (Row(line, [""] * width) for line, _ in waiting)
-                waiting = []
+                yield from (Row(line, [""] * width) for line in waiting)
+                del waiting[:], ending[:]
             yield row
         if empty_rows:
             self.layout.notes.append(f"{empty_rows:,} empty rows are read as missing samples")
         # Spreadsheets leave empty rows at the end. They are samples only if gaps look so elsewhere.
-        ending = [line for line, has_cells in waiting if has_cells]
         if empty_rows or width == 1:
             yield from (Row(line, [""] * width) for line in ending)
         elif ending:

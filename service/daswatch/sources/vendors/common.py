@@ -1,5 +1,6 @@
 """What the vendors' readers share."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from mvlsw.errors import FormatError
 
 _METRES = {"ft": 0.3048, "feet": 0.3048, "foot": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 _STAMPS_AT_ONCE = 2**20
+# How vendors name what they derive from the samples.
+SPECTRAL = re.compile(r"psd|fft|fbe|spectr|\bdb\b|sqrt\(hz\)|energy|\bband\b", re.IGNORECASE)
 
 
 def not_a_time_series(what: str) -> FormatError:

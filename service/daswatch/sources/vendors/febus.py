@@ -4,7 +4,6 @@ How much of a block is new follows from the time between blocks. dascore assumes
 wherever the file states none, and so drops half of the samples of some files.
 """
 
-import re
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,8 @@ from daswatch.sources.metadata import choose_dataset, positive
 from daswatch.sources.options import ReadOptions
 from daswatch.sources.recording import Recording, leave_gaps
 from daswatch.sources.timing import simplest_rate
-from daswatch.sources.vendors.common import not_a_time_series
+from daswatch.sources.vendors.common import SPECTRAL, not_a_time_series
 from mvlsw.errors import FormatError
-
-_SPECTRAL = re.compile(r"psd|fft|fbe|spectr|\bdb\b|sqrt\(hz\)|energy|\bband\b", re.IGNORECASE)
 
 
 class BlockSamples:
@@ -78,7 +75,7 @@ def _choose(file: Any, wanted: str | None) -> Any:
     series = {
         name: shape
         for name, shape in shapes.items()
-        if len(shape) == 3 and not _SPECTRAL.search(name.split("/")[-1])
+        if len(shape) == 3 and not SPECTRAL.search(name.split("/")[-1])
     }
     name = choose_dataset(series if series and wanted is None else shapes, wanted)
     if name not in series:

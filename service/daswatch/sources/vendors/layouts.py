@@ -12,7 +12,7 @@ from daswatch.sources.metadata import Metadata, positive, scalar
 from daswatch.sources.options import ReadOptions
 from daswatch.sources.recording import Recording
 from daswatch.sources.timing import simplest_rate
-from daswatch.sources.vendors.common import find_gaps, metres, not_a_time_series
+from daswatch.sources.vendors.common import SPECTRAL, find_gaps, metres, not_a_time_series
 from mvlsw.errors import FormatError
 
 
@@ -122,6 +122,8 @@ _LAYOUTS = (
 def open_layout(file: Any, options: ReadOptions) -> Recording | None:
     if "ProcessingServer" in file and "DAS" not in file:
         raise not_a_time_series("AP Sensing's band energies or other processed output")
+    if SPECTRAL.search(product := str(file.attrs.get("data_product", ""))):
+        raise not_a_time_series(f"the derived product {product!r}")
     for layout in _LAYOUTS:
         if layout.marker not in file and layout.marker not in file.attrs:
             continue
