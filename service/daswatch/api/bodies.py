@@ -20,8 +20,8 @@ NPZ = "application/x-npz"
 CSV = "text/csv"
 RAW = "application/octet-stream"
 
-# Three bytes of text make a list of some eighty, so the size of a body is no bound on these.
-MOST_JSON_ROWS = 1 << 22
+# Parsed, a short value takes ten times its text and a row more, so a body's size is a poor bound.
+MOST_JSON_VALUES = 1 << 23
 # Once parsed. Rows that a time column shows to be missing take room that the text did not.
 _MOST_TABLE_BYTES = 256 << 20
 # Windows calls a CSV file an Excel one.
@@ -52,9 +52,11 @@ class Body:
     options: ReadOptions
 
     def json(self) -> dict[str, Any]:
-        if self.data.count(b"[") + self.data.count(b"{") > MOST_JSON_ROWS:
+        if sum(map(self.data.count, (b",", b"[", b"{"))) > MOST_JSON_VALUES:
             raise TooLarge(
-                f"a JSON body may have {MOST_JSON_ROWS:,} rows: send fewer, or send .npy", "body"
+                f"a JSON body may have {MOST_JSON_VALUES:,} values, counting each row as one "
+                "more: send fewer, or send .npy",
+                "body",
             )
         try:
             parsed = from_json(self.data.removeprefix(b"\xef\xbb\xbf"))

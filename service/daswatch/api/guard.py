@@ -10,7 +10,7 @@ import time
 from urllib.parse import urlsplit
 
 import anyio
-from starlette.datastructures import Headers
+from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from daswatch.api.deps import scopes_of
@@ -56,7 +56,7 @@ class Guard:
         async def send_marked(message: Message) -> None:
             if message["type"] == "http.response.start":
                 # Answers repeat users' text, so no browser may guess that one is a page.
-                message["headers"] = [*message["headers"], (b"x-content-type-options", b"nosniff")]
+                MutableHeaders(scope=message)["X-Content-Type-Options"] = "nosniff"
                 _log_request(scope, message["status"], began)
             await send(message)
 
