@@ -1,0 +1,136 @@
+# Every API process gives the same metrics, read from the broker. So each rule takes the `max` over
+# instances, never the `sum`, and raises one alert however many are scraped.
+groups:
+  - name: daswatch-fibre
+    rules:
+      # An event that opens and closes between two scrapes shows only in its time stamp.
+      # `^ 0` turns the age into 1.
+      - record: daswatch:recent_events
+        expr: |
+          max by (job, stream, source, kind) (daswatch_open_events) > 0
+          or
+          (time() - max by (job, stream, source, kind) (daswatch_last_event_timestamp_seconds) < 300) ^ 0
+
+      - alert: DaswatchStripe
+        expr: max by (job, stream) (daswatch:recent_events{source="detector", kind="stripe"})
+        labels: { severity: warning }
+        annotations:
+          summary: "Stream {{ $labels.stream }} has a stripe, or had one in the last 5 minutes."
+
+      - alert: DaswatchDisturbance
+        expr: max by (job, stream) (daswatch:recent_events{source="detector", kind="disturbance"})
+        labels: { severity: warning }
+        annotations:
+          summary: "Stream {{ $labels.stream }} has a disturbance, or had one in the last 5 minutes."
+
+      - alert: DaswatchModelEvent
+        expr: max by (job, stream, kind) (daswatch:recent_events{source="model"})
+        labels: { severity: info }
+        annotations:
+          summary: "The model of stream {{ $labels.stream }} has found {{ $labels.kind }}."
+
+      - alert: DaswatchDeadChannels
+        expr: max by (job, stream) (daswatch_dead_channels) > 0
+        for: 5m
+        labels: { severity: info }
+        annotations:
+          summary: "Stream {{ $labels.stream }} has {{ $value }} dead channels."
+
+  - name: daswatch-streams
+    rules:
+      # Frames that a producer adds to Redis itself are seen only by a worker, hence the `unless`.
+      - alert: DaswatchSilentStream
+        expr: |
+          max by (job, stream) (daswatch_last_frame_age_seconds) > 120
+          unless
+          max by (job, stream) (daswatch_backlog_frames) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "Stream {{ $labels.stream }} has had no frame for {{ $value | humanizeDuration }}."
+
+      - alert: DaswatchFallingBehind
+        expr: |
+          max by (job, stream) (
+            rate(daswatch_frame_latency_seconds_sum[2m]) / rate(daswatch_frame_latency_seconds_count[2m])
+          ) > 5
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: "Frames of stream {{ $labels.stream }} wait {{ $value | humanizeDuration }} for their results."
+
+      - alert: DaswatchStalled
+        expr: |
+          max by (job, stream) (daswatch_backlog_frames) > 0
+          and
+          max by (job, stream) (rate(daswatch_frame_latency_seconds_count[1m])) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "Stream {{ $labels.stream }} has {{ $value }} frames waiting, and none is being processed."
+
+      - alert: DaswatchFramesRefused
+        expr: max by (job, stream) (rate(daswatch_frames_refused_total[1m])) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The backlog of stream {{ $labels.stream }} is full, so its frames are refused."
+
+      # increase() would miss a loss before a new stream's first scrape, and one that falls between
+      # the last scrape of an API process and the first of its replacement.
+      - alert: DaswatchDataLoss
+        expr: |
+          (
+            max by (job, stream) (daswatch_samples_lost_total) > 0
+            and
+            time() - max by (job, stream) (daswatch_stream_start_time_seconds) < 600
+          )
+          or
+          max by (job, stream) (daswatch_samples_lost_total)
+            - min by (job, stream) (min_over_time(daswatch_samples_lost_total[10m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: 'Stream {{ $labels.stream }} has lost {{ $value | printf "%.0f" }} samples in 10 minutes.'
+
+      - alert: DaswatchMalformedFrames
+        expr: max by (job, stream) (increase(daswatch_dead_letters_total[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Stream {{ $labels.stream }} has malformed frames: its dead letters give the reason."
+
+      - alert: DaswatchStreamError
+        expr: max by (job, stream) (daswatch_stream_error) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Stream {{ $labels.stream }} or its model cannot run: its state gives the reason."
+
+  - name: daswatch-service
+    rules:
+      - alert: DaswatchNoWorker
+        expr: max by (job) (daswatch_workers) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No worker is alive, so no frame is processed.
+
+      - alert: DaswatchBrokerDown
+        expr: min by (job) (daswatch_broker_up) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: An API process cannot reach the broker, so it refuses frames.
+
+      # From 0.8 the workers drop retained samples, so a healthy broker may sit just under that.
+      - alert: DaswatchBrokerMemory
+        expr: max by (job) (daswatch_broker_memory_ratio) > 0.85
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "The broker uses {{ $value | humanizePercentage }} of its memory limit."
+
+      - alert: DaswatchApiDown
+        expr: absent(up{job="daswatch"} == 1)
+        for: 1m
+        labels: { severity: critical, job: daswatch }
+        annotations:
+          summary: No API process can be scraped, so the other alerts are blind.
