@@ -24,7 +24,7 @@ def band_coefficients(differences: np.ndarray) -> np.ndarray:
     """Return ``(band, time, channel)`` coefficients of a few channels' first differences."""
 
     def widened(d: np.ndarray, shift: int, middle: int) -> np.ndarray:
-        padded = np.concatenate([np.full((2 * shift, d.shape[1]), np.nan), d])
+        padded = np.concatenate([np.full((2 * shift, d.shape[1]), np.nan, d.dtype), d])
         return d + middle * padded[shift:-shift] + padded[: -2 * shift]
 
     bands = [differences, widened(differences, 1, -2), widened(differences, 1, 2)]

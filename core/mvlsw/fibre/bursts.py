@@ -6,15 +6,17 @@ import numpy as np
 from numpy import float32 as f32
 
 from mvlsw.fibre._kernel import kernel, part
-from mvlsw.fibre.bands import BANDS, CELL, SUPPORT
+from mvlsw.fibre.bands import BANDS, CELL, FINE, SUPPORT, WHITE_TIME
 from mvlsw.fibre.cells import REACH, Cells
 from mvlsw.fibre.coherence import COST, SLOPE
 
 VIEW = (2 * REACH + 1) * CELL
 HINT = 4.0  # nats: a span whose quick estimate stays below this is not searched
 
-_BREAK = 8.0  # nats against a stripe that end a burst
+_BREAK = 8.0  # nats against a stripe that end a burst, counted as if the noise were white
 _CAP = 1e4  # on one coefficient's excess, so that sums keep their precision
+_SLACK = 2  # samples by which a known stripe's edges may be wrong
+_NEAR = 4  # coefficients between a known stripe and a burst that continues it
 _TRIM = 5.0  # most nats that are given up to sharpen an edge
 
 
@@ -25,7 +27,19 @@ class Finds(NamedTuple):
     lane: np.ndarray  # (sample, 2): that burst's band and span
     doubt: np.ndarray  # (span,): evidence of the best burst in the middle cell that fell short
     excess: np.ndarray
+    hidden: np.ndarray  # the coefficients that read a known stripe
     sums: np.ndarray  # (3, VIEW): stacks of a span's two ends and its middle
+
+
+def make_finds(spans: int) -> Finds:
+    return Finds(
+        evidence=np.zeros(VIEW, np.float32),
+        lane=np.zeros((VIEW, 2), np.int64),
+        doubt=np.zeros(spans, np.float32),
+        excess=np.zeros(VIEW, np.float32),
+        hidden=np.zeros(VIEW, bool),
+        sums=np.zeros((3, VIEW), np.float32),
+    )
 
 
 @part
@@ -39,24 +53,26 @@ def _gather(cells: Cells, first: int, band: int, span: int, out: np.ndarray) -> 
         for t in range(CELL):
             value = source[t] * factor
             out[(cell - first) * CELL + t] = f32(_CAP) if value > _CAP else value
-    for t in range(SUPPORT[band] - 1):  # these read samples that are out of view
+    for t in range(
+        SUPPORT[band] + SUPPORT[0] + band
+    ):  # these may read a stripe that finer bands miss
         out[t] = np.nan
 
 
 @part
-def _next_burst(excess: np.ndarray, temper: f32, t: int) -> tuple[int, int, f32]:
-    """Return the next run from t that has the highest sum of scores before a break."""
+def _next_burst(excess: np.ndarray, temper: f32, pause: f32, t: int) -> tuple[int, int, f32]:
+    """Return the next run from t that has the highest sum of scores before it falls by ``pause``."""
     start, stop, total, best = t, t, f32(0), f32(0)
-    while t < VIEW and best - total < _BREAK:
+    while t < VIEW:
         value = excess[t]
         total += temper * (SLOPE * value - COST) if value == value else -temper / f32(8)
         t += 1
         if total > best:
             stop, best = t, total
-        elif total <= 0 and best < HINT:
+        elif total <= 0 or best - total > pause:
+            if best >= HINT:
+                break
             start, stop, total, best = t, t, f32(0), f32(0)
-        elif total <= 0:
-            break
     return start, stop, best
 
 
@@ -78,18 +94,48 @@ def _sharpen(excess: np.ndarray, temper: f32, edge: int, step: int, length: int,
 
 
 @part
-def _unexplained(
-    finds: Finds, temper: f32, start: int, stop: int, support: int
-) -> tuple[f32, bool]:
-    """Return the evidence in coefficients that read no known stripe, and whether any other does."""
-    total, touched, clear_from = f32(0), False, 0
-    for t in range(max(start - support + 1, 0), stop):
-        if finds.evidence[t] > 0:
-            clear_from, touched = t + support, True
-        value = finds.excess[t]
-        if t >= max(start, clear_from) and value == value:
-            total += temper * (SLOPE * value - COST)
-    return total, touched
+def _explain(finds: Finds, temper: f32, band: int, span: int) -> None:
+    """Hide the coefficients that read a known stripe, and credit it with their evidence."""
+    evidence, excess, support = finds.evidence, finds.excess, SUPPORT[band]
+    for t in range(VIEW):
+        finds.hidden[t] = False
+    start = 0
+    for stop in range(1, VIEW + 1):
+        if evidence[stop - 1] == 0:
+            start = stop
+        elif stop == VIEW or evidence[stop] == 0:
+            total = f32(0)
+            for t in range(max(start - _SLACK, 0), min(stop + support - 1 + _SLACK, VIEW)):
+                total += temper * (SLOPE * excess[t] - COST) if excess[t] >= 0 else f32(0)
+                excess[t], finds.hidden[t] = np.nan, True
+            if support <= stop - start + 3:  # a longer support mostly reads other samples
+                _mark(finds, start, stop, total, band, span)
+
+
+@part
+def _mark(finds: Finds, start: int, stop: int, evidence: f32, band: int, span: int) -> None:
+    for t in range(start, stop):
+        if evidence > finds.evidence[t]:
+            finds.evidence[t], finds.lane[t, 0], finds.lane[t, 1] = evidence, band, span
+
+
+@part
+def _samples_of(finds: Finds, start: int, stop: int, support: int) -> tuple[int, int, f32]:
+    """Return the samples behind a run of coefficients, and the evidence of a stripe they join."""
+    # A stripe on samples [a, b) shows in coefficients [a, b + support - 1).
+    a, b, joined = start, stop - support + 1, f32(np.inf)
+    for t in range(max(start - _NEAR, 0), start):
+        if finds.hidden[t]:
+            a = max(t - support + 1 - _SLACK, 0)
+            joined = finds.evidence[a]
+    for t in range(min(stop + _NEAR, VIEW) - 1, stop - 1, -1):
+        if finds.hidden[t]:
+            b = min(t + _SLACK + 1, VIEW)
+            joined = finds.evidence[b - 1]
+    if b <= a:
+        a = max((a + b - 1) // 2, 0)
+        b = a + 1
+    return a, b, joined
 
 
 @part
@@ -142,34 +188,28 @@ def _search_lane(
 ) -> None:
     excess, support, temper = finds.excess, SUPPORT[band], cells.temper[first + REACH, band, span]
     _gather(cells, first, band, span, excess)
-    resume = 0
+    _explain(finds, temper, band, span)
+    pause, resume = f32(_BREAK) * temper * WHITE_TIME[band], 0
     while True:
-        start, stop, evidence = _next_burst(excess, temper, resume)
+        start, stop, evidence = _next_burst(excess, temper, pause, resume)
         if evidence < HINT:
             return
         resume = stop
         mean = max((evidence / (temper * f32(stop - start)) + COST) / SLOPE, f32(8))
+        for t in range(start, stop if band <= FINE else start):
+            # One coefficient's evidence needs no tempering, however long the noise's memory.
+            evidence = SLOPE * excess[t] - COST if SLOPE * excess[t] - COST > evidence else evidence
         start += _sharpen(excess, temper, start, 1, stop - start, mean)
         stop -= _sharpen(excess, temper, stop - 1, -1, stop - start, mean)
-        # A stripe on samples [a, b) shows in coefficients [a, b + support - 1).
-        a, b = start, stop - support + 1
-        if b <= a:
-            a = max((a + b - 1) // 2, 0)
-            b = a + 1
-        fresh, touched = _unexplained(finds, temper, start, stop, support)
-        # The support's length stands in for the samples here: ties go to the finer band.
-        if touched and fresh < 0.4 * threshold:
-            continue
-        if evidence < threshold:
+        a, b, joined = _samples_of(finds, start, stop, support)
+        # A weak stripe may have been found only in part, so less is asked of its remainder.
+        if evidence < (threshold / 2 if 0 < joined < 3 * threshold else threshold):
             if a < (REACH + 1) * CELL and b > REACH * CELL:
                 finds.doubt[span] = max(finds.doubt[span], evidence)
             continue
         stacks = cells.stacks[first:, band]
-        if _travels(stacks, blocks[0], blocks[1], (start, stop), support, finds.sums):
-            continue
-        for t in range(a, b):
-            if evidence > finds.evidence[t]:
-                finds.evidence[t], finds.lane[t, 0], finds.lane[t, 1] = evidence, band, span
+        if not _travels(stacks, blocks[0], blocks[1], (start, stop), support, finds.sums):
+            _mark(finds, a, b, max(evidence, threshold), band, span)
 
 
 @kernel

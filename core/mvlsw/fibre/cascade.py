@@ -18,7 +18,7 @@ from mvlsw.fibre.cells import DEAD, MISSING, SHARED, SILENT, Cells
 DTYPES = tuple(map(np.dtype, (np.float32, np.int16, np.int32, np.float64)))
 HISTORY = 62  # rows: the last 2, 4, 8, 16 and 32 coefficients of levels 1 to 5
 PENALTY = 2.0  # nats a cell, for taking the best of eight hypotheses: ln 8
-RECOVERY = 4  # cells of signal after which a dead channel is alive again
+RECOVERY = 12  # cells of signal after which a dead channel is alive again
 
 _LIMIT = 1e9  # baseline deviations: larger steps are clipped, so that squares stay finite
 _RISE, _FALL = 16.0, 32.0  # the changes of power that the likelihood ratios are tuned to
@@ -130,6 +130,23 @@ def _known(value: f32) -> f32:
 
 
 @part
+def _whole_power(d: np.ndarray, used: int, power: np.ndarray, count: np.ndarray) -> bool:
+    """Find each channel's mean square, or return False if a coefficient is missing."""
+    width = len(power)
+    _fill(power, f32(0))
+    for t in range(0, CELL, 4):
+        a, b = d[t * width :], d[(t + 1) * width :]
+        e, f = d[(t + 2) * width :], d[(t + 3) * width :]
+        for c in range(used):
+            power[c] += a[c] * a[c] + b[c] * b[c] + e[c] * e[c] + f[c] * f[c]
+    total = f32(0)
+    for c in range(used):
+        total += power[c]
+        power[c], count[c] = power[c] * f32(1 / CELL), CELL
+    return total == total
+
+
+@part
 def _power(d: np.ndarray, power: np.ndarray, count: np.ndarray) -> None:
     """Find each channel's mean square over its valid coefficients, four rows to a pass."""
     width = len(power)
@@ -180,6 +197,13 @@ def _follow_silence(
 
 
 @part
+def _certainty(variance: f32, age: f32) -> f32:
+    """Return how low a baseline may be against the truth: 3 deviations, by Wilson and Hilferty."""
+    root = max(f32(1) - np.sqrt(variance / age), f32(0))
+    return root * root * root
+
+
+@part
 def _weigh(
     state: Channels, band: int, first: int, stop: int, space: Scratch, flags: np.ndarray
 ) -> None:
@@ -196,11 +220,12 @@ def _weigh(
         weight[c] = trust if usable else f32(0)
         factor[c] = trust * scale if usable else f32(0)
         # For n independent Gaussian values of mean square p, the log-likelihood ratio of variance
-        # r against 1 is n/2 (p (1 - 1/r) - ln r). The margin is the baseline's own uncertainty.
+        # r against 1 is n/2 (p (1 - 1/r) - ln r).
         variance = max(spread[c], f32(2) / most)
-        margin = f32(1) + f32(3) * np.sqrt(variance / age[c])
         half = count[c] / (f32(CELL) * variance)
-        rise = half * (ratio / margin * f32(1 - 1 / _RISE) - f32(np.log(_RISE)))
+        rise = half * (
+            ratio * _certainty(variance, age[c]) * f32(1 - 1 / _RISE) - f32(np.log(_RISE))
+        )
         score[c] = rise if usable else f32(-np.inf)
 
 
@@ -212,17 +237,32 @@ def _score_fall(state: Channels, first: int, stop: int, space: Scratch, rise: np
     power, count, weight = space.power[0], space.count[0], space.rows[_WEIGHT]
     for c in range(len(rise)):
         variance = max(spread[c], f32(2) / most)
-        margin = f32(1) + f32(3) * np.sqrt(variance / age[c])
+        ratio = power[c] / (level[c] * _certainty(variance, age[c]))
         half = count[c] / (f32(CELL) * variance)
-        fall = half * (f32(np.log(_FALL)) - power[c] / level[c] * margin * f32(_FALL - 1))
+        fall = half * (f32(np.log(_FALL)) - ratio * f32(_FALL - 1))
         audible = (weight[c] > 0) & (level[c] > f32(2 * _FALL) * floor[c])
         # The cap makes a fall last a few cells, so that a channel's death is not taken for one.
         rise[c] = min(fall, f32(8)) if audible else f32(-np.inf)
 
 
 @part
-def _stack(d: np.ndarray, width: int, factor: np.ndarray, total: f32, out: np.ndarray) -> None:
-    """Set ``out`` to the weighted mean over a block's channels, four rows to a pass."""
+def _whole_stack(d: np.ndarray, width: int, factor: np.ndarray, out: np.ndarray) -> None:
+    """Set ``out`` to the weighted sum over a block's channels, four rows to a pass."""
+    for t in range(0, CELL, 4):
+        a, b = d[t * width :], d[(t + 1) * width :]
+        e, f = d[(t + 2) * width :], d[(t + 3) * width :]
+        p = q = r = s = f32(0)
+        for c in range(len(factor)):
+            p += factor[c] * a[c]
+            q += factor[c] * b[c]
+            r += factor[c] * e[c]
+            s += factor[c] * f[c]
+        out[t], out[t + 1], out[t + 2], out[t + 3] = p, q, r, s
+
+
+@part
+def _stack(d: np.ndarray, width: int, factor: np.ndarray, out: np.ndarray) -> None:
+    """As ``_whole_stack``, leaving out missing coefficients."""
     for t in range(0, CELL, 4):
         a, b = d[t * width :], d[(t + 1) * width :]
         e, f = d[(t + 2) * width :], d[(t + 3) * width :]
@@ -232,12 +272,12 @@ def _stack(d: np.ndarray, width: int, factor: np.ndarray, total: f32, out: np.nd
             q += factor[c] * _known(b[c])
             r += factor[c] * _known(e[c])
             s += factor[c] * _known(f[c])
-        out[t], out[t + 1], out[t + 2], out[t + 3] = p / total, q / total, r / total, s / total
+        out[t], out[t + 1], out[t + 2], out[t + 3] = p, q, r, s
 
 
 @part
-def _make_up(d: np.ndarray, width: int, weight: np.ndarray, total: f32, out: np.ndarray) -> None:
-    """Correct a stack for the channels missing at each sample. With none left it is NaN."""
+def _make_up(d: np.ndarray, width: int, weight: np.ndarray, out: np.ndarray) -> None:
+    """Divide a stack by the weight that is present at each sample. With none it is NaN."""
     for t in range(0, CELL, 4):
         a, b = d[t * width :], d[(t + 1) * width :]
         e, f = d[(t + 2) * width :], d[(t + 3) * width :]
@@ -247,10 +287,10 @@ def _make_up(d: np.ndarray, width: int, weight: np.ndarray, total: f32, out: np.
             q += weight[c] * f32(b[c] == b[c])
             r += weight[c] * f32(e[c] == e[c])
             s += weight[c] * f32(f[c] == f[c])
-        out[t] *= total / p
-        out[t + 1] *= total / q
-        out[t + 2] *= total / r
-        out[t + 3] *= total / s
+        out[t] /= p
+        out[t + 1] /= q
+        out[t + 2] /= r
+        out[t + 3] /= s
 
 
 @part
@@ -280,16 +320,23 @@ def _stack_block(
     """Stack columns a to b, raise their ``rise`` to this band's score, and return the loudness."""
     width = space.power.shape[1]
     weight, score, count = space.rows[_WEIGHT, a:b], space.rows[_SCORE, a:b], space.count[band, a:b]
-    total = used = valid = raised = f32(0)
+    total = used = valid = present = raised = f32(0)
     for c in range(b - a):
         total += weight[c]
         used += f32(weight[c] > 0)
         valid += count[c] * f32(weight[c] > 0)
+        present += count[c]
         raised += f32(score[c] > f32(2 * PENALTY))
         rise[c] = max(rise[c], score[c])
-    _stack(d[a:], width, space.rows[_FACTOR, a:b], total, out)
+    if present == (b - a) * CELL:
+        _whole_stack(d[a:], width, space.rows[_FACTOR, a:b], out)
+    else:
+        _stack(d[a:], width, space.rows[_FACTOR, a:b], out)
     if valid < used * CELL:
-        _make_up(d[a:], width, weight, total, out)
+        _make_up(d[a:], width, weight, out)
+    else:
+        for t in range(len(out)):
+            out[t] /= total
     if raised:
         _find_own(d, out, band, a, b, space)
     return (used / total) ** 2 - f32(1)
@@ -416,9 +463,14 @@ def measure_tiles(
             rise, flags = cells.rise[cell, first:stop], cells.flags[cell, first:stop]
             _read_cell(source, k * CELL, state, first, stop, space)
             _fill(space.rows[_OWN], f32(-np.inf))
+            whole = True
             for band in range(BANDS):
                 d = space.work[_next_band(band, state.history[tile], space.work)]
-                _power(d, space.power[band], space.count[band])
+                whole = whole and _whole_power(
+                    d, stop - first, space.power[band], space.count[band]
+                )
+                if not whole:
+                    _power(d, space.power[band], space.count[band])
                 if band == 0:
                     end = position + (k + 1) * CELL
                     _follow_silence(state, first, stop, space, end, cells, cell)

@@ -1,22 +1,22 @@
 """The state of every channel, and the threads that take its tiles through the cascade."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
 
-from mvlsw.fibre.bands import BANDS, CELL, WHITE_POWER, WHITE_TIME, band_coefficients
+from mvlsw.fibre.bands import BANDS, CELL, WHITE_POWER, WHITE_TIME
 from mvlsw.fibre.cascade import DTYPES, HISTORY, Channels, Scratch, measure_tiles
 from mvlsw.fibre.cells import Cells
 from mvlsw.fibre.layout import Layout
-from mvlsw.fibre.steady import correlation_time, quantile, steady_level
-from mvlsw.fibre.zones import even_edges
+from mvlsw.fibre.steady import quantile, spread, steady_level
+from mvlsw.fibre.survey import band_memory, survey
 
 _NO_POWERS = np.empty((0, 0, 0), np.float32)
 _NO_MASK = np.empty(0, bool)
 _FLOOR = 1e-7  # of the first difference's power: below this lies float32's rounding
 _WORTH_A_THREAD = 1 << 16  # samples
-_SURVEY_CHANNELS = 256  # channels whose warm-up is held as float64 at once
 
 
 @cache
@@ -29,6 +29,13 @@ def _as_bytes(array: np.ndarray) -> np.ndarray:
     raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
     raw.flags.writeable = False  # one type for the kernel, whatever came in
     return raw
+
+
+def _aligned(rows: int, columns: int, value: float = 0) -> np.ndarray:
+    """Return a float32 array that starts on a cache line, so that no vector straddles two."""
+    spare = np.full(rows * columns + 16, value, np.float32)
+    first = -spare.ctypes.data % 64 // 4
+    return spare[first : first + rows * columns].reshape(rows, columns)
 
 
 class ChannelBank:
@@ -47,17 +54,17 @@ class ChannelBank:
         self._shares = np.array_split(self._tiles, min(threads, tiles))
         self._spaces = [
             Scratch(
-                work=np.zeros((2, CELL * width), np.float32),
-                power=np.zeros((BANDS, width), np.float32),
-                count=np.zeros((BANDS, width), np.float32),
-                rows=np.zeros((6, width), np.float32),
+                work=_aligned(2, CELL * width),
+                power=_aligned(BANDS, width),
+                count=_aligned(BANDS, width),
+                rows=_aligned(6, width),
             )
             for _ in self._shares
         ]
         self.state = Channels(
             gain=np.ones(channels),
             previous=np.full(channels, np.nan),
-            history=np.full((tiles, HISTORY * width), np.nan, np.float32),
+            history=_aligned(tiles, HISTORY * width, np.nan),
             level=np.ones((BANDS, channels), np.float32),
             spread=np.zeros((BANDS, channels), np.float32),
             age=np.zeros((BANDS, channels), np.float32),
@@ -106,24 +113,40 @@ class ChannelBank:
         state.previous[:] = state.history[:] = np.nan
         state.since[state.silence == 0] = position
 
-    def learn(self, x: np.ndarray, filled: np.ndarray | None, cells: Cells) -> bool:
-        """Set every baseline from a warm-up, and leave its stacks in ``cells``.
-
-        Returns whether any channel is alive.
-        """
+    def survey(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
+        """Prepare for a new baseline from a warm-up. Returns whether any channel changes in it."""
         state = self.state
-        lively = self._survey(x, filled)
-        state.freedom[:] = CELL / self._correlation_times(x, filled, np.flatnonzero(lively))
+        typical, quantum, wait = survey(x, filled)
+        lively = typical > np.finfo(float).tiny
+        state.gain[:] = 1 / np.where(lively, typical, quantile(typical, 0.5) or 1)
+        # Rounding to integers adds noise of about quantum² / 12, however still the fibre.
+        state.floor[:] = np.maximum((quantum * state.gain) ** 2 / 12, _FLOOR)
+        # A faint channel of integers changes seldom: wait for 30 of its changes to go missing.
+        state.patience[:] = np.maximum(30 * wait, self._patience)
+        # A channel that stood still through a warm-up, even a short one, is dead from its start.
+        observed = len(x) - (0 if filled is None else filled[:, ~lively].sum(axis=0))
+        state.silence[~lively] = np.where(observed >= 8, self._patience, 0)
         state.heat[:] = state.tired[:] = state.age[:] = state.level[:] = 0
+        return bool(lively.any())
+
+    def learn(
+        self, x: np.ndarray, filled: np.ndarray | None, cells: Cells, bands: Sequence[int]
+    ) -> None:
+        """Set these bands' baselines from a surveyed warm-up, and leave its stacks in ``cells``."""
+        state = self.state
         powers = self._rehearse(x, filled, cells)
-        for band in range(BANDS):
-            level, count = steady_level(powers[:, band], state.freedom[band])
+        lively = np.flatnonzero(powers[:, 0].any(axis=0))
+        times, shares = band_memory(x, filled, lively, state.gain)
+        for band in bands:
+            state.freedom[band], share = CELL / times[band], shares[band]
+            level, count = steady_level(powers[:, band], share * state.freedom[band])
+            if len(powers) < 8:  # too few cells to tell the quiet ones from chance
+                level = np.maximum(level, quantile(powers[:, band], 0.5))
             state.level[band] = np.maximum(level, state.floor * WHITE_POWER[band])
             # Half, since these cells are learned from again while they are judged.
-            state.age[band] = count / 2 * min(1, len(x) / CELL)
-            state.spread[band] = _spread(powers[:, band])
+            state.age[band] = count * share / 2
+            state.spread[band] = share * spread(powers[:, band])
         self._rehearse(x, filled, cells)
-        return bool(lively.any())
 
     def _rehearse(self, x: np.ndarray, filled: np.ndarray | None, cells: Cells) -> np.ndarray:
         """Measure ``x`` without changing any state, and return its (cell, band, channel) powers."""
@@ -134,54 +157,3 @@ class ChannelBank:
         for array, copy in zip(state, saved, strict=True):
             array[:] = copy
         return powers
-
-    def _survey(self, x: np.ndarray, filled: np.ndarray | None) -> np.ndarray:
-        """Set each channel's gain, floor and patience, and return which channels ever changed."""
-        state, typical = self.state, np.zeros(x.shape[1])
-        for first in range(0, x.shape[1], _SURVEY_CHANNELS):
-            part = slice(first, first + _SURVEY_CHANNELS)
-            steps = np.abs(_differences(x, filled, part))
-            typical[part] = quantile(steps, 0.5)
-            moved = steps > 0
-            # Rounding to integers adds noise of about quantum² / 12, however still the fibre.
-            quantum = np.min(steps, axis=0, where=moved, initial=np.inf)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                rounding = np.where(typical[part] > 0, (quantum / typical[part]) ** 2 / 12, 0)
-            state.floor[part] = np.maximum(rounding, _FLOOR)
-            # A faint channel of integers changes seldom: wait for 30 of its changes to go missing.
-            active = np.logical_or.accumulate(moved) & np.logical_or.accumulate(moved[::-1])[::-1]
-            wait = (active & np.isfinite(steps)).sum(axis=0) / np.maximum(moved.sum(axis=0), 1)
-            state.patience[part] = np.maximum(30 * wait, self._patience)
-        lively = typical > np.finfo(float).tiny
-        state.gain[:] = 1 / np.where(lively, typical, quantile(typical, 0.5) or 1)
-        observed = len(x) if filled is None else len(x) - filled.sum(axis=0)
-        # A channel that stood still through a warm-up, even a short one, is dead from its start.
-        state.silence[~lively & (observed >= 8)] = state.patience.max()
-        return lively
-
-    def _correlation_times(
-        self, x: np.ndarray, filled: np.ndarray | None, lively: np.ndarray
-    ) -> np.ndarray:
-        if len(lively) == 0:
-            return WHITE_TIME
-        sample = lively[even_edges(len(lively), min(len(lively), 24))[:-1]]
-        steps = _differences(x, filled, sample) * self.state.gain[sample]
-        times = [correlation_time(band) for band in band_coefficients(steps.clip(-1e9, 1e9))]
-        return np.maximum(times, WHITE_TIME)
-
-
-def _differences(x: np.ndarray, filled: np.ndarray | None, part: slice | np.ndarray) -> np.ndarray:
-    values = x[:, part].astype(np.float64)
-    values[np.isinf(values) if filled is None else np.isinf(values) | filled[:, part]] = np.nan
-    with np.errstate(over="ignore"):
-        return np.diff(values, axis=0, prepend=np.nan)
-
-
-def _spread(powers: np.ndarray) -> np.ndarray:
-    """Return the relative variance of each column, from the median change between its cells."""
-    if len(powers) < 8:
-        return np.zeros(powers.shape[1])
-    # Fourth roots of chi-squares are nearly Gaussian, with a quarter of the relative deviation.
-    roots = np.where(powers > 0, powers, np.nan) ** 0.25
-    changes = np.abs(np.diff(roots, axis=0)) / (roots[1:] + roots[:-1]) * 2
-    return np.minimum((4 * quantile(changes, 0.5) / (0.6745 * np.sqrt(2))) ** 2, 4)

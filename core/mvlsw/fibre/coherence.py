@@ -5,6 +5,7 @@ mode, plus what the blocks' present disagreement leaks into their mean. The rati
 An earthquake raises the disagreement along with the mean; a stripe raises only the mean.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from mvlsw.fibre._kernel import kernel, part
 from mvlsw.fibre.bands import BANDS, CELL, FINE, WHITE_TIME
 from mvlsw.fibre.cells import Cells
 from mvlsw.fibre.layout import Layout
-from mvlsw.fibre.steady import correlation_time, quantile, steady_level
+from mvlsw.fibre.steady import calm_median, correlation_time, quantile, steady_level
 
 # For a coefficient of excess q, the log-likelihood ratio of a common power of 8 against 1 is
 # SLOPE q - COST. It is negative below q = 2.4, so a smaller rise is never a stripe.
@@ -37,7 +38,8 @@ class Spans(NamedTuple):
 
 class Scratch(NamedTuple):
     terms: np.ndarray  # (block + 1, 4, CELL): each block's terms of a span's sums, then the sums
-    inner: np.ndarray  # (block,): power that does not survive stacking
+    inner: np.ndarray  # (2, block): power lost in stacking, as its inverse and its root
+    unrest: np.ndarray  # (band,): that power over the fibre, in a mean that heeds loud blocks
     series: np.ndarray  # (band, span, 2, CELL): common power and scatter of each sample
     means: np.ndarray  # (band, span, 5): the three powers, loudness, valid share of the cell
 
@@ -98,7 +100,9 @@ def _measure(cells: Cells, cell: int, spans: np.ndarray, level: np.ndarray, spac
         loudness = cells.loudness[cell, band]
         for block in range(blocks):
             power = _scale_block(cells.stacks[cell, band, block], floor, space.terms[block])
-            space.inner[block] = f32(1) / (max(loudness[block] - power, f32(0)) + f32(0.05))
+            inner = max(loudness[block] - power, f32(0)) + f32(0.05)
+            space.inner[0, block], space.inner[1, block] = f32(1) / inner, np.sqrt(inner)
+        space.unrest[band] = _mean(space.inner[1])[0] ** 2
         for span in range(len(spans)):
             first, stop = spans[span, 0], spans[span, 1]
             series, means = space.series[band, span], space.means[band, span]
@@ -106,7 +110,7 @@ def _measure(cells: Cells, cell: int, spans: np.ndarray, level: np.ndarray, spac
             means[_COMMON], valid = _mean(series[0])
             means[_SCATTER] = _mean(series[1])[0]
             between = f32(stop - first) * means[_SCATTER]
-            means[_RESIDUAL] = f32(1) / _mean(space.inner[first:stop])[0] + between
+            means[_RESIDUAL] = f32(1) / _mean(space.inner[0, first:stop])[0] + between
             means[3], means[4] = _mean(loudness[first:stop])[0], valid / f32(CELL)
 
 
@@ -135,6 +139,14 @@ def _accumulate(excess: np.ndarray, temper: f32, running: f32) -> tuple[f32, f32
 
 
 @part
+def _spiked(excess: np.ndarray) -> bool:
+    count = f32(0)
+    for t in range(len(excess)):
+        count += f32(excess[t] > f32(20))
+    return count > 0
+
+
+@part
 def _judge(state: Spans, limits: tuple, span: int, space: Scratch, cells: Cells, cell: int) -> f32:
     least, leak, swell, highest = limits[0], limits[1], f32(np.inf), f32(0)
     for band in range(FINE):
@@ -145,12 +157,19 @@ def _judge(state: Spans, limits: tuple, span: int, space: Scratch, cells: Cells,
     for band in range(BANDS):
         level, means = state.level[band, span], space.means[band, span]
         temper, out = f32(1) / state.time[band], cells.excess[cell, band, span]
-        margin = f32(1) + f32(2) * np.sqrt(f32(2 / CELL) / (temper * state.age[band, span]))
-        expected = max(level[_COMMON], least[span]) * margin * swell
-        usual = level[_SCATTER] * swell
-        _excess(space.series[band, span], expected, usual, means[_SCATTER], leak[band, span], out)
+        # Allow for two deviations of the baseline's own error, by Wilson and Hilferty.
+        error = np.sqrt(f32(2 / CELL) / (temper * state.age[band, span]))
+        root = max(f32(1) - f32(2 / 3) * error, f32(0))
+        expected = max(level[_COMMON], least[span]) * swell * leak[band, span, 2] / root**3
+        whole = space.means[band, 0, _RESIDUAL]
+        whole = space.unrest[band] if span > 0 and space.unrest[band] > whole else whole
+        unrest = whole - f32(2) * state.level[band, 0, _RESIDUAL]
+        expected += leak[band, span, 1] * unrest if unrest > 0 else f32(0)
+        usual, now = level[_SCATTER] * swell, means[_SCATTER]
+        _excess(space.series[band, span], expected, usual, now, leak[band, span, 0], out)
         state.running[band, span], hint = _accumulate(out, temper, state.running[band, span])
         highest = max(highest, hint)
+        hint = max(hint, f32(_HOT)) if band <= FINE and _spiked(out) else hint
         cells.hint[cell, band, span], cells.temper[cell, band, span] = hint, temper
         cells.common[cell, band, span, 0] = _known(means[_COMMON] - means[_SCATTER])
         cells.common[cell, band, span, 1] = _known(means[3])
@@ -208,6 +227,23 @@ def judge_spans(
             _learn(state, space.means, limits[2])
 
 
+def _leaks(layout: Layout) -> np.ndarray:
+    """Return, by band and span, the common power that a disturbance is expected to bring.
+
+    The first factor is on the variance of the span's mean, which is too low because blocks are
+    not independent. The second is on the whole fibre's rise in incoherent power: a long wave
+    really is in phase over a short span, so coarse bands there count only on a calm fibre.
+    The third is on the baseline, for the same reason.
+    """
+    share = np.diff(layout.spans).ravel() / layout.blocks
+    kind = (share < 1).astype(int) + (share < 0.4)  # whole, half, shorter
+    scatter = np.array([[3, 5, 8]] * FINE + [[4, 10, 16]] * (BANDS - FINE))
+    fine, sharp, coarse = [0.01, 0.1, 1], [0, 0, 0.1], [1, 30, 100]
+    unrest = np.array([fine, sharp, fine, [0.1, 1, 10], [0.3, 10, 50], coarse, coarse])
+    margin = np.array([[1, 1, 1.5]] * (FINE + 1) + [[1, 2, 4]] * (BANDS - FINE - 1))
+    return np.stack([scatter[:, kind], unrest[:, kind], margin[:, kind]], axis=2).astype(f32, "C")
+
+
 class SpanBank:
     """Turns block stacks into the excess of common power. ``memory`` and ``longest`` are cells."""
 
@@ -216,9 +252,7 @@ class SpanBank:
         shape = (BANDS, len(layout.spans))
         # No baseline is lower than independent channels would give, nor than 0.07 deviations.
         least = np.maximum(0.7 / layout.span_channels, 0.005).astype(np.float32)
-        # Blocks are not independent in an earthquake, least of all in a short span.
-        leak = np.full(shape, 3, np.float32)
-        self._limits = (least, leak, memory, longest)
+        self._limits = (least, _leaks(layout), memory, longest)
         self.state = Spans(
             level=np.ones((*shape, 3), np.float32),
             age=np.zeros(shape, np.float32),
@@ -228,10 +262,16 @@ class SpanBank:
         )
         self._space = Scratch(
             terms=np.zeros((layout.blocks + 1, 4, CELL), np.float32),
-            inner=np.zeros(layout.blocks, np.float32),
+            inner=np.zeros((2, layout.blocks), np.float32),
+            unrest=np.zeros(BANDS, np.float32),
             series=np.zeros((*shape, 2, CELL), np.float32),
             means=np.zeros((*shape, 5), np.float32),
         )
+
+    @property
+    def common(self) -> np.ndarray:
+        """A view of the baseline common power, by band and span."""
+        return self.state.level[..., _COMMON]
 
     def judge(self, cells: Cells, first: int, stop: int, learning: bool = True) -> None:
         if len(self._spans):
@@ -239,33 +279,41 @@ class SpanBank:
                 cells, first, stop, self._spans, self._limits, self.state, self._space, learning
             )
 
-    def learn(self, cells: Cells, samples: int) -> None:
-        """Set the baselines from the stacks of a warm-up, which begin at cell 0."""
+    def learn(self, cells: Cells, samples: int, bands: Sequence[int]) -> None:
+        """Set these bands' baselines from the stacks of a warm-up, which begin at cell 0."""
         if len(self._spans) == 0:
             return
         state, count = self.state, -(-samples // CELL)
         stacks = cells.stacks[:count].transpose(1, 0, 3, 2).reshape(BANDS, count * CELL, -1)
-        for band, series in enumerate(stacks):
+        for band in bands:
+            series = stacks[band, :, :: -(-stacks.shape[2] // 16)]
             # A chi-square of one degree has its lower quartile at 0.1.
             state.level[band, 0] = max(quantile(series.ravel() ** 2, 0.25) / 0.1, 1e-6), 0, 1
-            mean = np.nansum(np.clip(series, -10, 10), axis=1, keepdims=True)
+            mean = np.nansum(np.clip(stacks[band], -10, 10), axis=1, keepdims=True)
             times = correlation_time(series), correlation_time(mean), WHITE_TIME[band]
             state.time[band] = max(times)
-        powers, residuals = self._rehearse(cells, count)
+        powers, residuals = self._series(cells, count)
         piece = int(np.clip(2 ** int(np.log2(max(samples // 16, 1))), 2, 16))
         powers = powers.reshape(-1, piece, *powers.shape[1:])
         valid = np.isfinite(powers).sum(axis=1)
         powers = np.nansum(powers, axis=1) / np.maximum(valid, 1)
-        for band in range(BANDS):
+        for band in bands:
             freedom = valid[:, band].sum() / max(np.count_nonzero(valid[:, band]), 1)
             common, kept = steady_level(powers[:, band, :, 0], freedom / state.time[band])
-            scatter = quantile(powers[:, band, :, 1], 0.5)
-            levels = np.stack([common, scatter, quantile(residuals[:, band], 0.5)], axis=1)
+            scatter, residual = calm_median(powers[:, band, :, 1]), calm_median(residuals[:, band])
+            levels = np.stack([common, scatter, residual], axis=1)
             state.level[band] = np.maximum(levels, 1e-6)
             state.age[band] = kept * freedom / CELL
         state.running[:] = state.tired[:] = 0
 
-    def _rehearse(self, cells: Cells, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def rehearse(self, cells: Cells, count: int) -> None:
+        """Judge the first cells without changing any state."""
+        saved = [array.copy() for array in self.state]
+        self.judge(cells, 0, count)
+        for array, copy in zip(self.state, saved, strict=True):
+            array[:] = copy
+
+    def _series(self, cells: Cells, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return (sample, band, span, 2) common power and scatter, and each cell's residuals."""
         powers, residuals = [], []
         for cell in range(count):

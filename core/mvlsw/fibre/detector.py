@@ -44,8 +44,8 @@ class Detector:
     sensitivity
         Between 0 and 1. Higher values find weaker events and raise more false ones.
     warmup
-        Samples that the baseline is learned from, rounded up to a multiple of 32. By default two
-        seconds, but from 1,024 to 2,048. They are held, and judged once the baseline is known.
+        Samples that the baseline is learned from, rounded up to a multiple of 32. By default one
+        second, but from 1,024 to 2,048. They are held, and judged once the baseline is known.
     threads
         Threads that share the channels.
 
@@ -79,7 +79,7 @@ class Detector:
             hop = min(CELL * math.ceil(self.sample_rate / (200 * CELL)), MAX_HOP)
         self.hop = _whole(hop, "hop", 1, MAX_HOP)
         if warmup is None:
-            warmup = round(min(max(2 * self.sample_rate, 1024), 2048))
+            warmup = round(min(max(self.sample_rate, 1024), 2048))
         longest = min(MAX_WARMUP, max(MAX_WARMUP_VALUES // self.channels, 2048))
         self.warmup = -(-_whole(warmup, "warmup", 1, longest) // CELL) * CELL
         self.sensitivity = sensitivity

@@ -31,8 +31,8 @@ def weigh_channels(
     """Advance each channel's CUSUM, leaving out the power of stripes.
 
     ``memory`` is the evidence and the cells it took. ``highest`` (cell, zone) receives the most
-    evidence. ``hits`` (cell, block, 4) receives the first and last channel over the threshold,
-    or -1, the most cells that one took to get there, and the most evidence.
+    evidence. ``hits`` (cell, block, 5) receives the first and last channel over the threshold,
+    or -1, the most cells that one took to get there, the most evidence, and ``striped``.
     """
     evidence, took = memory
     for k in range(len(striped)):
@@ -51,7 +51,7 @@ def weigh_channels(
                 own[c] = min(total, f32(1e6))
                 over += total >= threshold
             hit = hits[k, block]
-            hit[0], hit[1], hit[2], hit[3] = -1, -1, 0, 0
+            hit[0], hit[1], hit[2], hit[3], hit[4] = -1, -1, 0, 0, striped[k, block]
             for c in range(len(own) if over else 0):
                 if own[c] >= threshold:
                     hit[0] = first + c if hit[0] < 0 else hit[0]
@@ -86,7 +86,7 @@ class DisturbanceTracker:
         """Return the evidence by cell and zone, and the hits by cell and block."""
         layout = self._layout
         highest = np.empty((len(judged), len(layout.zones)), f32)
-        hits = np.empty((len(judged), layout.blocks, 4), np.int64)
+        hits = np.empty((len(judged), layout.blocks, 5), np.int64)
         weigh_channels(
             cells, judged.start, striped, layout.block_edges, layout.zone_channels,
             f32(threshold), self._memory, highest, hits,
@@ -98,10 +98,13 @@ class DisturbanceTracker:
         return bool(self._tracks)
 
     def follow(
-        self, cells: Cells, cell: int, hits: np.ndarray, start: int, stop: int, threshold: float
+        self, cells: Cells, cell: int, hits: np.ndarray, samples: range, threshold: float
     ) -> None:
-        """Take in the hits of the cell that holds samples ``start`` to ``stop``."""
+        """Take in the hits of the cell that holds these samples."""
+        start, stop = samples.start, samples.stop
         self.expire(start)
+        for track in self._tracks:
+            track.hidden += CELL * int(hits[self._layout.block_of([track.first])[0], 4])
         for blocks, (first, last, took, evidence) in self._clusters(hits):
             began = max(start - (took - 1) * CELL, self._earliest)
             score = float(probability(evidence, threshold))
@@ -115,7 +118,7 @@ class DisturbanceTracker:
 
     def expire(self, now: int) -> None:
         for track in list(self._tracks):
-            if now - track.stop > self._hold or now - track.start > self._longest:
+            if now - track.stop - track.hidden > self._hold or now - track.start > self._longest:
                 self._finish(track)
 
     def interrupt(self, position: int) -> None:
@@ -144,7 +147,7 @@ class DisturbanceTracker:
     def _clusters(self, hits: np.ndarray) -> list[tuple[list[int], list[int]]]:
         """Return ([first block, stop block], hit) for each run of hits that lie near each other."""
         clusters: list[tuple[list[int], list[int]]] = []
-        for block, hit in enumerate(hits.tolist()):
+        for block, hit in enumerate(hits[:, :4].tolist()):
             if hit[0] < 0:
                 continue
             if clusters and hit[0] - clusters[-1][1][1] <= self._near:
@@ -155,10 +158,14 @@ class DisturbanceTracker:
                 clusters.append(([block, block + 1], hit))
         return clusters
 
+    def _adjoin(self, a: Track, b: Track) -> bool:
+        """Wide disturbances reach across a longer stretch of fibre that is poorly coupled."""
+        reach = max(self._near, min(a.last - a.first, b.last - b.first))
+        return a.first <= b.last + reach and b.first <= a.last + reach
+
     def _join(self, found: Track) -> None:
         """Add to the oldest event nearby. Others that are now joined to it end, and say so."""
-        low, high = found.first - self._near, found.last + self._near
-        near = [track for track in self._tracks if track.first <= high and low <= track.last]
+        near = [track for track in self._tracks if self._adjoin(track, found)]
         if not near:
             self._tracks.append(found)
             return

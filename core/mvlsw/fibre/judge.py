@@ -1,4 +1,4 @@
-"""The detector once it has a baseline: cells are measured, wait for their context, and are judged."""
+"""The detector's stages in order: cells are measured, wait for their context, and are judged."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from mvlsw.fibre.layout import Layout
 from mvlsw.fibre.rows import RowMaker
 from mvlsw.fibre.stripes import StripeTracker
 from mvlsw.fibre.tracks import Ledger
+from mvlsw.fibre.warmup import learn_baselines
 from mvlsw.results import Rows, Verdicts
 
 _BATCH_SAMPLES = 1 << 22  # bounds the memory for cells on a long fibre
@@ -69,10 +70,7 @@ class Judge:
 
     def learn(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
         """Set the baselines from a warm-up. Returns whether any channel is alive in it."""
-        cells = make_cells(self._layout, -(-len(x) // CELL))
-        alive = self._channels.learn(x, filled, cells)
-        self._spans.learn(cells, len(x))
-        return alive
+        return learn_baselines(x, filled, self._layout, self._channels, self._spans)
 
     def take(self, x: np.ndarray, filled: np.ndarray | None) -> None:
         """Take the next samples. Unless they are whole cells, ``interrupt`` must follow."""
@@ -157,7 +155,7 @@ class Judge:
         for k, cell in enumerate(judged):
             first, last = start + k * CELL, min(start + (k + 1) * CELL, stop)
             if disturbed[k] or self._disturbances.busy:
-                self._disturbances.follow(cells, cell, hits[k], first, last, self.threshold)
+                self._disturbances.follow(cells, cell, hits[k], range(first, last), self.threshold)
             if changes[k]:
                 self._dead.follow(cells, cell, first, last)
         self._dead.extend(stop)

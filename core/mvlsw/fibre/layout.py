@@ -30,7 +30,7 @@ class Layout:
 
         tiles = min(self.blocks, -(-self.channels // _TILE_CHANNELS))
         self.tile_edges = even_edges(self.blocks, tiles)
-        self.tile_width = int(np.diff(self.block_edges[self.tile_edges]).max())
+        self.tile_width = -(-int(np.diff(self.block_edges[self.tile_edges]).max()) // 8) * 8
 
         bounds = [(zone.first_channel, zone.last_channel + 1) for zone in zones]
         self.zone_channels = np.searchsorted(self.watched, bounds)

@@ -1,6 +1,7 @@
 """Robust estimates of what is normal, from a warm-up that may itself hold events."""
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import gammainc, gammaincinv
 
 _START = 0.2  # the quantile that the search starts from: most of a warm-up may be disturbed
@@ -14,6 +15,11 @@ def quantile(values: np.ndarray, share: float) -> np.ndarray:
     index = np.minimum((share * usable.sum(axis=0)).astype(np.intp), len(values) - 1)
     found = np.take_along_axis(ordered, index[None], axis=0)[0]
     return np.where(np.isfinite(found), found, 0)
+
+
+def calm_median(values: np.ndarray) -> np.ndarray:
+    """Return the median along the first axis, without values far above the lowest ones."""
+    return quantile(np.where(values <= 4 * quantile(values, _START), values, 0), 0.5)
 
 
 def steady_level(powers: np.ndarray, freedom: float) -> tuple[np.ndarray, np.ndarray]:
@@ -39,13 +45,31 @@ def correlation_time(series: np.ndarray) -> float:
     """Return the sum of squared autocorrelations shared by the columns of ``series``.
 
     It is found from signs, by the arcsine law, so that loud stretches count no more than others.
+    What remains at long lags is taken off: that is a steady hum, whose power does not fluctuate.
     """
-    signs = np.sign(np.nan_to_num(series))
-    length = len(signs)
+    signs = np.ascontiguousarray((series > 0).astype(np.float32).T - (series < 0).T)
+    length = len(series)
+    lags = min(max(length // 8, 1), 256)
+
+    if length < 8:
+        return 1.0
 
     def lagged_sums(x: np.ndarray) -> np.ndarray:
-        spectrum = (np.abs(np.fft.rfft(x, 2 * length, axis=0)) ** 2).sum(axis=1)
-        return np.fft.irfft(spectrum)[1 : length // 8 + 1]
+        size = next_fast_len(length + 3 * lags)
+        spectrum = rfft(x, size)
+        return irfft((spectrum.real**2 + spectrum.imag**2).sum(axis=0), size)[1 : 3 * lags + 1]
 
     agreement = lagged_sums(signs) / np.maximum(lagged_sums(np.abs(signs)), 1)
-    return float(1 + 2 * np.sum(np.sin(np.pi / 2 * agreement) ** 2))
+    squares = np.sin(np.pi / 2 * agreement) ** 2
+    lasting = squares[lags:].mean() if length >= 64 else 0
+    return float(1 + 2 * np.sum((squares[:lags] - lasting) * np.hanning(2 * lags + 1)[lags:-1]))
+
+
+def spread(powers: np.ndarray) -> np.ndarray:
+    """Return the relative variance of each column, from the median change between its cells."""
+    if len(powers) < 8:
+        return np.zeros(powers.shape[1])
+    # Fourth roots of chi-squares are nearly Gaussian, with a quarter of the relative deviation.
+    roots = np.where(powers > 0, powers, np.nan) ** 0.25
+    changes = np.abs(np.diff(roots, axis=0)) / (roots[1:] + roots[:-1]) * 2
+    return np.minimum((4 * quantile(changes, 0.5) / (0.6745 * np.sqrt(2))) ** 2, 4)

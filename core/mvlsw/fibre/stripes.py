@@ -6,13 +6,13 @@ import numpy as np
 
 from mvlsw._state import State
 from mvlsw.fibre.bands import CELL, SUPPORT
-from mvlsw.fibre.bursts import VIEW, Finds, find_bursts
+from mvlsw.fibre.bursts import VIEW, find_bursts, make_finds
 from mvlsw.fibre.cells import REACH, Cells
 from mvlsw.fibre.layout import Layout
 from mvlsw.fibre.tracks import Ledger, Track, probability
 
 _MIDDLE = REACH * CELL
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 12, 256  # samples that do not end a stripe
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 12, 96  # samples that do not end a stripe
 _WAKE = int(SUPPORT[-1]) - 1  # samples after a stripe in which coarse bands still hold it
 
 
@@ -24,13 +24,7 @@ class StripeTracker:
         self._track: Track | None = None
         self._votes = np.zeros(layout.blocks)  # samples for which each block was in the stripe
         self._wake = np.zeros(layout.blocks, np.int64)  # sample up to which it holds a stripe
-        self._finds = Finds(
-            evidence=np.zeros(VIEW, np.float32),
-            lane=np.zeros((VIEW, 2), np.int64),
-            doubt=np.zeros(len(layout.spans), np.float32),
-            excess=np.zeros(VIEW, np.float32),
-            sums=np.zeros((3, VIEW), np.float32),
-        )
+        self._finds = make_finds(len(layout.spans))
         blocks = np.arange(layout.blocks)
         self._covers = (layout.spans[:, :1] <= blocks) & (blocks < layout.spans[:, 1:])
 
@@ -98,7 +92,7 @@ class StripeTracker:
         """Close the stripe if it has paused for too long. A longer stripe may pause for longer."""
         track = self._track
         if track is not None:
-            pause = min(max((track.stop - track.start) // 4, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+            pause = min(max(int(self._votes.max()) // 16, _SHORTEST_PAUSE), _LONGEST_PAUSE)
             if now - track.stop > pause or now - track.start > self._longest:
                 self.close()
 

@@ -32,6 +32,7 @@ class Track:
     last: int
     score: float
     number: int = -1  # given when the event is first reported
+    hidden: int = 0  # samples since ``stop`` in which a stripe may have hidden it
     detail: dict[str, Any] = field(default_factory=dict)
     # By band: common power, loudness and baseline coherence summed over cells, the cells' count,
     # then summed power ratios and their count.
@@ -52,6 +53,7 @@ class Track:
         self.first, self.last = min(self.first, other.first), max(self.last, other.last)
         self.score = max(self.score, other.score)
         self.sums += other.sums
+        self.hidden = min(self.hidden, other.hidden)
 
     def state(self) -> State:
         return {**vars(self), "detail": dict(self.detail), "sums": self.sums.copy()}
