@@ -19,6 +19,7 @@ from mvlsw.pipeline.differentiate import differentiate
 from mvlsw.results import Zone
 
 MOST_VALUES = 1 << 24
+MOST_RANGES = 1000
 # Unlabelled rows kept on each side, so that windows at a label's ends see what a stream's would.
 _MARGIN = 64
 
@@ -66,7 +67,7 @@ class StreamExamples(Schema):
     """The part of a training request that names a stream."""
 
     stream: Name
-    ranges: list[Label] | None = Field(None, min_length=1, max_length=1000)
+    ranges: list[Label] | None = Field(None, min_length=1, max_length=MOST_RANGES)
     model_channels: list[Index] | None = Field(None, min_length=1, max_length=1024)
 
     def gather(self, store: Store, limit: int) -> tuple[list[np.ndarray], list[np.ndarray]]:

@@ -1,29 +1,87 @@
 """Labels: stretches of a stream that show a class, kept with their samples for training."""
 
+from contextlib import ExitStack
+from itertools import groupby
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Path, Request
+from fastapi import APIRouter, Path, Query, Request
 
+from daswatch.api import bodies
+from daswatch.api.bodies import Body, TheBody
 from daswatch.api.deps import ADMIN, READ, Id, TheStore, TheStream, compute
-from daswatch.api.examples import cut_out
+from daswatch.api.examples import MOST_RANGES, cut_out
 from daswatch.api.streams import time_of
+from daswatch.errors import TooLarge
 from daswatch.schemas import MAX_SAMPLE, Label
+from daswatch.sources.table.labels import LabelRange, parse_labels
+from daswatch.store import Store
 
 router = APIRouter(prefix="/v1/streams", tags=["labels"])
 
 
-@router.post("/{id}/labels", dependencies=ADMIN, status_code=201)
-async def add_label(id: Id, label: Label, store: TheStore, request: Request) -> dict[str, Any]:
-    """Label retained samples. They are copied, so the label outlives retention."""
+def _in_table(body: Body, first: int) -> list[Label]:
+    """A table's ranges, or the runs in its one label a sample. Samples count from ``first``."""
+    table = parse_labels(body.data, body.options)
+    ranges = list(table.ranges or ())
+    for label, run in groupby(table.per_sample or ()):
+        start = ranges[-1].stop if ranges else 0
+        ranges.append(LabelRange(start, start + len(list(run)), str(label)))
+    if len(ranges) > MOST_RANGES:
+        raise TooLarge(
+            f"the table has {len(ranges):,} ranges: send {MOST_RANGES:,} at most", "body"
+        )
+    return [
+        Label(
+            label=row.label,
+            start_sample=first + row.start,
+            stop_sample=first + row.stop,
+            first_channel=row.first_channel,
+            last_channel=row.last_channel,
+        )
+        for row in ranges
+    ]
+
+
+def _add(store: Store, stream_id: str, labels: list[Label]) -> list[dict[str, Any]]:
+    """Add all of the labels, or none."""
+    state, added = store.streams.state(stream_id), []
+    with ExitStack() as undo:
+        for label in labels:
+            complete, samples = cut_out(store, state, label)
+            times = {
+                "start_time": time_of(state, label.start_sample),
+                "stop_time": time_of(state, label.stop_sample),
+            }
+            added.append(store.labels.add(stream_id, complete.model_dump() | times, samples))
+            undo.callback(store.labels.delete, stream_id, added[-1]["id"])
+        undo.pop_all()
+    return added
+
+
+@router.post(
+    "/{id}/labels",
+    dependencies=ADMIN,
+    status_code=201,
+    openapi_extra=bodies.takes(bodies.CSV, **Label.model_json_schema()["properties"]),
+)
+async def add_label(
+    id: Id,
+    body: TheBody,
+    store: TheStore,
+    request: Request,
+    first_sample: Annotated[int, Query(ge=0, le=MAX_SAMPLE, description="CSV: its sample 0")] = 0,
+) -> dict[str, Any]:
+    """Label retained samples. They are copied, so a label outlives retention.
+
+    JSON gives one label. CSV gives several, and is answered with `{"labels": [...]}`.
+    """
 
     def add() -> dict[str, Any]:
-        state = store.streams.state(id)
-        complete, samples = cut_out(store, state, label)
-        times = {
-            "start_time": time_of(state, label.start_sample),
-            "stop_time": time_of(state, label.stop_sample),
-        }
-        return store.labels.add(id, complete.model_dump() | times, samples)
+        if body.media_type == bodies.CSV:
+            return {"labels": _add(store, id, _in_table(body, first_sample))}
+        if body.media_type != bodies.JSON:
+            raise body.unsupported(bodies.JSON, bodies.CSV)
+        return _add(store, id, [Label.model_validate(body.json())])[0]
 
     return await compute(request, add)
 

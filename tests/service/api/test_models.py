@@ -147,6 +147,28 @@ def test_labels_teach_a_model_that_runs_on_every_zone(service, name):
     np.testing.assert_allclose(found, [(s, s + 200) for s in starts[6:]], atol=50)
 
 
+def test_labels_come_as_csv_all_or_none(service, name):
+    stream = Stream(service.http, name, 16).send(noise(1000, 16))
+    stream.flush()
+
+    def post(table, **params):
+        headers = {"Content-Type": "text/csv"}
+        return service.http.post(
+            f"{stream.path}/labels", content=table, params=params, headers=headers
+        )
+
+    refused(post("start;stop;label\n0;100;quiet\n900;1001;leak\n"), 404, "0 to 1000")
+    ok(post("start;stop;label\n0;100;quiet\n"), 201)
+    assert (
+        len(ok(post("label\n" + "quiet\n" * 40 + "leak\n" * 60, first_sample=500), 201)["labels"])
+        == 2
+    )
+    assert [
+        (x["label"], x["start_sample"], x["stop_sample"])
+        for x in ok(stream.get("labels"))["labels"]
+    ] == [("quiet", 0, 100), ("quiet", 500, 540), ("leak", 540, 600)]
+
+
 def test_stripes_on_a_real_recording_are_told_from_an_earthquake(service, shared, name):
     x = np.load(shared / "das" / "porotomo_quake.npy")[:, [20, 240, 360, 480]].astype(float)
     sigma = 1.48 * np.median(np.abs(np.diff(x, axis=0)), axis=0) / np.sqrt(2)

@@ -67,7 +67,8 @@ def test_frames_that_a_producer_trims_become_a_gap(service, broker, name, commit
         stream.send(x[:committed]).flush()
     # One script, so that the worker cannot read the entries before they are trimmed.
     script = """for i = 1, #ARGV, 2 do
-        redis.call('XADD', KEYS[1], 'MAXLEN', 2, '*', 'v', 1, 'first_sample', ARGV[i], 'data', ARGV[i + 1])
+        redis.call('XADD', KEYS[1], 'MAXLEN', 2, '*',
+            'v', 1, 'first_sample', ARGV[i], 'data', ARGV[i + 1])
     end"""
     frames = [(first, x[first : first + 500].tobytes()) for first in range(committed, 4000, 500)]
     broker.eval(script, 1, key(name), *(part for frame in frames for part in frame))
