@@ -24,6 +24,14 @@ Sensitivity = Annotated[float, Field(gt=0, lt=1)]
 class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, protected_namespaces=())
 
+    @model_validator(mode="before")
+    @classmethod
+    def _few_members(cls, given: Any) -> Any:
+        # Each unknown member is an error of its own, and a flood of them would stall the API.
+        if isinstance(given, dict) and len(given) > 64:
+            raise ValueError("too many members: give only the known ones")
+        return given
+
 
 class ZoneSettings(Schema):
     name: Text
@@ -31,12 +39,16 @@ class ZoneSettings(Schema):
     last_channel: Index
 
 
+ZoneCount = Annotated[int, Field(ge=1, le=4096)]
+NamedZones = Annotated[list[ZoneSettings], Field(max_length=4096, fail_fast=True)]
+
+
 class Geometry(Schema):
     """Where the channels lie, in metres: evenly spaced, or with a depth for each."""
 
     first_depth: Metres = 0.0
     spacing: Metres | None = None
-    depths: list[Metres] | None = None
+    depths: Annotated[list[Metres], Field(fail_fast=True)] | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -67,7 +79,7 @@ class StreamSettings(StreamChanges):
         None, ge=0, le=MAX_TIME_NS, description="The time of sample 0, in ns since 1970."
     )
     start_time: AwareDatetime | None = Field(None, exclude=True, description="The same, as text.")
-    zones: Annotated[int, Field(ge=1, le=4096)] | list[ZoneSettings] | None = Field(
+    zones: ZoneCount | NamedZones | None = Field(
         None, description="How many zones, or named channel ranges. Automatic if left out."
     )
     hop: int | None = Field(None, ge=1, le=2**20, description="Samples a row of probabilities.")

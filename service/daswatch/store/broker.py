@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
 from typing import Any
+from urllib.parse import urlsplit
 
 import redis
 from redis.backoff import NoBackoff
@@ -37,6 +38,15 @@ def _script(name: str) -> tuple[str, str]:
     return text, hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()
 
 
+def _check_url(url: str) -> None:
+    """A raw /, ? or # in a password ends the address early, and would reach another server."""
+    parts = urlsplit(url)
+    if parts.scheme != "unix" and (
+        not parts.hostname or "@" in parts.path + parts.query + parts.fragment
+    ):
+        raise ValueError("no host")
+
+
 class Broker:
     """Connects on first use, and finds out for itself whether the server is part of a cluster."""
 
@@ -45,12 +55,15 @@ class Broker:
         self._lock = threading.Lock()
         self._client: Any = None
         try:
+            _check_url(url)
             # No silent retries: a command whose answer was lost may have run.
             self._single = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **_OPTIONS)
-        except ValueError:
+            self._single.connection_pool.make_connection()  # checks the options; opens no socket
+        except (ValueError, TypeError):
             raise InputError(
                 "the Redis URL cannot be read: write it as redis://:password@host:port/0, with "
-                "special characters in the password percent-encoded",
+                "special characters in the password percent-encoded, and only options that "
+                "redis-py knows",
                 "redis_url",
             ) from None
 
