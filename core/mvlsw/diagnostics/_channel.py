@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from mvlsw._checks import as_series
 from mvlsw.errors import InputError
@@ -38,7 +39,8 @@ def standardise(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return unit, 2 * (low / 2 + mean * half_span), 2 * deviation * half_span
 
 
-def lagged_products(x: np.ndarray, lags: int) -> np.ndarray:
-    """Σ_t x[t]·x[t+h] for h = 0..lags-1."""
-    size = 1 << (len(x) + lags).bit_length()
-    return np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2, size)[:lags]
+def lagged_products(x: np.ndarray) -> np.ndarray:
+    """Σ_t x[t]·x[t+h] along the last axis, for every lag h from 0."""
+    size = fft.next_fast_len(2 * x.shape[-1], real=True)
+    transform = fft.rfft(x, size)
+    return fft.irfft(transform.real**2 + transform.imag**2, size)[..., : x.shape[-1]]

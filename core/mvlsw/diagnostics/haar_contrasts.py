@@ -30,7 +30,7 @@ def published_contrasts(x: np.ndarray) -> Iterator[Contrasts]:
     """Nason's (2013) test, with the conventions of R's locits."""
     length, levels = len(x), len(x).bit_length() - 1
     powers = np.zeros((levels, length))
-    for level, detail in enumerate(_haar_details(x, levels - 1)):
+    for level, detail in enumerate(haar_details(x, levels - 1)):
         powers[level, 2**level - 1 :][: len(detail)] = detail**2
     spectrum = np.maximum(np.linalg.solve(inner_products(levels), powers.mean(axis=1)), 0)
     shapes = autocorrelation_wavelets(levels, 2 * length)
@@ -38,12 +38,10 @@ def published_contrasts(x: np.ndarray) -> Iterator[Contrasts]:
     process = spectrum @ gains
     for level in range(1, levels - 2):
         covariance = np.fft.ihfft(process * gains[level - 1]).real[:length]
-        for depth in range(levels // 2, -1, -1):
-            blocks = _Blocks(powers[level - 1], 2**depth, 1)
-            statistic = blocks.standardised(
-                max(blocks.gaussian_variance(covariance), 2 * blocks.mean_square)
-            )
-            yield blocks.contrasts(level, 0, statistic, 2 * ndtr(-np.abs(statistic)))
+        blocks = _Blocks(powers[level - 1], levels // 2, 1)
+        variance = np.maximum(blocks.gaussian_variance(covariance), 2 * blocks.mean_square)
+        statistic = blocks.standardised(variance)
+        yield blocks.contrasts(level, 0, statistic, 2 * ndtr(-np.abs(statistic)))
 
 
 def calibrated_contrasts(x: np.ndarray) -> Iterator[Contrasts]:
@@ -52,20 +50,20 @@ def calibrated_contrasts(x: np.ndarray) -> Iterator[Contrasts]:
     Coefficients that touch a gap or overhang an end are left out.
     """
     levels = len(x).bit_length() - 1
-    for level, detail in enumerate(_haar_details(x, levels - _BLOCK_OCTAVES), 1):
+    for level, detail in enumerate(haar_details(x, levels - _BLOCK_OCTAVES), 1):
         if np.isnan(detail).all():
             return
         covariance = _coefficient_covariance(detail, level)
-        for depth in range(min(levels // 2, levels - level - _BLOCK_OCTAVES), -1, -1):
-            blocks = _Blocks(detail**2, 2**depth, 2 ** (level + _BLOCK_OCTAVES - 2))
-            # The published allowance for heavy tails, 2·mean(I²), is twice what Gaussian data need
-            # at level 1. It is granted here only so far as the tails are in fact heavy.
-            gaussian = blocks.gaussian_variance(covariance)
-            excess = blocks.mean_square - 3 * covariance[0] ** 2
-            heavy = min(2 * blocks.mean_square, gaussian + 4 * excess)
-            statistic = blocks.standardised(max(gaussian, heavy))
-            p_value = _gamma_difference_tail(statistic, blocks.gamma_shape(covariance))
-            yield blocks.contrasts(level, 2 ** (level - 1), statistic, p_value)
+        deepest = min(levels // 2, levels - level - _BLOCK_OCTAVES)
+        blocks = _Blocks(detail**2, deepest, 2 ** (level + _BLOCK_OCTAVES - 2))
+        # The published allowance for heavy tails, 2·mean(I²), is twice what Gaussian data need at
+        # level 1. It is granted here only so far as the tails are in fact heavy.
+        gaussian = blocks.gaussian_variance(covariance)
+        excess = blocks.mean_square - 3 * covariance[0] ** 2
+        heavy = np.minimum(2 * blocks.mean_square, gaussian + 4 * excess)
+        statistic = blocks.standardised(np.maximum(gaussian, heavy))
+        p_value = _gamma_difference_tail(statistic, blocks.gamma_shape(covariance))
+        yield blocks.contrasts(level, 2 ** (level - 1), statistic, p_value)
 
 
 def _coefficient_covariance(detail: np.ndarray, level: int) -> np.ndarray:
@@ -75,18 +73,18 @@ def _coefficient_covariance(detail: np.ndarray, level: int) -> np.ndarray:
     on would pass for narrow-band noise, whose power is expected to wander.
     """
     shortest = max(8 * math.isqrt(len(detail)), 2 ** (level + _BLOCK_OCTAVES))
-    parts = np.array_split(detail, np.clip(len(detail) // shortest, 1, _MOST_PARTS))
-    fullest = max(np.count_nonzero(np.nan_to_num(part)) for part in parts)
-    shapes = [np.ones(1)] if fullest == 0 else []
-    for part in map(np.nan_to_num, parts):
-        if 2 * np.count_nonzero(part) > fullest:
-            products = lagged_products(part, len(part))
-            shapes.append(products / products[0])
-    shape = min(shapes, key=lambda correlation: correlation @ correlation)
-    return np.pad(shape, (0, len(detail) - len(shape))) * np.nanmean(detail**2)
+    count = min(max(len(detail) // shortest, 1), _MOST_PARTS)
+    parts = np.where(np.isnan(detail), 0, detail)[: len(detail) // count * count].reshape(count, -1)
+    filled = np.count_nonzero(parts, axis=1)
+    covariance = np.zeros(len(detail))
+    if filled.any():
+        products = lagged_products(parts[2 * filled > filled.max()])
+        shapes = products / products[:, :1]
+        covariance[: shapes.shape[1]] = shapes[(shapes**2).sum(axis=1).argmin()]
+    return covariance * np.nanmean(detail**2)
 
 
-def _haar_details(x: np.ndarray, levels: int) -> Iterator[np.ndarray]:
+def haar_details(x: np.ndarray, levels: int) -> Iterator[np.ndarray]:
     """Each level's coefficients, for the positions at which the wavelet lies within the series."""
     for level in range(levels):
         early, late = x[: -(2**level)], x[2**level :]
@@ -95,38 +93,48 @@ def _haar_details(x: np.ndarray, levels: int) -> Iterator[np.ndarray]:
 
 
 class _Blocks:
-    """One level's powers, in equal blocks. Those with too few values in a half are dropped."""
+    """One level's powers, cut into 2^deepest, …, 2, 1 equal blocks.
 
-    def __init__(self, powers: np.ndarray, count: int, least: int) -> None:
-        self.half = len(powers) // (2 * count)
-        starts = np.linspace(0, len(powers) - 2 * self.half, count).round().astype(int)
-        halves = powers[starts[:, None] + np.arange(2 * self.half)].reshape(count, 2, self.half)
-        counts = (~np.isnan(halves)).sum(axis=2)
+    A block with fewer than ``least`` values in a half is dropped.
+    """
+
+    def __init__(self, powers: np.ndarray, deepest: int, least: int) -> None:
+        depths = np.arange(deepest, -1, -1)
+        depth = np.repeat(depths, 2**depths)
+        position = np.arange(len(depth)) - 2 ** (deepest + 1) + 2 ** (depth + 1)
+        half = len(powers) >> (depth + 1)
+        starts = position * (len(powers) - 2 * half) // np.maximum(2**depth - 1, 1)
+        edges = (starts[:, None] + half[:, None] * np.arange(3)).ravel()
+        present = np.append(~np.isnan(powers), False)
+        values = np.where(present, np.append(powers, 0), 0)
+        counts = np.add.reduceat(present, edges, dtype=int).reshape(-1, 3)[:, :2]
+        sums = np.add.reduceat(values, edges).reshape(-1, 3)[:, :2]
         kept = counts.min(axis=1) >= least
-        self.starts, counts = starts[kept], counts[kept]
-        self.means = np.nansum(halves[kept], axis=2) / counts
-        self.counts = 2 / (1 / counts).sum(axis=1)
-        self.mean_square = np.nanmean(powers**2)
+        self.depth, self.half, self.starts = depth[kept], half[kept], starts[kept]
+        self.means = sums[kept] / counts[kept]
+        self.counts = 2 / (1 / counts[kept]).sum(axis=1)
+        self.mean_square = values @ values / present.sum()
 
-    def gaussian_variance(self, covariance: np.ndarray) -> float:
-        """The variance of a contrast, if the coefficients are Gaussian with this autocovariance."""
-        lags = np.arange(2 * self.half) / (2 * self.half)
-        overlap = np.where(lags <= 0.5, 1 - 3 * lags, lags - 1)
-        return _even_sum(2 * overlap * covariance[: len(lags)] ** 2)
+    def gaussian_variance(self, covariance: np.ndarray) -> np.ndarray:
+        """The variance of each contrast, if the coefficients are Gaussian with this covariance."""
+        # A Haar contrast's autocorrelation is twice a triangle over the half, less one over the whole.
+        halves, wholes = _triangle_sums(covariance**2, np.array([self.half, 2 * self.half]))
+        return 2 * (2 * halves - wholes)
 
-    def standardised(self, variance: float) -> np.ndarray:
-        """The contrasts, scaled by ``variance`` or by their own spread if that is larger."""
+    def standardised(self, variance: np.ndarray) -> np.ndarray:
+        """The contrasts over ``variance``, or over the spread of their own depth if that is more."""
         contrast = (self.means[:, 1] - self.means[:, 0]) * np.sqrt(self.counts / 2)
-        if len(contrast) > 4:
-            variance = max(variance, contrast.var(ddof=1))
+        peers = np.bincount(self.depth)[self.depth]
+        centred = contrast - np.bincount(self.depth, contrast)[self.depth] / peers
+        spread = np.bincount(self.depth, centred**2)[self.depth] / np.maximum(peers - 1, 1)
+        variance = np.maximum(variance, np.where(peers > 4, spread, 0))
         # The series has variance 1, so anything smaller than this is rounding error.
-        return contrast / np.sqrt(variance) if variance > 1e-50 else np.zeros(len(contrast))
+        return contrast / np.sqrt(np.where(variance > 1e-50, variance, np.inf))
 
     def gamma_shape(self, covariance: np.ndarray) -> np.ndarray:
         """mean² / variance of a half's power: half its number of independent coefficients."""
-        correlation = covariance[: self.half] / (covariance[0] or 1)
-        spread = _even_sum((1 - np.arange(self.half) / self.half) * correlation**2)
-        return np.maximum(self.counts / (2 * max(spread, 1)), 0.5)
+        spread = _triangle_sums((covariance / (covariance[0] or 1)) ** 2, self.half)
+        return np.maximum(self.counts / (2 * np.maximum(spread, 1)), 0.5)
 
     def contrasts(
         self, level: int, offset: int, statistic: np.ndarray, p_value: np.ndarray
@@ -138,8 +146,9 @@ class _Blocks:
         return Contrasts(levels, start, start + 2 * self.half, statistic, p_value, after / before)
 
 
-def _even_sum(terms: np.ndarray) -> float:
-    return float(2 * terms.sum() - terms[0])
+def _triangle_sums(terms: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Σ (1 - |h|/width)·terms[|h|] over |h| < width, for each width."""
+    return 2 * np.cumsum(np.cumsum(terms))[widths - 1] / widths - terms[0]
 
 
 def _gamma_difference_tail(statistic: np.ndarray, shape: np.ndarray) -> np.ndarray:

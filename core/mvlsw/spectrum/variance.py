@@ -5,6 +5,7 @@ their products have covariance K_pq² + K_pp·K_qq. With the spectrum held fixed
 the variance is a quadratic form in the spectrum, whose matrix depends only on the settings.
 """
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -37,20 +38,15 @@ def spectrum_variance(
             f"{_MOST_PRODUCTS // levels**3}, not {widest}: smooth less, or use fewer levels",
             "smoothing",
         )
-    products = cross_inner_products(levels, 2 * widest, settings.wavelet, settings.centre)
-    edge = np.linspace(0, widest, _EDGE_KNOTS).round().astype(int)
-    knots = np.unique([edge, length - 1 - edge]).tolist()
     rows = np.eye(levels) if mixing is None else mixing
     if settings.bias_correct:
         rows = rows @ np.linalg.inv(inner_products(levels, settings.wavelet))
     forms = {
-        knot: np.einsum(
-            "jl,jm,lmhg->jhg", rows, rows, _covariances(products, settings, knot, length)
-        )
-        for knot in knots
+        knot: np.einsum("jl,jm,lmhg->jhg", rows, rows, covariances)
+        for knot, covariances in _at_knots(settings, length).items()
     }
     variance = np.empty((len(rows), *matrices.shape[1:]))
-    for start, end in pairwise(knots):
+    for start, end in pairwise(forms):
         part = matrices[:, start : end + 1]
         share = np.linspace(0, 1, end + 1 - start)[:, None, None]
         variance[:, start : end + 1] = (1 - share) * _evaluate(forms[start], part)
@@ -73,6 +69,15 @@ def cross_inner_products(levels: int, max_lag: int, wavelet: str, centre: bool) 
         cross = fft.irfft(gains[fine].conj() * gains[coarse] * powers, size)[:, lags]
         products[fine, coarse], products[coarse, fine] = cross, cross[:, ::-1]
     return products
+
+
+@lru_cache(maxsize=4)
+def _at_knots(settings: Settings, length: int) -> dict[int, np.ndarray]:
+    levels, widest = len(settings.smoothing), max(settings.smoothing)
+    products = cross_inner_products(levels, 2 * widest, settings.wavelet, settings.centre)
+    edge = np.linspace(0, widest, _EDGE_KNOTS).round().astype(int)
+    knots = np.unique([edge, length - 1 - edge]).tolist()
+    return {knot: _covariances(products, settings, knot, length) for knot in knots}
 
 
 def _covariances(products: np.ndarray, settings: Settings, time: int, length: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from scipy.stats import false_discovery_control
 
-from mvlsw import InputError
+from mvlsw import InputError, estimate_spectrum
 from mvlsw.diagnostics import lifting_stationarity_test, local_autocovariance, stationarity_test
 from mvlsw.diagnostics.haar_contrasts import _gamma_difference_tail
 from mvlsw.diagnostics.lifting import LiftingPlan
@@ -82,10 +82,14 @@ def test_corrections():
     assert_allclose(holm(p_values), [0.09, 0.004, 0.09, 0.6])
 
 
-def test_local_autocovariance_follows_r(r):
-    # R's wavelets look forward and ours are centred, so the two agree only closely.
-    ours = local_autocovariance(r["tvar1_x"], 5, smoothing=32)
-    assert_allclose(ours.covariance.T[200:440], r["tvar1_lacv_bw65"][200:440], 0, 0.25)
+def test_local_autocovariance_differs_from_r_only_by_its_conventions(r):
+    # R's wavelets look forward, it corrects with one more level, and its window is one sample late.
+    x = r["tvar1_x"]
+    spectrum = estimate_spectrum(np.append(x, x[::-1]), smoothing=32, regularise=False)
+    as_r = spectrum.values[:9, 33:513, 0, 0].T @ autocorrelations(9, "haar")[:, 511:517]
+    assert_allclose(as_r, r["tvar1_lacv_bw65"][32:], 0, 1e-8)
+    ours = local_autocovariance(x)
+    assert ours.smoothing == 32
     assert ours.correlation[1, 50] > 0.5 > -0.5 > ours.correlation[1, 460]
 
 
