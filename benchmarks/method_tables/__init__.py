@@ -1,0 +1,1 @@
+"""Size, power, error and coverage of the analysis library, beside the published tables."""
