@@ -121,6 +121,7 @@ services:
       start_period: 60s
 
 networks:
+  default: {}
   broker: { internal: true }
 
 volumes:

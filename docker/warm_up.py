@@ -10,6 +10,7 @@ from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
 
 for dtype in DTYPES:
     x = (100 * np.random.default_rng(0).standard_normal((2000, 64))).astype(dtype)
+    x[1500:1520:2] += 500  # a stripe, for the kernels that measure one
     x.flags.writeable = False  # as frames from the broker are
     pipeline = Pipeline(PipelineSettings(channels=64, sample_rate=1000.0, warmup=1024))
     for start in (0, 2000, 4003):  # a short gap brings in the filler's kernels
