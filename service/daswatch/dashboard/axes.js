@@ -12,7 +12,9 @@ const ZONE_NAME_PIXELS = 13;
 
 /** `ticks` are [share of the way down, text]. */
 export function showTicks(axis, ticks) {
-  axis.replaceChildren(...ticks.map(([share, text]) => styled(element("span", text), { top: percent(share) })));
+  axis.replaceChildren(
+    ...ticks.map(([share, text]) => styled(element("span", text), { top: percent(share) })),
+  );
 }
 
 /** Round times in view, as {x, text}. Each stretch of the clock has its own, as it may jump. */
@@ -22,12 +24,20 @@ export function timeTicks({ stream, view }) {
   const step = hasClock(stream) ? roundTime(least) : roundStep(least);
   const digits = decimalsFor(step);
   const text = (seconds) =>
-    hasClock(stream) ? utc(seconds, digits)[step < 86400 ? "time" : "date"] : seconds.toFixed(digits);
-  const anchors = stream.clock.map(([sample]) => sample).filter((s) => s > view.start && s < view.stop);
+    hasClock(stream)
+      ? utc(seconds, digits)[step < 86400 ? "time" : "date"]
+      : seconds.toFixed(digits);
+  const anchors = stream.clock
+    .map(([sample]) => sample)
+    .filter((s) => s > view.start && s < view.stop);
   const ticks = [];
   [view.start, ...anchors].forEach((start, i) => {
     const from = secondsAt(stream, start);
-    for (const seconds of multiples(from, from + ((anchors[i] ?? view.stop) - start) / rate, step)) {
+    for (const seconds of multiples(
+      from,
+      from + ((anchors[i] ?? view.stop) - start) / rate,
+      step,
+    )) {
       const x = view.x(start + (seconds - from) * rate);
       const collides = x - ticks.at(-1)?.x < LETTER_PIXELS * text(seconds).length;
       if (!collides) ticks.push({ x, text: text(seconds) });
@@ -72,20 +82,25 @@ function depthTicks(stream, most) {
 
 function zoneBrackets({ zones, channels }, height) {
   let free = -Infinity; // the first pixel at which a name would clear the last one
-  return zones.toSorted((a, b) => a.first_channel - b.first_channel).map((zone) => {
-    const top = zone.first_channel / channels;
-    const size = (zone.last_channel + 1) / channels - top;
-    const middle = (top + size / 2) * height;
-    const fits = middle >= free;
-    if (fits) free = middle + ZONE_NAME_PIXELS;
-    const bracket = Object.assign(element("div", fits && named("span", zone.name)), { title: zone.name });
-    return styled(bracket, { top: percent(top), height: percent(size) });
-  });
+  return zones
+    .toSorted((a, b) => a.first_channel - b.first_channel)
+    .map((zone) => {
+      const top = zone.first_channel / channels;
+      const size = (zone.last_channel + 1) / channels - top;
+      const middle = (top + size / 2) * height;
+      const fits = middle >= free;
+      if (fits) free = middle + ZONE_NAME_PIXELS;
+      const bracket = Object.assign(element("div", fits && named("span", zone.name)), {
+        title: zone.name,
+      });
+      return styled(bracket, { top: percent(top), height: percent(size) });
+    });
 }
 
 export function showFibreAxes({ stream }) {
   const height = byId("plot").clientHeight;
-  if (!isOutdated(byId("depth-axis"), [stream.channels, stream.geometry, stream.zones, height])) return;
+  if (!isOutdated(byId("depth-axis"), [stream.channels, stream.geometry, stream.zones, height]))
+    return;
   setText(byId("depth-title"), stream.geometry ? "Depth (m)" : "Channel");
   setText(byId("zones-title"), stream.zones.every(isUnnamed) ? "Zones, by channel" : "Zones");
   showTicks(byId("depth-ticks"), depthTicks(stream, Math.max(height / DEPTH_TICK_PIXELS, 2)));

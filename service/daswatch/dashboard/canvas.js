@@ -3,14 +3,17 @@
 const style = getComputedStyle(document.documentElement);
 const NAMES = ["page", "line", "raised", "text", "muted", "accent", "warning", "label", "silent"];
 
-export const INK = Object.fromEntries(NAMES.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]));
+export const INK = Object.fromEntries(
+  NAMES.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),
+);
 const FONT = `11px ${style.fontFamily}`;
 
 /** A cleared context that measures in CSS pixels, with the canvas's size in them. */
 export function prepare(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
-  if (canvas.width !== across || canvas.height !== down) [canvas.width, canvas.height] = [across, down];
+  if (canvas.width !== across || canvas.height !== down)
+    [canvas.width, canvas.height] = [across, down];
   const pen = canvas.getContext("2d");
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   pen.clearRect(0, 0, width, height);

@@ -14,7 +14,10 @@ let scheduled = false;
 
 function note({ stream, view, columns }) {
   if (!columns.scale) return "Loading…";
-  if (!view.stored) return stream.last_frame_age === null ? "Waiting for the first frame" : "Waiting for the worker";
+  if (!view.stored)
+    return stream.last_frame_age === null
+      ? "Waiting for the first frame"
+      : "Waiting for the worker";
   return view.stop <= view.available.start ? "The picture is no longer kept this far back" : "";
 }
 

@@ -1,6 +1,6 @@
 // The fetched part of the waterfall: one run of columns, in a ring whose size never changes.
 
-export const CAPACITY = 8192;
+const CAPACITY = 8192;
 export const FILLED = 1;
 export const GAP = 2;
 

@@ -6,7 +6,9 @@ import { announce, on, state } from "./state.js";
 
 const KINDS = ["stripe", "disturbance", "dead_channel", "gap"];
 
-const [kind, source, isOpen, inView] = ["kind", "source", "open", "view"].map((name) => byId(`filter-${name}`));
+const [kind, source, isOpen, inView] = ["kind", "source", "open", "view"].map((name) =>
+  byId(`filter-${name}`),
+);
 let kinds = new Set(KINDS);
 
 export function eventQuery() {

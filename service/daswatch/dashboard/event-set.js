@@ -7,7 +7,9 @@ function newestFirst(a, b) {
 
 /** As the API has it: an open event has no end yet. */
 export function overlaps(event, start, stop) {
-  return event.start_sample < (stop ?? Infinity) && (event.open || event.stop_sample > (start ?? -1));
+  return (
+    event.start_sample < (stop ?? Infinity) && (event.open || event.stop_sample > (start ?? -1))
+  );
 }
 
 export class EventSet {

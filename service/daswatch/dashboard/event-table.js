@@ -23,13 +23,16 @@ function choose(id) {
   if (!event) return;
   const { start, stop } = state.view.available;
   if (event.stop_sample > start || event.open) {
-    state.view.show(Math.max(event.start_sample, start), Math.min(Math.max(event.stop_sample, start), stop));
+    state.view.show(
+      Math.max(event.start_sample, start),
+      Math.min(Math.max(event.stop_sample, start), stop),
+    );
   }
   change("chosen", event);
 }
 
 function create(event) {
-  const kind = element("div", named("button", event.kind), element("span.badge", "open"));
+  const kind = element("div", named("button", event.kind), element("span.badge"));
   const cells = ["td", "td.number", "td.number", "td.number", "td"].map((tag) => element(tag));
   return element("tr", element("td", kind), ...cells);
 }
@@ -38,7 +41,16 @@ function update(row, event, isTabStop) {
   const { stream, chosen } = state;
   const isChosen = event.id === chosen?.id;
   const { start_sample, stop_sample, first_channel, last_channel, score, open } = event;
-  const shown = [start_sample, stop_sample, first_channel, last_channel, score, open, isChosen, isTabStop];
+  const shown = [
+    start_sample,
+    stop_sample,
+    first_channel,
+    last_channel,
+    score,
+    open,
+    isChosen,
+    isTabStop,
+  ];
   if (!isOutdated(row, [shown, placeText(stream, event)])) return;
   const texts = [
     timeText(stream, event.start_sample, event.start_time),
@@ -50,12 +62,17 @@ function update(row, event, isTabStop) {
   texts.forEach((text, i) => setText(row.cells[i + 1], text));
   row.cells[1].title = event.start_time ?? `sample ${event.start_sample}`;
   row.classList.toggle("chosen", isChosen);
-  row.querySelector(".badge").hidden = !event.open;
-  Object.assign(row.querySelector("button"), { tabIndex: isTabStop ? 0 : -1, ariaCurrent: String(isChosen) });
+  const badge = event.open ? "open" : event.detail.merged_into ? "merged" : "";
+  Object.assign(row.querySelector(".badge"), { textContent: badge, hidden: !badge });
+  Object.assign(row.querySelector("button"), {
+    tabIndex: isTabStop ? 0 : -1,
+    ariaCurrent: String(isChosen),
+  });
 }
 
 function noteText(events) {
-  if (listed.truncated && limit >= MOST) return `These are the latest ${count(MOST)}. Export CSV gives them all.`;
+  if (listed.truncated && limit >= MOST)
+    return `These are the latest ${count(MOST)}. Export CSV gives them all.`;
   if (events.length || !asked) return "";
   const isFiltered = Object.values(eventQuery()).filter((value) => value !== null).length > 1;
   return isFiltered ? "No event passes these filters." : "No events yet.";
@@ -67,7 +84,13 @@ function show() {
   const events = listed.all.filter((event) => passes(event, query));
   // The table is one stop for the Tab key, and the arrows move within it.
   const tabStop = events.find((event) => event.id === chosen?.id) ?? events[0];
-  syncChildren(body, events, (event) => event.id, create, (row, event) => update(row, event, event === tabStop));
+  syncChildren(
+    body,
+    events,
+    (event) => event.id,
+    create,
+    (row, event) => update(row, event, event === tabStop),
+  );
   offerKinds(events.map((event) => event.kind));
   setText(byId("events-start"), hasClock(stream) ? "Start (UTC)" : "Start");
   setText(byId("events-place"), stream.geometry ? "Depth (m)" : "Channels");
@@ -79,15 +102,18 @@ async function refresh() {
   if (!state.stream) return REST_MS;
   const query = eventQuery();
   // A view that follows only loses events to the left, and the feed brings those on the right.
-  const start = query.start !== null && query.stop === null ? `latest ${state.view.span}` : query.start;
+  const start =
+    query.start !== null && query.stop === null ? `latest ${state.view.span}` : query.start;
   const wanted = JSON.stringify({ ...query, start, limit });
   if (wanted !== asked) {
     asked = wanted;
     const answer = get("v1/events", { ...query, order: "desc", limit }, state.signal);
-    await listed.load(answer, (event) => passes(event, query), limit).catch((error) => {
-      asked = null;
-      throw error;
-    });
+    await listed
+      .load(answer, (event) => passes(event, query), limit)
+      .catch((error) => {
+        asked = null;
+        throw error;
+      });
   }
   show();
   return REST_MS;
@@ -96,7 +122,10 @@ async function refresh() {
 async function exportCsv() {
   const query = { ...eventQuery(), format: "csv" };
   const file = await (await request("GET", "v1/events", { query })).blob();
-  const link = Object.assign(element("a"), { href: URL.createObjectURL(file), download: `${query.stream}-events.csv` });
+  const link = Object.assign(element("a"), {
+    href: URL.createObjectURL(file),
+    download: `${query.stream}-events.csv`,
+  });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
@@ -106,7 +135,12 @@ const wake = poll(refresh);
 body.onclick = ({ target }) => choose(target.closest("tr")?.dataset.key);
 body.onkeydown = (event) => {
   const row = event.target.closest("tr");
-  const next = { ArrowDown: row.nextSibling, ArrowUp: row.previousSibling, Home: body.firstChild, End: body.lastChild };
+  const next = {
+    ArrowDown: row.nextSibling,
+    ArrowUp: row.previousSibling,
+    Home: body.firstChild,
+    End: body.lastChild,
+  };
   if (!(event.key in next)) return;
   event.preventDefault();
   next[event.key]?.querySelector("button").focus();

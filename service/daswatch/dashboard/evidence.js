@@ -11,7 +11,9 @@ const CLEAR_RISE = 0.1; // of coherence
 
 const decibels = (ratio) => 10 * Math.log10(Math.max(ratio, 1e-6));
 const bandText = ({ low_hz, high_hz }) =>
-  low_hz < 1000 ? `${short(low_hz)}–${short(high_hz)} Hz` : `${short(low_hz / 1000)}–${short(high_hz / 1000)} kHz`;
+  low_hz < 1000
+    ? `${short(low_hz)}–${short(high_hz)} Hz`
+    : `${short(low_hz / 1000)}–${short(high_hz / 1000)} kHz`;
 
 const at = (tag, share) => styled(element(tag), { left: percent(share) });
 const between = (tag, a, b) => styled(at(tag, Math.min(a, b)), { width: percent(Math.abs(a - b)) });
@@ -23,7 +25,13 @@ function bandRow(band, powerShare) {
   return element(
     "tr",
     element("th", bandText(band)),
-    track(at("i.end", 0), at("i.end", 1), between("i.link", usual, now), at("i.dot.baseline", usual), at("i.dot", now)),
+    track(
+      at("i.end", 0),
+      at("i.end", 1),
+      between("i.link", usual, now),
+      at("i.dot.baseline", usual),
+      at("i.dot", now),
+    ),
     element("td", element("span.muted", `${usual.toFixed(2)} → `), now.toFixed(2)),
     track(between("i.bar", powerShare(0), powerShare(power)), at("i.zero", powerShare(0))),
     element("td.number", `${signed(power, 1)} dB`),
@@ -34,11 +42,25 @@ function bandTable(bands) {
   const powers = bands.map((band) => decibels(band.power_ratio));
   const low = Math.min(0, ...powers);
   const high = Math.max(low + LEAST_POWER_SPAN_DB, 0, ...powers);
-  const rows = bands.toSorted((a, b) => b.low_hz - a.low_hz).map((band) => bandRow(band, (db) => (db - low) / (high - low)));
+  const rows = bands
+    .toSorted((a, b) => b.low_hz - a.low_hz)
+    .map((band) => bandRow(band, (db) => (db - low) / (high - low)));
   const wide = (text) => Object.assign(element("th", text), { colSpan: 2 });
-  const head = element("tr", element("th.number", "Band"), wide("Coherence  ○ baseline  ● event"), wide("Power over baseline"));
-  const columns = ["col.band", "col", "col.coherence", "col", "col.power"].map((tag) => element(tag));
-  return element("table", element("colgroup", ...columns), element("thead", head), element("tbody", ...rows));
+  const head = element(
+    "tr",
+    element("th.number", "Band"),
+    wide("Coherence (○ baseline)"),
+    wide("Power over baseline"),
+  );
+  const columns = ["col.band", "col", "col.coherence", "col", "col.power"].map((tag) =>
+    element(tag),
+  );
+  return element(
+    "table",
+    element("colgroup", ...columns),
+    element("thead", head),
+    element("tbody", ...rows),
+  );
 }
 
 function bandReason(event, bands) {
@@ -56,13 +78,16 @@ function bandReason(event, bands) {
 
 function gapReason({ detail }) {
   const missing = `${plural(detail.values, "value")} went missing, in ${plural(detail.gaps, "gap")}.`;
-  const fate = detail.filled ? "They were filled in, and cannot raise a stripe." : "That was too long to fill.";
+  const fate = detail.filled
+    ? "They were filled in, and cannot raise a stripe."
+    : "That was too long to fill.";
   return `${missing} ${fate}`;
 }
 
 /** A model keeps no bands, but the detector may have measured the same stretch. */
 function modelReasons(event) {
-  const verdict = event.kind === "unknown" ? "found it unlike every class it was taught" : "gave it this class";
+  const verdict =
+    event.kind === "unknown" ? "found it unlike every class it was taught" : "gave it this class";
   const reason = `The model ${verdict}, with a mean probability of ${event.score.toFixed(2)}.`;
   const witness = state.outlined.all.find(
     (other) =>
@@ -71,7 +96,9 @@ function modelReasons(event) {
       other.first_channel <= event.last_channel &&
       other.last_channel >= event.first_channel,
   );
-  return witness ? [`${reason} The detector's ${witness.kind} there:`, witness.detail.bands] : [reason];
+  return witness
+    ? [`${reason} The detector's ${witness.kind} there:`, witness.detail.bands]
+    : [reason];
 }
 
 /** A sentence, and the bands behind it if there are any. */
@@ -103,7 +130,12 @@ function show() {
   }
   const when = timeText(stream, event.start_sample, event.start_time);
   const parts = [
-    element("p", element("b", event.kind), ` at ${when}${event.open ? ", still open" : ""}`, zonesText(event)),
+    element(
+      "p",
+      element("b", event.kind),
+      ` at ${when}${event.open ? ", still open" : ""}`,
+      zonesText(event),
+    ),
     element("p.muted", extentText(stream, event)),
     element("p", reason),
     bands && bandTable(bands),

@@ -27,6 +27,7 @@ async function* messages(response, onChunk) {
 async function listen() {
   if (!state.stream) return RECONNECT_MS;
   const { signal } = (reading = new AbortController());
+  state.signal.onabort = () => reading.abort();
   let timer;
   const expectMore = () => {
     clearTimeout(timer);

@@ -21,11 +21,28 @@ function inUnits(value, units) {
 export function duration(seconds) {
   if (seconds === 0) return "0 s";
   if (seconds >= 1 && seconds < 120) return `${short(seconds)} s`;
-  return inUnits(seconds, [[1e-6, "µs"], [1e-3, "ms"], [60, "min"], [3600, "h"], [86400, "d"]]);
+  return inUnits(seconds, [
+    [1e-6, "µs"],
+    [1e-3, "ms"],
+    [60, "min"],
+    [3600, "h"],
+    [86400, "d"],
+  ]);
 }
 
-export const hertz = (value) => inUnits(value, [[1, "Hz"], [1e3, "kHz"], [1e6, "MHz"]]);
-export const bytes = (value) => inUnits(value, [[1, "B"], [1e3, "kB"], [1e6, "MB"], [1e9, "GB"]]);
+export const hertz = (value) =>
+  inUnits(value, [
+    [1, "Hz"],
+    [1e3, "kHz"],
+    [1e6, "MHz"],
+  ]);
+export const bytes = (value) =>
+  inUnits(value, [
+    [1, "B"],
+    [1e3, "kB"],
+    [1e6, "MB"],
+    [1e9, "GB"],
+  ]);
 
 /** The date and the time of day in UTC, from seconds since 1970. */
 export function utc(seconds, digits = 0) {

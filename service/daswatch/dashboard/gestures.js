@@ -26,7 +26,8 @@ export function channelAt(y) {
 
 function rangeBetween(from, to) {
   const { view, stream } = state;
-  const sample = (x) => Math.round(clamp(view.sampleAt(clamp(x, 0, view.width)), 0, view.available.stop));
+  const sample = (x) =>
+    Math.round(clamp(view.sampleAt(clamp(x, 0, view.width)), 0, view.available.stop));
   const isLevel = Math.abs(from.y - to.y) < LEVEL_PIXELS;
   return {
     start_sample: sample(Math.min(from.x, to.x)),
@@ -52,7 +53,9 @@ function selecting(from) {
     move: (to) => change("selection", rangeBetween(from, to)),
     drop: () => state.selection && askForLabel(state.selection),
     click() {
-      const event = byId("outlines").checked ? eventAt(state, from.x, from.y, plot.clientHeight) : null;
+      const event = byId("outlines").checked
+        ? eventAt(state, from.x, from.y, plot.clientHeight)
+        : null;
       change("selection", null);
       change("chosen", event);
       if (!event) cancel();
@@ -98,13 +101,13 @@ const KEYS = {
   "+": (view) => view.zoom(1 / ZOOM),
   "=": (view) => view.zoom(1 / ZOOM),
   "-": (view) => view.zoom(ZOOM),
-  "0": (view) => view.fit(),
-  "arrowleft": (view) => view.moveTo(view.start - view.span / 4),
-  "arrowright": (view) => view.moveTo(view.start + view.span / 4),
-  "home": (view) => view.moveTo(0),
-  "end": (view) => view.follow(),
-  "l": labelMiddle,
-  "escape": () => change(state.selection ? "selection" : "chosen", null),
+  0: (view) => view.fit(),
+  arrowleft: (view) => view.moveTo(view.start - view.span / 4),
+  arrowright: (view) => view.moveTo(view.start + view.span / 4),
+  home: (view) => view.moveTo(0),
+  end: (view) => view.follow(),
+  l: labelMiddle,
+  escape: () => change(state.selection ? "selection" : "chosen", null),
 };
 
 plot.onkeydown = (event) => {

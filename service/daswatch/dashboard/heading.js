@@ -24,7 +24,8 @@ function facts(stream) {
 /** The pipeline's latest word on the sender, such as a jump of its clock, while that is news. */
 function noticeText(stream) {
   const notice = stream.notices.at(-1);
-  const isNews = notice && stream.received_samples - notice.sample < NOTICE_SECONDS * stream.sample_rate;
+  const isNews =
+    notice && stream.received_samples - notice.sample < NOTICE_SECONDS * stream.sample_rate;
   return isNews ? `At ${timeText(stream, notice.sample, null, 0)}: ${notice.message}` : "";
 }
 

@@ -18,7 +18,8 @@ function warmUpText(stream) {
 /** `mark` and `word` for the list, `advice` for above the waterfall, and a `tone` for both. */
 export function health(stream) {
   const waiting = `${plural(stream.backlog_frames, "frame")} (${bytes(stream.backlog_bytes)})`;
-  const behind = stream.backlog_bytes / (USUAL_BYTES_A_VALUE * stream.channels * stream.sample_rate);
+  const behind =
+    stream.backlog_bytes / (USUAL_BYTES_A_VALUE * stream.channels * stream.sample_rate);
   const verdict = (mark, word, tone = "", advice = "") => ({ mark, word, tone, advice });
   if (stream.error) return verdict("▲", "Error", "warning", `Error: ${stream.error}`);
   if (stream.backlog_frames && !stream.worker) {
@@ -27,6 +28,7 @@ export function health(stream) {
   }
   if (stream.last_frame_age === null) return verdict("○", "No frames");
   if (stream.warming_up) return verdict("◐", "Warming up", "good", warmUpText(stream));
-  if (stream.backlog_frames > 1 && behind > BEHIND_SECONDS) return verdict("▲", "Behind", "warning");
+  if (stream.backlog_frames > 1 && behind > BEHIND_SECONDS)
+    return verdict("▲", "Behind", "warning");
   return isReceiving(stream) ? verdict("●", "Live", "good") : verdict("■", "Idle");
 }

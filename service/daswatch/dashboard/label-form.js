@@ -18,7 +18,11 @@ let opener = null; // what had the focus before the form
 /** The part of a range whose samples are retained, or null. */
 function retainedPart(range) {
   const { start, stop } = state.columns.retained ?? { start: 0, stop: 0 };
-  const part = { ...range, start_sample: Math.max(range.start_sample, start), stop_sample: Math.min(range.stop_sample, stop) };
+  const part = {
+    ...range,
+    start_sample: Math.max(range.start_sample, start),
+    stop_sample: Math.min(range.stop_sample, stop),
+  };
   return part.start_sample < part.stop_sample ? part : null;
 }
 
@@ -26,10 +30,18 @@ function showExtent() {
   const { stream, selection, columns } = state;
   if (form.hidden || !selection) return;
   const { start_sample, stop_sample, first_channel, last_channel } = selection;
-  const inOrder = start_sample < stop_sample && first_channel <= last_channel && last_channel < stream.channels;
+  const inOrder =
+    start_sample < stop_sample && first_channel <= last_channel && last_channel < stream.channels;
   const isGone = start_sample < (columns.retained?.start ?? Infinity);
-  const warning = isGone ? " These samples are no longer all kept: choose a range under the bar." : "";
-  setText(byId("label-extent"), inOrder ? `${extentText(stream, selection)}.${warning}` : "The range is empty, or off the fibre.");
+  const warning = isGone
+    ? ". These samples are no longer all kept: choose a range under the blue bar."
+    : "";
+  setText(
+    byId("label-extent"),
+    inOrder
+      ? `${extentText(stream, selection)}${warning}`
+      : "The range is empty, or off the fibre.",
+  );
 }
 
 export function askForLabel(range, name = byId("label-class").value) {
@@ -80,7 +92,9 @@ function close() {
 }
 
 for (const [field, input] of Object.entries(FIELDS)) {
-  input.oninput = () => input.validity.valid && change("selection", { ...state.selection, [field]: input.valueAsNumber });
+  input.oninput = () =>
+    input.validity.valid &&
+    change("selection", { ...state.selection, [field]: input.valueAsNumber });
 }
 form.onsubmit = (event) => {
   event.preventDefault();

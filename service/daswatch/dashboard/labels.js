@@ -23,7 +23,8 @@ const wake = poll(refresh);
 
 async function remove(label) {
   const isGone = label.start_sample < (state.columns.retained?.start ?? Infinity);
-  if (isGone && !confirm(`Delete the label "${label.label}"? It has the only copy of its samples.`)) return;
+  if (isGone && !confirm(`Delete the label "${label.label}"? It has the only copy of its samples.`))
+    return;
   await send("DELETE", streamPath(state.stream.id, `/labels/${label.id}`));
   byId("label-new").focus();
   wake();
@@ -31,14 +32,19 @@ async function remove(label) {
 
 function goTo(label) {
   const isKept = label.stop_sample > state.view.available.start;
-  problem.textContent = isKept ? "" : "The waterfall is no longer kept that far back. The label has its samples.";
+  problem.textContent = isKept
+    ? ""
+    : "The waterfall is no longer kept that far back. The label has its samples.";
   if (isKept) state.view.show(label.start_sample, label.stop_sample);
 }
 
 function create(label) {
   const { stream } = state;
   const name = Object.assign(named("button.name", label.label), { onclick: () => goTo(label) });
-  const when = element("span.muted", `${timeText(stream, label.start_sample, label.start_time, 0)} · ${lengthText(stream, label)}`);
+  const when = element(
+    "span.muted",
+    `${timeText(stream, label.start_sample, label.start_time, 0)} · ${lengthText(stream, label)}`,
+  );
   const cross = button("button.quiet", "×", () => attempt(cross, problem, () => remove(label)));
   when.title = extentText(stream, label);
   cross.ariaLabel = cross.title = `Delete the label ${label.label}`;
@@ -46,7 +52,8 @@ function create(label) {
 }
 
 function hint(classes) {
-  if (classes.size === 0) return "Drag over the waterfall to label a range. Label quiet fibre “normal”, and each thing to be found by its own name.";
+  if (classes.size === 0)
+    return "Drag over the waterfall to label a range. Label quiet fibre “normal”, and each thing to be found by its own name.";
   return classes.size === 1 ? "Training needs labels of a second class." : "";
 }
 

@@ -15,13 +15,19 @@ function classesOf({ stream, columns, source, models }, slots) {
   const judge = source === "model" ? models.find(({ name }) => name === stream.model) : DETECTOR;
   const inView = (curve) => slots.some((slot) => curve[slot] >= 0);
   // An earlier model may have left classes of its own.
-  const earlier = [...columns.curves].filter(([, curve]) => columns.source === source && inView(curve));
+  const earlier = [...columns.curves].filter(
+    ([, curve]) => columns.source === source && inView(curve),
+  );
   const names = new Set([...(judge?.classes ?? []).map(String), ...earlier.map(([name]) => name)]);
   names.delete(String(judge?.background));
   if (names.size <= MOST_LANES) return [...names];
-  const peak = (name) => slots.reduce((top, slot) => Math.max(top, columns.curves.get(name)?.[slot] || 0), 0);
+  const peak = (name) =>
+    slots.reduce((top, slot) => Math.max(top, columns.curves.get(name)?.[slot] || 0), 0);
   const peaks = new Map([...names].map((name) => [name, peak(name)]));
-  return [...names].sort((a, b) => peaks.get(b) - peaks.get(a)).slice(0, MOST_LANES).sort();
+  return [...names]
+    .sort((a, b) => peaks.get(b) - peaks.get(a))
+    .slice(0, MOST_LANES)
+    .sort();
 }
 
 function drawLane(pen, curve, slots, floor, height) {

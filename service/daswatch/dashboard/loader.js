@@ -37,7 +37,8 @@ async function load() {
   const { stream, view, columns, source, signal } = state;
   const range = lacking(state) ?? unsettled(state);
   // Columns that wait long for their probabilities must not push those in view out of the answer.
-  if (range.start != null) range.start = Math.max(range.start, range.stop - MOST_COLUMNS * view.step);
+  if (range.start != null)
+    range.start = Math.max(range.start, range.stop - MOST_COLUMNS * view.step);
   const query = { ...range, step: view.step, columns: MOST_COLUMNS, source };
   const answer = await get(streamPath(stream.id, "/waterfall"), query, signal);
   columns.add(answer);

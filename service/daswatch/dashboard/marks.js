@@ -56,13 +56,14 @@ export function drawStrip(state, slots) {
   }
   pen.fill();
   const seconds = retained && (retained.stop - retained.start) / state.stream.sample_rate;
-  const kept = retained ? `the last ${duration(Number(seconds.toPrecision(2)))}` : "none";
-  setText(byId("retained-text"), `Samples kept, can be labelled: ${kept}`);
+  const kept = retained ? `last ${duration(Number(seconds.toPrecision(2)))}` : "none";
+  setText(byId("retained-text"), `Samples kept for labelling: ${kept}`);
 }
 
 /** Hatch the columns that have no sample at all. One that has some keeps its picture. */
 export function drawGaps(pen, { columns: { marks, values, bins } }, slots, height) {
-  const isEmpty = (slot) => marks[slot] & GAP && !values.subarray(slot * bins, (slot + 1) * bins).some(Boolean);
+  const isEmpty = (slot) =>
+    marks[slot] & GAP && !values.subarray(slot * bins, (slot + 1) * bins).some(Boolean);
   pen.fillStyle = hatch(pen);
   for (const [left, right] of runs(slots, isEmpty)) pen.fillRect(left, 0, right - left, height);
 }

@@ -1,7 +1,7 @@
 // Training a model from the stream's labels, reading how good it is, and applying it.
 
 import { get, modelPath, send, streamPath } from "./api.js";
-import { attempt, button, byId, element, isOutdated, named, syncChildren } from "./dom.js";
+import { attempt, button, byId, element, isOutdated, named, setText, syncChildren } from "./dom.js";
 import { count, plural } from "./format.js";
 import { poll } from "./poll.js";
 import { announce, change, on, state } from "./state.js";
@@ -12,7 +12,8 @@ const REST_MS = 15_000;
 const problem = byId("models-problem");
 let trained = null; // the name of the model that was last trained from this page
 
-const share = (value) => `${(Math.floor(1000 * value + 1e-9) / 10).toFixed(1)}%`;
+// Only a model that made no mistake is shown as 100%.
+const share = (value) => `${Math.min(100 * value, value < 1 ? 99.9 : 100).toFixed(1)}%`;
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 async function refresh() {
@@ -46,20 +47,33 @@ async function remove(name) {
 /** Each labelled class by row, and the share of its samples that went to each class. */
 function confusionTable({ classes, confusion }) {
   const row = (counts, i) => {
-    const cell = (n, j) => element(i === j ? "td.number.right" : "td.number", share(n / (sum(counts) || 1)));
+    const cell = (n, j) =>
+      element(i === j ? "td.number.right" : "td.number", share(n / (sum(counts) || 1)));
     const line = element("tr", named("th", classes[i]), ...counts.map(cell));
     return Object.assign(line, { title: plural(sum(counts), "sample") });
   };
-  const head = element("tr", element("th", "judged →"), ...classes.map((name) => named("th.number", name)));
+  const head = element(
+    "tr",
+    element("th", "judged →"),
+    ...classes.map((name) => named("th.number", name)),
+  );
   return element("table", element("thead", head), element("tbody", ...confusion.map(row)));
 }
 
 function results(model, isOpen) {
   const facts = `Version ${model.version}, ${model.method}, from ${count(sum(model.confusion.flat()))} samples.`;
   const background = element("p.muted", `${facts} “${model.background}” raises no event.`);
-  const details = element("details", element("summary", "By class"), confusionTable(model), background);
+  const details = element(
+    "details",
+    element("summary", "By class"),
+    confusionTable(model),
+    background,
+  );
   details.open = isOpen;
-  return [element("p.accuracy", element("b", share(model.accuracy)), " cross-validated accuracy"), details];
+  return [
+    element("p.accuracy", element("b", share(model.accuracy)), " cross-validated accuracy"),
+    details,
+  ];
 }
 
 function action(tag, text, work) {
@@ -92,12 +106,25 @@ function update(item, model) {
   if (hadFocus) item.querySelector("button").focus();
 }
 
+/** Training under a name that is taken changes the model on every stream that runs it. */
+function warnOfReplacing() {
+  const isTaken = state.models.some(({ name }) => name === byId("model-name").value.trim());
+  setText(byId("train"), isTaken ? "Retrain" : "Train");
+}
+
 function show() {
   if (!state.stream) return;
+  warnOfReplacing();
   // The model in hand comes first, then the one in use.
   const rank = ({ name }) => [state.stream.model, trained].indexOf(name);
   const models = state.models.toSorted((a, b) => rank(b) - rank(a));
-  syncChildren(byId("models"), models, ({ name }) => name, () => element("li"), update);
+  syncChildren(
+    byId("models"),
+    models,
+    ({ name }) => name,
+    () => element("li"),
+    update,
+  );
 }
 
 byId("train-form").onsubmit = (event) => {
@@ -105,7 +132,12 @@ byId("train-form").onsubmit = (event) => {
   attempt(byId("train"), problem, train);
 };
 
-on("opened", () => (problem.textContent = ""));
+byId("model-name").oninput = warnOfReplacing;
+
+on("opened", () => (problem.textContent = byId("model-name").value = ""));
 on("stream models", show);
 on("opened resync", wake);
-on("stream", () => isOutdated(byId("models"), [state.stream.model, state.stream.model_version]) && wake());
+on(
+  "stream",
+  () => isOutdated(byId("models"), [state.stream.model, state.stream.model_version]) && wake(),
+);

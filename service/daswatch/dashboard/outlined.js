@@ -13,6 +13,8 @@ let covered = null; // the range that was asked for, with the view's span then
 function isCovered() {
   const { view, outlined } = state;
   if (!covered) return false;
+  // A view that follows has by now left most of them behind: let them go.
+  if (view.following && view.start > covered.start + 4 * view.span) return false;
   if (outlined.truncated) {
     // Only the newest are held, which will do for as long as the view is the same or follows.
     const same = view.following ? covered.stop === null : view.start === covered.viewStart;

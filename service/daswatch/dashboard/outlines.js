@@ -10,7 +10,7 @@ const MOST_TAG_LETTERS = 24;
 const HALO = "#000b";
 
 /** A range's rectangle in pixels. A side that is out of view lies just outside the canvas. */
-export function boxOf({ stream, view }, range, height, margin = 0) {
+function boxOf({ stream, view }, range, height, margin = 0) {
   const x = (sample) => Math.min(Math.max(view.x(sample), -20), view.width + 20);
   const y = (channel) => (channel / stream.channels) * height;
   // The picture shows an event across the whole of each column that it touches.
@@ -25,7 +25,12 @@ export function boxOf({ stream, view }, range, height, margin = 0) {
 
 function stroke(pen, box, colour, { dashes = [], weight = 1 } = {}) {
   const inset = weight / 2;
-  const rectangle = [box.left + inset, box.top + inset, box.right - box.left - weight, box.bottom - box.top - weight];
+  const rectangle = [
+    box.left + inset,
+    box.top + inset,
+    box.right - box.left - weight,
+    box.bottom - box.top - weight,
+  ];
   Object.assign(pen, { strokeStyle: HALO, lineWidth: weight + 2 });
   pen.strokeRect(...rectangle);
   Object.assign(pen, { strokeStyle: colour, lineWidth: weight });
@@ -34,22 +39,27 @@ function stroke(pen, box, colour, { dashes = [], weight = 1 } = {}) {
   pen.setLineDash([]);
 }
 
-const collide = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+const collide = (a, b) =>
+  a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
-/** Name a box from outside it, in the first place that is in view and not `taken`. */
+/** Name a box, in the first place that is in view and not `taken`. */
 function tag(pen, { name, box, colour, isChosen }, frame, taken) {
   const text = name.length > MOST_TAG_LETTERS ? `${name.slice(0, MOST_TAG_LETTERS - 1)}…` : name;
   const size = Math.ceil(pen.measureText(text).width) + 8;
   const inside = Math.min(Math.max(box.left, 0), frame.width - size);
+  const isRoomy = box.right - inside > size && box.bottom - box.top > 4 * TAG_HEIGHT;
   const places = [
     [inside, box.top - TAG_HEIGHT],
+    isRoomy && [inside + 1, box.top + 1],
     [box.right, box.top],
     [box.left - size, box.top],
     [inside, box.bottom],
     [box.right, box.top + TAG_HEIGHT],
-    box.right - box.left > 2 * size ? [inside + 1, box.top + 1] : [-1, -1],
-  ].map(([left, top]) => ({ left, top, right: left + size, bottom: top + TAG_HEIGHT }));
-  const inView = (p) => p.left >= 0 && p.top >= 0 && p.right <= frame.width && p.bottom <= frame.height;
+  ]
+    .filter(Boolean)
+    .map(([left, top]) => ({ left, top, right: left + size, bottom: top + TAG_HEIGHT }));
+  const inView = (p) =>
+    p.left >= 0 && p.top >= 0 && p.right <= frame.width && p.bottom <= frame.height;
   const place = places.find((p) => inView(p) && !taken.some((other) => collide(p, other)));
   if (!place) return;
   taken.push(place);
@@ -62,7 +72,8 @@ function tag(pen, { name, box, colour, isChosen }, frame, taken) {
 /** The events in view with their boxes. A gap on every channel has its own marks instead. */
 function eventBoxes(state, height) {
   const { stream, view, outlined, chosen } = state;
-  const isMarked = (e) => e.source === "gaps" && e.last_channel - e.first_channel + 1 === stream.channels;
+  const isMarked = (e) =>
+    e.source === "gaps" && e.last_channel - e.first_channel + 1 === stream.channels;
   const others = outlined.all.filter((event) => event.id !== chosen?.id && !isMarked(event));
   return (chosen ? [chosen, ...others] : others)
     .filter((event) => overlaps(event, view.start, view.stop))
@@ -88,15 +99,22 @@ export function drawOutlines(pen, state, frame) {
   const { view, labels, chosen } = state;
   const shapes = eventBoxes(state, frame.height).map(({ event, box }) => ({
     box,
-    name: event.kind,
+    name: event.source === "model" ? `model: ${event.kind}` : event.kind,
     colour: event.id === chosen?.id ? "#fff" : INK.text,
     isChosen: event.id === chosen?.id,
     dashes: event.source === "model" ? [5, 3] : [],
     weight: event.id === chosen?.id ? 2 : 1,
   }));
   for (const label of labels.filter((each) => overlaps(each, view.start, view.stop))) {
-    const box = boxOf(state, label, frame.height);
-    shapes.push({ box, name: `label: ${label.label}`, colour: INK.label, dashes: [2, 2], weight: 2 });
+    const isThin = view.x(label.stop_sample) - view.x(label.start_sample) < 6 * MARGIN;
+    const box = boxOf(state, label, frame.height, isThin ? 3 * MARGIN : 0);
+    shapes.push({
+      box,
+      name: `label: ${label.label}`,
+      colour: INK.label,
+      dashes: [2, 2],
+      weight: 2,
+    });
   }
   for (const shape of shapes.toReversed()) stroke(pen, shape.box, shape.colour, shape);
   const taken = [];

@@ -17,13 +17,17 @@ function setScale(scale, highest) {
   const shareOf = (level) => (level - LOWEST_DB) / (highest - LOWEST_DB);
   const channels = new Uint8ClampedArray(palette.buffer);
   channels.set(rgba(INK.silent));
-  for (let byte = 1; byte < 256; byte++) channels.set(colourAt(shareOf(levelOf(byte, scale))), 4 * byte);
+  for (let byte = 1; byte < 256; byte++)
+    channels.set(colourAt(shareOf(levelOf(byte, scale))), 4 * byte);
 
   const bar = new ImageData(1, 256);
   for (let y = 0; y < 256; y++) bar.data.set(colourAt(1 - y / 255), 4 * y);
   byId("colour-bar").getContext("2d").putImageData(bar, 0, 0);
   const levels = multiples(LOWEST_DB, highest, roundStep((highest - LOWEST_DB) / 7));
-  showTicks(byId("colour-ticks"), levels.map((level) => [1 - shareOf(level), signed(level)]));
+  showTicks(
+    byId("colour-ticks"),
+    levels.map((level) => [1 - shareOf(level), signed(level)]),
+  );
 }
 
 /** The bin in each row of pixels. Bins differ in width by a channel, and depths must stay true. */
@@ -42,7 +46,8 @@ export function drawPicture({ columns }, slots, highest) {
     image = new ImageData(width, height);
   }
   const pixels = new Uint32Array(image.data.buffer);
-  if (columns.scale && isOutdated(canvas, [columns.scale, highest])) setScale(columns.scale, highest);
+  if (columns.scale && isOutdated(canvas, [columns.scale, highest]))
+    setScale(columns.scale, highest);
   const { values, bins } = columns;
   const down = binsDown(columns.edges, height);
   for (let y = 0; y < height; y++) {
@@ -56,7 +61,8 @@ export function drawPicture({ columns }, slots, highest) {
     for (let x = 0; x < width; x++) {
       const cell = slots[x] * bins;
       let byte = 0;
-      for (let bin = first; cell >= 0 && bin <= last; bin++) byte = Math.max(byte, values[cell + bin]);
+      for (let bin = first; cell >= 0 && bin <= last; bin++)
+        byte = Math.max(byte, values[cell + bin]);
       pixels[row + x] = slots[x] < 0 ? 0 : palette[byte];
     }
   }

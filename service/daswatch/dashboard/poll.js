@@ -6,11 +6,13 @@ const RETRY_MS = 2000;
 // However often a loop is woken, as during a drag, it rests this long between requests.
 const LEAST_REST_MS = 80;
 
-export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 async function untilVisible() {
   while (document.hidden) {
-    await new Promise((done) => document.addEventListener("visibilitychange", done, { once: true }));
+    await new Promise((done) =>
+      document.addEventListener("visibilitychange", done, { once: true }),
+    );
   }
 }
 

@@ -6,8 +6,8 @@ import { health, isReceiving } from "./health.js";
 import { state } from "./state.js";
 
 const FIGURES = {
-  "Rate": "Samples a second that were taken in lately",
-  "Backlog": "Frames that wait for the worker",
+  Rate: "Samples a second that were taken in lately",
+  Backlog: "Frames that wait for the worker",
   "Last frame": "The time since a frame arrived",
   "Open events": "Events that have not ended",
 };

@@ -42,7 +42,8 @@ function show() {
   byId("empty").hidden = stream !== null;
   byId("workspace").hidden = stream === null;
   // A stream that was deleted and made again is another stream.
-  if (stream?.id !== state.stream?.id || stream?.created_ns !== state.stream?.created_ns) open(stream);
+  if (stream?.id !== state.stream?.id || stream?.created_ns !== state.stream?.created_ns)
+    open(stream);
   showStreams(streams);
   if (stream) change("stream", stream);
 }

@@ -23,7 +23,8 @@ function showView() {
   setText(byId("span"), duration(view.span / stream.sample_rate));
   const paused = behind > 0 ? `Paused, ${duration(Number(behind.toPrecision(2)))} back` : "Paused";
   setText(byId("behind"), view.following ? "Latest" : paused);
-  history.value = room > 0 ? (history.max * (view.start - view.available.start)) / room : history.max;
+  history.value =
+    room > 0 ? (history.max * (view.start - view.available.start)) / room : history.max;
   history.ariaValueText = byId("behind").textContent;
   history.style.setProperty("--share", percent(Math.min(view.span / view.stored, 1).toFixed(2)));
 }

@@ -32,7 +32,9 @@ export class View {
 
   /** Samples in a column. None is narrower than a pixel, so that no stripe falls between two. */
   get step() {
-    return this.finest * 2 ** Math.max(0, Math.ceil(Math.log2(this.span / this.width / this.finest)));
+    return (
+      this.finest * 2 ** Math.max(0, Math.ceil(Math.log2(this.span / this.width / this.finest)))
+    );
   }
 
   /** The view begins on a whole pixel, so a column keeps its width as it scrolls. */

@@ -1,0 +1,172 @@
+"""The dashboard on 1,024 channels at 10 kHz: frame times, memory and the cost to the worker.
+
+First the page watches a stream in real time for --minutes. Then frames are sent as fast as the
+worker takes them, with the page open and closed by turns.
+"""
+
+import argparse
+import threading
+import time
+from contextlib import contextmanager, suppress
+from itertools import count
+
+import numpy as np
+import psutil
+
+from benchmarks._service import Sender, running
+from tests.service.calls import Stream, noise, with_stripes
+from tests.service.dashboard.browser import chromium
+
+CHANNELS, RATE, ROWS = 1024, 10_000.0, 1000
+TURN_SECONDS = 5
+MOST_AHEAD = 20  # frames: enough that the worker never waits, and few enough to end promptly
+
+# Counts by the millisecond, in an array of fixed size, so that measuring takes no more memory.
+COUNT_FRAMES = """() => {
+    window.frameTimes = new Uint32Array(2000);
+    let last;
+    requestAnimationFrame(function count(now) {
+        if (last) frameTimes[Math.min(Math.round(now - last), 1999)]++;
+        last = now;
+        requestAnimationFrame(count);
+    });
+}"""
+
+
+def eventful_frames():
+    """Three seconds with a stripe and a disturbance: 40 events a minute, sent round and round."""
+    x = with_stripes(noise(30 * ROWS, CHANNELS), [12_000])
+    x[22_000:25_000, 300:380] *= 5
+    return [frame.tobytes() for frame in np.split(x, 30)]
+
+
+def processed(stream):
+    return stream.http.get(stream.path).json()["processed_samples"]
+
+
+@contextmanager
+def feeding(service, name, frames, *, real_time):
+    stream, sender = Stream(service.http, name, CHANNELS, RATE), Sender(service)
+    stopping = threading.Event()
+
+    def feed():
+        began = time.monotonic()
+        for i in count():
+            if stopping.wait(began + i * ROWS / RATE - time.monotonic() if real_time else 0):
+                return
+            sender.post(stream, frames[i % len(frames)], i * ROWS)
+            while not real_time and i % 10 == 0 and backlog(stream) > MOST_AHEAD:
+                if stopping.wait(0.05):
+                    return
+
+    thread = threading.Thread(target=feed)
+    thread.start()
+    try:
+        yield stream
+    finally:
+        stopping.set()
+        thread.join()
+        service.http.delete(stream.path)
+
+
+def backlog(stream):
+    return stream.http.get(stream.path).json()["backlog_frames"]
+
+
+def browser_processes(browser):
+    session = browser.new_browser_cdp_session()
+    found = session.send("SystemInfo.getProcessInfo")["processInfo"]
+    session.detach()
+    return found
+
+
+def browser_seconds(browser):
+    return sum(process["cpuTime"] for process in browser_processes(browser))
+
+
+def memory(browser, session):
+    """Megabytes of heap and arrays after a collection, megabytes of the renderers, and nodes."""
+    session.send("HeapProfiler.collectGarbage")
+    heap, resident = session.send("Runtime.getHeapUsage"), 0
+    for process in browser_processes(browser):
+        with suppress(psutil.NoSuchProcess):
+            if process["type"] == "renderer":
+                resident += psutil.Process(process["id"]).memory_info().rss
+    used = heap["usedSize"] + heap.get("backingStorageSize", 0)
+    return used / 1e6, resident / 1e6, session.send("Memory.getDOMCounters")["nodes"]
+
+
+def open_page(page, service):
+    page.goto(service.url)
+    page.wait_for_selector("#event-rows tr", timeout=120_000)
+
+
+def watch(service, browser, page, frames, minutes):
+    with feeding(service, "real-time", frames, real_time=True) as stream:
+        open_page(page, service)
+        session = page.context.new_cdp_session(page)
+        page.evaluate(COUNT_FRAMES)
+        print("minute  heap MB  renderer MB  DOM nodes  events listed  seconds behind the worker")
+        for tenth in range(1, 11):
+            page.wait_for_timeout(6000 * minutes)
+            behind = (processed(stream) - float(page.get_attribute("#plot", "data-stop"))) / RATE
+            heap, resident, nodes = memory(browser, session)
+            print(
+                f"{tenth * minutes / 10:6.1f}  {heap:7.2f}  {resident:11.0f}  {nodes:9}  "
+                f"{page.evaluate('document.querySelector(`#event-rows`).rows.length'):13}  "
+                f"{max(behind, 0):.1f}",
+                flush=True,
+            )
+        times = np.repeat(np.arange(2000), page.evaluate("[...frameTimes]"))
+        session.detach()
+        page.goto("about:blank")
+    print(
+        f"frame time: median {np.median(times):.0f} ms, 99th percentile "
+        f"{np.percentile(times, 99):.0f} ms, longest {times.max()} ms; "
+        f"{np.mean(times > 50):.2%} over 50 ms  (60 Hz is 17 ms)"
+    )
+
+
+def turn(stream, browser, page):
+    """Million samples a second through the worker, and the cores that the browser took."""
+    page.wait_for_timeout(1500)
+    used, done, began = browser_seconds(browser), processed(stream), time.monotonic()
+    page.wait_for_timeout(1000 * TURN_SECONDS)
+    done, seconds = processed(stream) - done, time.monotonic() - began
+    return done * CHANNELS / seconds / 1e6, (browser_seconds(browser) - used) / seconds
+
+
+def compare(service, browser, page, frames, pairs):
+    turns = {True: [], False: []}
+    with feeding(service, "flat-out", frames, real_time=False) as stream:
+        for pair in range(pairs):
+            # Each goes first by turns, so that a drift in the machine's speed favours neither.
+            for is_open in (True, False) if pair % 2 == 0 else (False, True):
+                if is_open:
+                    open_page(page, service)
+                turns[is_open].append(turn(stream, browser, page))
+                page.goto("about:blank")
+    (watched, cores), (alone, _) = (np.transpose(turns[is_open]) for is_open in (True, False))
+    error = np.std(watched - alone, ddof=1) / np.sqrt(pairs) / alone.mean()
+    print(
+        f"worker, flat out: {alone.mean():.1f} M samples/s alone, {watched.mean():.1f} with the "
+        f"page: {1 - watched.mean() / alone.mean():.1%} ± {error:.1%} slower  (target: under 10%)\n"
+        f"the browser takes {cores.mean():.2f} of a core"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=10, help="0 skips the first part")
+    parser.add_argument("--pairs", type=int, default=8, help="turns with and without the page")
+    arguments = parser.parse_args()
+    frames = eventful_frames()
+    with running() as service, chromium() as browser:
+        page = browser.new_page(viewport={"width": 1440, "height": 900})
+        if arguments.minutes:
+            watch(service, browser, page, frames, arguments.minutes)
+        compare(service, browser, page, frames, max(arguments.pairs, 2))
+
+
+if __name__ == "__main__":
+    main()
