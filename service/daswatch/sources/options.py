@@ -62,6 +62,7 @@ def _decimal(value: str) -> str:
 
 def _encoding(value: str) -> str:
     try:
+        b"\xff".decode(value, "replace")  # fails for codecs that are not code pages, such as idna
         "0".encode(value)
         return codecs.lookup(value).name
     except (LookupError, ValueError):

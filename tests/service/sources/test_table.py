@@ -151,7 +151,7 @@ def test_scattered_missing_rows_are_found_despite_jitter(seed, jitter):
     assert table.sample_rate == pytest.approx(500, rel=1e-3)
 
 
-@pytest.mark.parametrize("marker", ["", " ", "NA", "NaN", "nan", "N/A", "#N/A", "null", '""'])
+@pytest.mark.parametrize("marker", ["", " ", "NA", "NaN", "nan", "N/A", "#N/A", "null", "-", '""'])
 @pytest.mark.parametrize("channels", [1, 3])
 def test_missing_cells(marker, channels):
     x = X[:, :channels].copy()
@@ -171,6 +171,13 @@ def test_one_column_with_decimal_commas_and_blank_lines_between_all_rows():
 def test_a_smooth_rising_channel_is_not_taken_for_time():
     x = np.c_[np.sin(np.arange(300) / 200), np.cos(np.arange(300) + 1)].round(6)
     same(parse(text("", x=x, number=str)).values, x)
+
+
+def test_a_wide_table_whose_dates_have_spaces_in_them():
+    x = np.random.default_rng(2).normal(size=(20, 1500)).round(5)
+    table = parse(pd.DataFrame(x, pd.date_range("2024-01-01", periods=20, freq="ms")).to_csv())
+    same(table.values, x)
+    assert table.sample_rate == 1000
 
 
 def test_a_row_for_each_channel():
@@ -232,6 +239,9 @@ def test_the_options_mean_what_they_say():
         (text("t,a,b,c", lambda i: str(i / 100 + 1e5 * (i > 9))), "leaps"),
         ("t,a\n0.1,1\n0.2,1\n0.35,1\n0.4,1\n0.9,1\n0.93,1\n", "not evenly spaced"),
         ("t,a\n2024-02-30 10:00,1\n", "not a real date"),
+        ("time,a,b\n0.0,1\n0.1,2\n", "line 1 has 3 cells"),
+        ("1.234,5\n2.345,5\n", "ambiguous"),
+        ("1,7.5\n2,2.5\n3,\n4,4.5\n", "--time-column"),
         ("a,b\n", "no numbers"),
         ("", "no rows"),
     ],
@@ -240,6 +250,12 @@ def test_the_options_mean_what_they_say():
 def test_a_broken_table_is_refused_with_the_place_and_cause(data, cause):
     with pytest.raises(InputError, match=re.escape(cause)):
         parse(data)
+
+
+@pytest.mark.parametrize("encoding", ["klingon", "idna", "punycode", "base64"])
+def test_an_encoding_must_be_one_of_text(encoding):
+    with pytest.raises(InputError, match="no known encoding"):
+        parse(CLEAN, encoding=encoding)
 
 
 def test_the_limit_counts_rows_that_the_times_skip():

@@ -16,7 +16,7 @@ from mvlsw.errors import FormatError, InputError
 # In order of preference: a file with tabs or semicolons may have commas in its numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEAD_LINES, _HEAD_CHARACTERS = 500, 2**20
-_COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?")
+_COMMA_NUMBER = re.compile(r"[+-]?(\d+|[1-9]\d{0,2}([.\s]\d{3})+)(,\d+([eE][+-]?\d+)?)?")
 _SURELY_DECIMAL = re.compile(r"-0,\d+|.*,0\d+|.*[eE].*")
 
 # What a spreadsheet shows for a failed formula, or for a number too wide for its column.
@@ -125,17 +125,17 @@ def _rows(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
 
 def _find_delimiter(texts: list[str]) -> str:
     """The delimiter that best cuts the last lines, which are past any title, into values."""
-    tail = [text[:2000] for text in texts[len(texts) // 2 :][-40:]]
+    tail = [text[:4000] for text in texts[len(texts) // 2 :][-40:]]
     best, best_score = ",", -1.0
     for delimiter in _DELIMITERS:
-        rows = [split(text, delimiter) for text in tail]
+        rows = [split(text, delimiter)[:40] for text in tail]
         width, count = Counter(map(len, rows)).most_common(1)[0]
         if width < 2 and (delimiter != "," or len(rows) == count):
             continue
         if width < 2 or count < len(rows) / 2:
             score = 0.0
         else:
-            kinds = [kind_of(cell) for cell in chain.from_iterable(row[:40] for row in rows)]
+            kinds = [kind_of(cell) for cell in chain.from_iterable(rows)]
             score = 1 - kinds.count("text") / len(kinds)
         if delimiter in "\t;|" and count >= len(rows) / 2:
             return delimiter

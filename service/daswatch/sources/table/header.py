@@ -75,7 +75,11 @@ def _first_values(rows: list[Row], kinds: list[str]) -> int:
         lone = width > 1 and not "".join(row.cells[1:]).strip()
         later = [r.cells for r in rows[index + 1 : index + 5] if r.filled and len(r.cells) == width]
         title = lone and any(len(_misfits(cells, kinds)) > width / 2 for cells in later)
-        if not title and not _RULE.fullmatch("".join(row.cells)):
+        # Where later rows have dashes too, a row of them is missing values.
+        rule = _RULE.fullmatch("".join(row.cells)) and not any(
+            "-" in r.cells for r in rows[index + 1 :]
+        )
+        if not title and not rule:
             return index
     raise FormatError(
         f"no row up to line {rows[-1].line} has values in all of its {width} columns: "
@@ -119,8 +123,12 @@ def _as_header(cells: list[str], kinds: list[str]) -> list[str] | None:
 def _refuse_spoilt_values(row: Row, kinds: list[str], numbers: NumberReader) -> None:
     """A first row of values with a slip in it must not pass for a title or a header."""
     found = [kind_of(cell) for cell in row.cells]
+    spaced = numbers.delimiter == " "  # then a heading of two words is two cells
     if len(found) != len(kinds):
         if "text" not in found and "number" in found:
+            raise ragged(row, len(kinds))
+        names = set(found) == {"text"} and len(found) > 2 and is_known(row.cells[0])
+        if names and not spaced and _as_header(row.cells, kinds) is None:
             raise ragged(row, len(kinds))
         if len(kinds) == 2 * len(found) > 2 and set(kinds) == {"number"}:
             raise InputError(

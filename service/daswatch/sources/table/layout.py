@@ -77,27 +77,38 @@ def _find_time(layout: Layout, head: Head, numbers: NumberReader, dates: list[in
     ]
     if layout.width > 1 and head.kinds[0] == "number" and 0 in set(others) - {*clocks, *counters}:
         unnamed = layout.header is not None and not layout.name(0)
-        if unnamed or (rises(0) and not all(map(rises, range(1, min(4, layout.width))))):
-            name = key(layout.name(0))
-            if name in _MAYBE_INDEX:
-                (counters if clocks or name else clocks).append(0)
-                layout.notes.append("column 1 is read as the time or the row's number")
-            elif len(head.body) >= _CONVINCING_ROWS and not clocks:
-                raise InputError(
-                    f"{layout.title(0)} is ambiguous, as it rises like a time column: "
-                    "say whether it is one (--time-column 1 or none)",
-                    "time_column",
-                )
+        if (
+            unnamed or (rises(0) and not all(map(rises, range(1, min(4, layout.width)))))
+        ) and _is_clock(layout, head, bool(clocks)):
+            (counters if clocks or layout.name(0) else clocks).append(0)
+            layout.notes.append("column 1 is read as the time or the row's number")
     layout.time = dates[:2] or clocks[:1] or counters[:1]
     layout.counter = not clocks
     return clocks + counters
+
+
+def _is_clock(layout: Layout, head: Head, has_clock: bool) -> bool:
+    """Whether a first column that rises steadily, and is not named as the time, is no channel."""
+    convincing = len(head.body) >= _CONVINCING_ROWS
+    if key(layout.name(0)) in _MAYBE_INDEX:
+        # In a few typed rows, 1, 2, 3, 4 may well be samples.
+        counts = all(re.fullmatch(r"\d{1,3}([.,]0*)?", cells[0].strip()) for cells in head.body)
+        if convincing or has_clock or layout.header or not counts:
+            return True
+    elif has_clock or not convincing:
+        return False
+    raise InputError(
+        f"{layout.title(0)} is ambiguous, as it rises like a time column: "
+        "say whether it is one (--time-column 1 or none)",
+        "time_column",
+    )
 
 
 def _is_ramp(values: np.ndarray) -> bool:
     """Whether a column rises as a clock does, allowing for rounding and missing rows."""
     known = values[np.isfinite(values)]
     steps = np.diff(known)
-    if len(steps) < 3 or len(known) < 0.9 * len(values):
+    if len(steps) < 3 or len(known) < 0.9 * len(values) - 1:
         return False
     if len(steps) >= _CONVINCING_ROWS:
         # A row or two out of order is reported later, which beats taking the times for samples.

@@ -54,7 +54,7 @@ class NumberReader:
     """Reads the numbers of one file, which share one decimal mark."""
 
     def __init__(self, decimal: str | None, delimiter: str) -> None:
-        self.decimal, self._delimiter = decimal, delimiter
+        self.decimal, self.delimiter = decimal, delimiter
 
     def learn(self, cells: Sequence[str]) -> None:
         """Settle the decimal mark, if it is still open and ``cells`` have any mark in them."""
@@ -70,7 +70,7 @@ class NumberReader:
             else:
                 self.decimal = _OTHER[marks[-1]] if marks.count(marks[-1]) > 1 else marks[-1]
                 return
-        points_usual = self._delimiter == "," or (self._delimiter != ";" and not whole)
+        points_usual = self.delimiter == "," or (self.delimiter != ";" and not whole)
         if set(doubtful) == {"."} and points_usual:
             self.decimal = "."
         elif doubtful:

@@ -76,12 +76,12 @@ class TableReader:
                 del waiting[:], ending[:]
             yield row
         if empty_rows:
-            self.layout.notes.append(f"{empty_rows:,} empty rows are read as missing samples")
+            self.layout.notes.append(f"empty rows, read as missing samples: {empty_rows:,}")
         # Spreadsheets leave empty rows at the end. They are samples only if gaps look so elsewhere.
         if empty_rows or width == 1:
             yield from (Row(line, [""] * width) for line in ending)
         elif ending:
-            self.layout.notes.append(f"{len(ending):,} empty rows at the end are left out")
+            self.layout.notes.append(f"empty rows at the end, left out: {len(ending):,}")
 
     def _fit(self, row: Row) -> Row:
         """Forgive delimiters left over at the end of a line."""
