@@ -1,6 +1,15 @@
-"""How the detector's kernels are compiled."""
+"""How the detector's kernels are compiled, and the smallest parts that they share."""
 
+import inspect
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 from numba import njit
+from numba.extending import is_jitted
+from numpy import float32 as f32
 
 # NaN marks a missing value, so of the fast-math flags only those that keep NaN are on. Kernels
 # allocate nothing, which lets them drop reference counts (_nrt): those are atomic, cost more than
@@ -13,6 +22,38 @@ _OPTIONS = {
     "_nrt": False,
 }
 
-kernel = njit(cache=True, **_OPTIONS)
-# A part is only called from a kernel in the same file, whose cache holds its code too.
+# A part is called only from kernels, whose caches hold its code too.
 part = njit(no_cpython_wrapper=True, **_OPTIONS)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and cache it.
+
+    Numba notices changes only to the function's own file, so the name that it is cached under
+    carries a checksum of the files that its parts and constants come from.
+    """
+    files = {
+        Path(inspect.getfile(value.py_func))
+        for value in function.__globals__.values()
+        if is_jitted(value)
+    }
+    files |= {Path(__file__).with_stem(name) for name in ("bands", "cells")}
+    function.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, sorted(files)))):08x}"
+    return njit(cache=True, **_OPTIONS)(function)
+
+
+@part
+def copy(source: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = source[i]
+
+
+@part
+def fill(out: np.ndarray, value: f32) -> None:
+    for i in range(len(out)):
+        out[i] = value
+
+
+@part
+def known(value: f32) -> f32:
+    return value if value == value else f32(0)

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw.fibre._kernel import kernel, part
-from mvlsw.fibre.bands import BANDS, CELL, FINE, SUPPORT, WHITE_TIME
-from mvlsw.fibre.cells import REACH, Cells
-from mvlsw.fibre.coherence import COST, SLOPE
+from mvlsw.fibre._kernel import fill, kernel, part
+from mvlsw.fibre.bands import BANDS, CELL, COST, FINE, SLOPE, SUPPORT, WHITE_TIME
+from mvlsw.fibre.cells import REACH, VIEW, Cells
+from mvlsw.fibre.moveout import in_step
 
-VIEW = (2 * REACH + 1) * CELL
 HINT = 4.0  # nats: a span whose quick estimate stays below this is not searched
 
 _BREAK = 8.0  # nats against a stripe that end a burst, counted as if the noise were white
@@ -53,15 +52,13 @@ def _gather(cells: Cells, first: int, band: int, span: int, out: np.ndarray) -> 
         for t in range(CELL):
             value = source[t] * factor
             out[(cell - first) * CELL + t] = f32(_CAP) if value > _CAP else value
-    for t in range(
-        SUPPORT[band] + SUPPORT[0] + band
-    ):  # these may read a stripe that finer bands miss
+    for t in range(SUPPORT[band] + _SLACK + band):  # these may read a stripe that is out of view
         out[t] = np.nan
 
 
 @part
 def _next_burst(excess: np.ndarray, temper: f32, pause: f32, t: int) -> tuple[int, int, f32]:
-    """Return the next run from t that has the highest sum of scores before it falls by ``pause``."""
+    """Return the next run from t with the highest sum of scores before a fall by ``pause``."""
     start, stop, total, best = t, t, f32(0), f32(0)
     while t < VIEW:
         value = excess[t]
@@ -133,53 +130,11 @@ def _samples_of(finds: Finds, start: int, stop: int, support: int) -> tuple[int,
             b = min(t + _SLACK + 1, VIEW)
             joined = finds.evidence[b - 1]
     if b <= a:
-        a = max((a + b - 1) // 2, 0)
+        # The first sample after a break has no coefficient of its own, and shows in the next.
+        unseen = start > 0 and np.isnan(finds.excess[start - 1]) and not finds.hidden[start - 1]
+        a = max(stop - support if unseen else (a + b) // 2, 0)
         b = a + 1
     return a, b, joined
-
-
-@part
-def _add_blocks(stacks: np.ndarray, first: int, stop: int, run: tuple, out: np.ndarray) -> None:
-    """Sum these blocks of (cell, block, sample) stacks, each scaled by its level in the run."""
-    for t in range(VIEW):
-        out[t] = 0
-    for block in range(first, stop):
-        energy = f32(1e-20)
-        for t in range(run[0], run[1]):
-            value = stacks[t // CELL, block, t % CELL]
-            energy += value * value if value == value else f32(0)
-        weight = f32(1) / np.sqrt(energy)
-        for t in range(VIEW):
-            value = stacks[t // CELL, block, t % CELL]
-            out[t] += weight * value if value == value else f32(0)
-
-
-@part
-def _correlation(a: np.ndarray, b: np.ndarray, start: int, stop: int, lag: int) -> float:
-    ab = aa = bb = 1e-30
-    for t in range(max(start, -lag), min(stop, VIEW - lag)):
-        p, q = np.float64(a[t]), np.float64(b[t + lag])
-        ab, aa, bb = ab + p * q, aa + p * p, bb + q * q
-    return ab / np.sqrt(aa * bb)
-
-
-@part
-def _travels(
-    stacks: np.ndarray, first: int, stop: int, run: tuple, support: int, sums: np.ndarray
-) -> bool:
-    """Tell whether two parts of the span agree much better at some lag than at none."""
-    third = max((stop - first + 1) // 3, 1)
-    _add_blocks(stacks, first, first + third, run, sums[0])
-    _add_blocks(stacks, stop - third, stop, run, sums[1])
-    _add_blocks(stacks, first + third, stop - third, run, sums[2])
-    start, end = max(run[0] - 8, 0), min(run[1] + 8, VIEW)
-    for other in range(1, 3 if stop - first > 2 * third else 2):
-        misfit = 1 - _correlation(sums[0], sums[other], start, end, 0)
-        for lag in range(-support - 4, support + 5):
-            lagged = 1 - _correlation(sums[0], sums[other], start, end, lag)
-            if lagged < 0.5 * misfit - 1e-6:
-                return True
-    return False
 
 
 @part
@@ -207,9 +162,30 @@ def _search_lane(
             if a < (REACH + 1) * CELL and b > REACH * CELL:
                 finds.doubt[span] = max(finds.doubt[span], evidence)
             continue
-        stacks = cells.stacks[first:, band]
-        if not _travels(stacks, blocks[0], blocks[1], (start, stop), support, finds.sums):
+        run = (start, stop)
+        if in_step(cells.stacks[first:, band], blocks, run, support, temper, finds.sums):
             _mark(finds, a, b, max(evidence, threshold), band, span)
+
+
+@kernel
+def gather_hints(
+    cells: Cells, first_cell: int, spans: np.ndarray, nearby: np.ndarray, by_block: np.ndarray
+) -> None:
+    """Find the highest hint that bears on each cell, and each block's own highest in it."""
+    fill(nearby, f32(0))
+    for k in range(len(nearby)):
+        fill(by_block[k], f32(0))
+    for k in range(-1, len(nearby) + REACH):
+        highest = f32(0)
+        for span in range(len(spans)):
+            hint = f32(0)
+            for band in range(BANDS):
+                hint = max(hint, cells.hint[first_cell + k, band, span])
+            highest = max(highest, hint)
+            for block in range(spans[span, 0], spans[span, 1] if 0 <= k < len(nearby) else 0):
+                by_block[k, block] = max(by_block[k, block], hint)
+        for near in range(max(k - REACH, 0), min(k + 2, len(nearby))):
+            nearby[near] = max(nearby[near], highest)
 
 
 @kernel

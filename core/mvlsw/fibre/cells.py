@@ -8,13 +8,18 @@ from mvlsw.fibre.bands import BANDS, CELL
 from mvlsw.fibre.layout import Layout
 
 REACH = 3  # a cell is judged with this many cells in view on either side
+VIEW = (2 * REACH + 1) * CELL  # samples
 BATCH = 64  # cells measured in one call of a kernel
 
 # Flags of a channel in a cell.
 SILENT = 1  # it did not change
 MISSING = 2  # it was NaN
-DEAD = 4  # it has been silent for long enough to be left out
-SHARED = 8  # its rise in power is explained by its block's stack
+SHARED = 4  # its rise in power is explained by its block's stack
+DEAD = 8  # it has been silent for long enough to be left out; the highest flag
+
+# How a block stands to a stripe in a cell, or 0.
+INSIDE = 1
+EDGE = 2  # the stripe may cover too few of its channels to show in its stack
 
 
 class Cells(NamedTuple):
@@ -27,11 +32,11 @@ class Cells(NamedTuple):
     # By band and block.
     stacks: np.ndarray  # (..., sample): the weighted mean of the block's coefficients
     loudness: np.ndarray  # the power of a typical channel
-    changed: np.ndarray  # (..., 2): summed power of the channels whose power changed; their count
+    changed: np.ndarray  # (..., 3): changed channels' summed power and count; baseline growth
     # By band and span.
     excess: np.ndarray  # (..., sample): common power over what is expected without a stripe
     hint: np.ndarray  # a quick estimate of the evidence for a stripe
-    common: np.ndarray  # (..., 3): common power, loudness, baseline coherence
+    usual: np.ndarray  # the baseline coherence
     temper: np.ndarray  # the independent values that one coefficient is worth
     # By span.
     swell: np.ndarray  # the factor by which incoherent power has risen in every fine band
@@ -46,10 +51,10 @@ def make_cells(layout: Layout, count: int) -> Cells:
         ago=np.empty(channels, np.int32),
         stacks=np.empty((*blocks, CELL), np.float32),
         loudness=np.empty(blocks, np.float32),
-        changed=np.empty((*blocks, 2), np.float32),
+        changed=np.empty((*blocks, 3), np.float32),
         excess=np.empty((*spans, CELL), np.float32),
         hint=np.empty(spans, np.float32),
-        common=np.empty((*spans, 3), np.float32),
+        usual=np.empty(spans, np.float32),
         temper=np.empty(spans, np.float32),
         swell=np.empty((count, len(layout.spans)), np.float32),
     )

@@ -1,17 +1,19 @@
 """The state of every channel, and the threads that take its tiles through the cascade."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from mvlsw.fibre.bands import BANDS, CELL, WHITE_POWER, WHITE_TIME
-from mvlsw.fibre.cascade import DTYPES, HISTORY, Channels, Scratch, measure_tiles
+from mvlsw.fibre.baselines import RECOVERY, Channels
+from mvlsw.fibre.cascade import DTYPES, HISTORY, Scratch
 from mvlsw.fibre.cells import Cells
 from mvlsw.fibre.layout import Layout
 from mvlsw.fibre.steady import quantile, spread, steady_level
 from mvlsw.fibre.survey import band_memory, survey
+from mvlsw.fibre.tiles import measure_tiles
 
 _NO_POWERS = np.empty((0, 0, 0), np.float32)
 _NO_MASK = np.empty(0, bool)
@@ -50,8 +52,8 @@ class ChannelBank:
         self._layout, self._patience, self._limits = layout, patience, (memory, longest)
         self._threads = threads
         tiles, width, channels = len(layout.tile_edges) - 1, layout.tile_width, layout.channels
-        self._tiles = np.arange(tiles)
-        self._shares = np.array_split(self._tiles, min(threads, tiles))
+        used = min(threads, tiles)
+        self._shares = {n: np.array_split(np.arange(tiles), n) for n in (1, used - 1, used) if n}
         self._spaces = [
             Scratch(
                 work=_aligned(2, CELL * width),
@@ -59,7 +61,7 @@ class ChannelBank:
                 count=_aligned(BANDS, width),
                 rows=_aligned(6, width),
             )
-            for _ in self._shares
+            for _ in range(used)
         ]
         self.state = Channels(
             gain=np.ones(channels),
@@ -85,33 +87,51 @@ class ChannelBank:
         position: int,
         cells: Cells,
         first_cell: int,
+        then: Callable[[int, int], None],
         powers: np.ndarray = _NO_POWERS,
     ) -> None:
-        """Measure ``x`` into ``cells``. A last cell that is not whole is padded as unobserved."""
-        mask = _as_bytes(_NO_MASK if filled is None else filled)
-        source = (_as_bytes(x), DTYPES.index(x.dtype), mask, len(x))
-        edges = (self._layout.tile_edges, self._layout.block_edges)
+        """Measure ``x`` into ``cells``. A last cell that is not whole is padded as unobserved.
 
-        def run(tiles: np.ndarray, space: Scratch) -> None:
-            measure_tiles(
-                source, position, tiles, edges, self._limits, self.state, space, cells,
-                first_cell, powers,
-            )  # fmt: skip
+        ``then(first, stop)`` is called in this thread for the cells of ``x``, in order. It cannot
+        be shared out, so the other threads measure the last few cells while it does the rest.
+        """
+        count, edges = -(-len(x) // CELL), (self._layout.tile_edges, self._layout.block_edges)
 
-        if len(self._shares) == 1 or x.size < _WORTH_A_THREAD:
-            run(self._tiles, self._spaces[0])
-            return
-        own, *others = zip(self._shares, self._spaces, strict=True)
-        running = [_pool(self._threads).submit(run, *share) for share in others]
-        run(*own)
+        def jobs(first: int, stop: int, threads: int) -> list[Callable[[], None]]:
+            rows = slice(first * CELL, stop * CELL)
+            mask = _as_bytes(_NO_MASK if filled is None else filled[rows])
+            source = (_as_bytes(x[rows]), DTYPES.index(x.dtype), mask, len(x[rows]))
+            run = partial(measure_tiles, source, position + rows.start, edges, self._limits)
+            return [
+                partial(run, self.state, cells, first_cell + first, powers, tiles, space)
+                for tiles, space in zip(self._shares[threads], self._spaces, strict=False)
+            ]
+
+        threads = len(self._spaces) if x.size >= _WORTH_A_THREAD else 1
+        # ``then`` costs about as much for a span as the cascade does for 15 channels.
+        serial = 15 * len(self._layout.spans) * (threads - 1) * (len(powers) == 0)
+        early = count - count * serial // (serial + self._layout.channels)
+        self._together(jobs(0, early, threads))
+        if early < count:
+            self._together([partial(then, 0, early), *jobs(early, count, threads - 1)])
+        then(early if early < count else 0, count)
+
+    def _together(self, jobs: Sequence[Callable[[], None]]) -> None:
+        running = [_pool(self._threads).submit(job) for job in jobs[1:]]
+        jobs[0]()
         for future in running:
             future.result()
+
+    def recoveries(self) -> np.ndarray:
+        """Return the sample at which each dead channel began to recover, or -1."""
+        state = self.state
+        return np.where((state.dead > 0) & (state.dead < RECOVERY - 1), state.since, -1)
 
     def interrupt(self, position: int) -> None:
         """Forget the latest samples: the next one, at ``position``, does not follow on."""
         state = self.state
         state.previous[:] = state.history[:] = np.nan
-        state.since[state.silence == 0] = position
+        state.since[(state.silence == 0) & (state.dead == 0)] = position
 
     def survey(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
         """Prepare for a new baseline from a warm-up. Returns whether any channel changes in it."""
@@ -153,7 +173,7 @@ class ChannelBank:
         state, powers = self.state, np.empty((-(-len(x) // CELL), *self.state.age.shape), "f4")
         saved = [array.copy() for array in state]
         self.interrupt(0)
-        self.measure(x, filled, 0, cells, 0, powers)
+        self.measure(x, filled, 0, cells, 0, lambda first, stop: None, powers)
         for array, copy in zip(state, saved, strict=True):
             array[:] = copy
         return powers

@@ -24,16 +24,18 @@ class DeadTracker:
         self._dead = np.zeros(layout.channels, bool)
         self._earliest = np.zeros(layout.channels, np.int64)  # where its next event may start
 
-    def changes(self, cells: Cells, judged: range) -> np.ndarray:
+    def changes(self, cells: Cells, judged: range) -> list[bool]:
         """Return whether any channel dies or recovers in each of these cells."""
-        dead = (cells.flags[judged.start : judged.stop] & DEAD) != 0
-        if not self._tracks and not dead.any():
-            return np.zeros(len(judged), bool)
-        return np.diff(dead, axis=0, prepend=self._dead[None]).any(axis=1)
+        flags = cells.flags[judged.start : judged.stop]
+        if not self._tracks and flags.max() < DEAD:
+            return [False] * len(judged)
+        dead = np.concatenate([self._dead[None], flags >= DEAD])
+        return (dead[1:] != dead[:-1]).any(axis=1).tolist()
 
-    def follow(self, cells: Cells, cell: int, start: int, stop: int) -> None:
-        """Take in the changes of the cell that holds samples ``start`` to ``stop``."""
-        dead = (cells.flags[cell] & DEAD) != 0
+    def follow(self, cells: Cells, cell: int, samples: range) -> None:
+        """Take in the changes of the cell that holds these samples."""
+        start, stop = samples.start, samples.stop
+        dead = cells.flags[cell] >= DEAD
         since = np.maximum(start + CELL - cells.ago[cell].astype(np.int64), self._earliest)
         recovered, lasting = self._dead & ~dead, []
         for track in self._tracks:
@@ -56,8 +58,11 @@ class DeadTracker:
             if due:
                 self._ledger.report(track, open=True)
 
-    def close(self, position: int) -> None:
+    def close(self, position: int, recoveries: np.ndarray) -> None:
+        """End every event, where its channels began to recover if all of them have."""
         for track in self._tracks:
+            recovered = int(recoveries[track.first : track.last + 1].min())
+            track.stop = recovered if recovered > track.start else track.stop
             self._ledger.report(track, open=False)
         self._tracks = []
         self._dead[:], self._earliest[:] = False, position

@@ -4,16 +4,25 @@ import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._state import State
-from mvlsw.fibre._kernel import kernel
+from mvlsw.fibre._kernel import kernel, part
 from mvlsw.fibre.bands import CELL
-from mvlsw.fibre.cascade import PENALTY
-from mvlsw.fibre.cells import SHARED, SILENT, Cells
+from mvlsw.fibre.baselines import PENALTY
+from mvlsw.fibre.cells import EDGE, SHARED, SILENT, Cells
 from mvlsw.fibre.layout import Layout
 from mvlsw.fibre.tracks import Ledger, Track, probability
 
 _HEADROOM = 5.0  # nats that a disturbed channel must earn again in each cell
 _MOST_CELLS = 16  # by which an event's start is set back to where its evidence began
 _SETTLING = 4 * CELL  # samples for which a new event is not reported, while its parts join up
+
+
+@part
+def _best_neighbour(rise: np.ndarray, out: np.ndarray) -> None:
+    last = len(rise) - 1
+    before, after, inner = rise[:-2], rise[2:], out[1:-1]
+    for c in range(len(inner)):
+        inner[c] = max(before[c], after[c])
+    out[0], out[last] = (rise[1], rise[last - 1]) if last else (f32(0), f32(0))
 
 
 @kernel
@@ -24,34 +33,40 @@ def weigh_channels(
     edges: np.ndarray,
     zones: np.ndarray,
     threshold: f32,
-    memory: tuple[np.ndarray, np.ndarray],
+    memory: tuple[np.ndarray, np.ndarray, np.ndarray],
     highest: np.ndarray,
     hits: np.ndarray,
 ) -> None:
     """Advance each channel's CUSUM, leaving out the power of stripes.
 
-    ``memory`` is the evidence and the cells it took. ``highest`` (cell, zone) receives the most
-    evidence. ``hits`` (cell, block, 5) receives the first and last channel over the threshold,
-    or -1, the most cells that one took to get there, the most evidence, and ``striped``.
+    ``memory`` is the evidence, the cells it took, and work space. ``highest`` (cell, zone)
+    receives the most evidence.
+    ``hits`` (cell, block, 5) receives the first and last channel over the threshold,
+    or -1, the most cells that one took to get there, the most evidence, and whether
+    a stripe or a gap hides the block.
     """
-    evidence, took = memory
+    evidence, took, beside = memory
     for k in range(len(striped)):
         cell = first_cell + k
+        _best_neighbour(cells.rise[cell], beside)
         for block in range(len(edges) - 1):
             first, stop = edges[block], edges[block + 1]
             own, count, rise = evidence[first:stop], took[first:stop], cells.rise[cell, first:stop]
             flags, after = cells.flags[cell, first:stop], cells.flags[cell + 1, first:stop]
-            hidden, over = SHARED if striped[k, block] else 0, 0
+            support = beside[first:stop]
+            hidden, edge, over = SHARED if striped[k, block] else 0, striped[k, block] == EDGE, 0
             for c in range(len(own)):
                 # The jump of a channel that sticks at a rail belongs to its death.
-                ignored = ((flags[c] & hidden) | (after[c] & SILENT)) != 0
-                step = min(rise[c], f32(-PENALTY)) if ignored else rise[c]
+                ignored = ((flags[c] & hidden) | (after[c] & SILENT)) != 0 or edge
+                # One channel alone must stay disturbed for three cells: fading gives it lone spikes.
+                most = max(f32(0.4) * threshold, f32(_HEADROOM + 1), support[c])
+                step = min(rise[c], f32(-PENALTY) if ignored else most)
                 total = max(min(own[c], threshold - f32(_HEADROOM)) + step, f32(0))
                 count[c] = min(count[c] + f32(1), f32(_MOST_CELLS)) if total > 0 else f32(0)
                 own[c] = min(total, f32(1e6))
                 over += total >= threshold
-            hit = hits[k, block]
-            hit[0], hit[1], hit[2], hit[3], hit[4] = -1, -1, 0, 0, striped[k, block]
+            hit, unseen = hits[k, block], hidden or np.isnan(cells.loudness[cell, 0, block])
+            hit[0], hit[1], hit[2], hit[3], hit[4] = -1, -1, 0, 0, unseen != 0
             for c in range(len(own) if over else 0):
                 if own[c] >= threshold:
                     hit[0] = first + c if hit[0] < 0 else hit[0]
@@ -76,7 +91,7 @@ class DisturbanceTracker:
     def __init__(self, layout: Layout, ledger: Ledger, hold: int, longest: int) -> None:
         self._layout, self._ledger, self._hold, self._longest = layout, ledger, hold, longest
         self._near = max(min(layout.channels // 8, 256), 4)
-        self._memory = (np.zeros(layout.channels, f32), np.zeros(layout.channels, f32))
+        self._memory = tuple(np.zeros((3, layout.channels), f32))
         self._tracks: list[Track] = []
         self._earliest = 0  # no event starts before this sample
 
@@ -104,13 +119,13 @@ class DisturbanceTracker:
         start, stop = samples.start, samples.stop
         self.expire(start)
         for track in self._tracks:
-            track.hidden += CELL * int(hits[self._layout.block_of([track.first])[0], 4])
+            if hits[self._layout.block_of(track.first), 4]:
+                track.hidden = min(track.hidden + CELL, 4 * self._hold)
         for blocks, (first, last, took, evidence) in self._clusters(hits):
             began = max(start - (took - 1) * CELL, self._earliest)
-            score = float(probability(evidence, threshold))
+            score = probability(evidence, threshold)
             found = Track("disturbance", began, stop, first, last, score)
-            found.add_coherence(cells, cell, self._layout.span_around(*blocks))
-            found.sums[:, 4:] = cells.changed[cell, :, blocks[0] : blocks[1]].sum(axis=1)
+            found.add_cell(cells, cell, self._layout, *blocks)
             self._join(found)
         for track in self._tracks:
             if stop - track.start >= _SETTLING and (track.stop == stop or track.number < 0):
@@ -133,7 +148,7 @@ class DisturbanceTracker:
 
     def state(self) -> State:
         tracks = [track.state() for track in self._tracks]
-        return {"tracks": tracks, "memory": np.stack(self._memory), "earliest": self._earliest}
+        return {"tracks": tracks, "memory": np.stack(self._memory[:2]), "earliest": self._earliest}
 
     def restore(self, state: State) -> None:
         self._tracks = [Track.restored(track) for track in state["tracks"]]
@@ -160,7 +175,7 @@ class DisturbanceTracker:
 
     def _adjoin(self, a: Track, b: Track) -> bool:
         """Wide disturbances reach across a longer stretch of fibre that is poorly coupled."""
-        reach = max(self._near, min(a.last - a.first, b.last - b.first))
+        reach = max(self._near, 2 * min(a.last - a.first, b.last - b.first))
         return a.first <= b.last + reach and b.first <= a.last + reach
 
     def _join(self, found: Track) -> None:

@@ -8,11 +8,11 @@ from mvlsw._state import State
 from mvlsw.fibre.bands import CELL
 from mvlsw.fibre.cells import BATCH, REACH, Cells, blank, make_cells, shift
 from mvlsw.fibre.channels import ChannelBank
-from mvlsw.fibre.coherence import SpanBank
 from mvlsw.fibre.dead import DeadTracker
 from mvlsw.fibre.disturbances import DisturbanceTracker
 from mvlsw.fibre.layout import Layout
 from mvlsw.fibre.rows import RowMaker
+from mvlsw.fibre.spans import SpanBank
 from mvlsw.fibre.stripes import StripeTracker
 from mvlsw.fibre.tracks import Ledger
 from mvlsw.fibre.warmup import learn_baselines
@@ -53,7 +53,7 @@ class Judge:
         self._dead = DeadTracker(layout, self._ledger)
         self._rows = RowMaker(layout, hop)
         self._batch = min(max(_BATCH_SAMPLES // (CELL * layout.channels), 16), BATCH)
-        self._cells = make_cells(layout, 2 * REACH + self._batch)
+        self._cells = make_cells(layout, 3 * REACH + 1 + self._batch)
         self._waiting = 0  # cells measured and not judged; they begin at cell REACH
         self._judged = 0  # samples
         self._finished: list[Rows] = []
@@ -76,14 +76,10 @@ class Judge:
         """Take the next samples. Unless they are whole cells, ``interrupt`` must follow."""
         for first in range(0, len(x), self._batch * CELL):
             rows = slice(first, first + self._batch * CELL)
-            part, at = x[rows], REACH + self._waiting
-            count = -(-len(part) // CELL)
-            mask = None if filled is None else filled[rows]
-            self._channels.measure(part, mask, self.measured, self._cells, at)
-            self._spans.judge(self._cells, at, at + count)
-            self.measured += len(part)
-            self._waiting += count
-            self._judge(self._waiting - REACH)
+            count = -(-len(x[rows]) // CELL)
+            if self._waiting + count > REACH + 1 + self._batch:
+                self._judge(self._waiting - REACH)
+            self._measure(x[rows], None if filled is None else filled[rows], count)
 
     def interrupt(self, gap: int) -> None:
         """Judge to the last sample, and expect the next one ``gap`` samples later."""
@@ -91,7 +87,7 @@ class Judge:
         blank(self._cells, at, at + REACH)
         self._judge(self._waiting)
         blank(self._cells, 0, REACH)
-        self._finished += self._rows.finish(self.measured, self.measured + gap)
+        self._finished += self._rows.finish(self.measured, self.measured + gap, self.threshold)
         self._judged = self.measured = self.measured + gap
         self._channels.interrupt(self.measured)
         self._stripes.close()
@@ -100,9 +96,11 @@ class Judge:
     def close_events(self, *, dead: bool) -> None:
         self._disturbances.close()
         if dead:
-            self._dead.close(self.measured)
+            self._dead.close(self.measured, self._channels.recoveries())
 
     def collect(self) -> Verdicts:
+        """Judge the cells whose context is complete, and hand over all that is new."""
+        self._judge(self._waiting - REACH)
         rows, self._finished = self._finished, []
         return Verdicts(rows, self._ledger.collect())
 
@@ -136,6 +134,16 @@ class Judge:
         self._dead.restore(state["dead"])
         self._rows.restore(state["rows"])
 
+    def _measure(self, x: np.ndarray, filled: np.ndarray | None, count: int) -> None:
+        cells, at = self._cells, REACH + self._waiting
+
+        def judge_spans(first: int, stop: int) -> None:
+            self._spans.judge(cells, at + first, at + stop)
+
+        self._channels.measure(x, filled, self.measured, cells, at, judge_spans)
+        self.measured += len(x)
+        self._waiting += count
+
     def _judge(self, count: int) -> None:
         if count <= 0:
             return
@@ -150,12 +158,13 @@ class Judge:
         self._judged = stop
 
     def _follow(self, cells: Cells, judged: range, hits: np.ndarray, start: int, stop: int) -> None:
-        disturbed = (hits[:, :, 0] >= 0).any(axis=1).tolist()
-        changes = self._dead.changes(cells, judged).tolist()
-        for k, cell in enumerate(judged):
-            first, last = start + k * CELL, min(start + (k + 1) * CELL, stop)
-            if disturbed[k] or self._disturbances.busy:
-                self._disturbances.follow(cells, cell, hits[k], range(first, last), self.threshold)
-            if changes[k]:
-                self._dead.follow(cells, cell, first, last)
+        def samples(k: int) -> range:
+            return range(start + k * CELL, min(start + (k + 1) * CELL, stop))
+
+        if self._disturbances.busy or hits[:, :, 0].max() >= 0:
+            for k, cell in enumerate(judged):
+                self._disturbances.follow(cells, cell, hits[k], samples(k), self.threshold)
+        for k, changed in enumerate(self._dead.changes(cells, judged)):
+            if changed:
+                self._dead.follow(cells, judged[k], samples(k))
         self._dead.extend(stop)

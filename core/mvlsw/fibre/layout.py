@@ -36,13 +36,13 @@ class Layout:
         self.zone_channels = np.searchsorted(self.watched, bounds)
         self.zone_blocks = self.block_of(self.zone_channels - [0, 1]) + np.array([0, 1])
 
-    def block_of(self, channel: np.ndarray | Sequence[int]) -> np.ndarray:
+    def block_of(self, channel: np.ndarray | int) -> np.ndarray:
         return np.searchsorted(self.block_edges, channel, side="right") - 1
 
     def span_around(self, first_block: int, stop_block: int) -> int:
         """Return the shortest span that holds these blocks, or -1 on a fibre of one channel."""
-        holds = (self.spans[:, 0] <= first_block) & (stop_block <= self.spans[:, 1])
-        return int(np.flatnonzero(holds)[-1]) if holds.any() else -1
+        spans = enumerate(self.spans.tolist())
+        return max((i for i, (a, b) in spans if a <= first_block and stop_block <= b), default=-1)
 
     def locate(self, first: int, last: int) -> tuple[int, int, tuple[str, ...]]:
         """Return a range of watched channels in the fibre's own numbers, and its zones."""

@@ -3,12 +3,47 @@
 import numpy as np
 
 from mvlsw._state import State
+from mvlsw.fibre._kernel import kernel
 from mvlsw.fibre.bands import CELL
 from mvlsw.fibre.layout import Layout
-from mvlsw.fibre.tracks import probability
+from mvlsw.fibre.stripes import Piece
+from mvlsw.fibre.tracks import SOFTNESS
 from mvlsw.results import Rows
 
 CLASSES = ("normal", "stripe", "disturbance")
+
+
+@kernel
+def _pool(
+    stripes: np.ndarray,
+    disturbances: np.ndarray,
+    zones: np.ndarray,
+    start: int,
+    stop: int,
+    hop: int,
+    rows: np.ndarray,
+) -> None:
+    """Raise (row, zone, 2) evidence to that of the cells which hold samples start to stop."""
+    for cell in range(len(stripes)):
+        first, last = start + cell * CELL, min(start + (cell + 1) * CELL, stop) - 1
+        for zone in range(len(zones)):
+            stripe = np.float32(0)
+            for block in range(zones[zone, 0], zones[zone, 1]):
+                stripe = max(stripe, stripes[cell, block])
+            for row in range(first // hop, last // hop + 1):
+                rows[row, zone, 0] = max(rows[row, zone, 0], stripe)
+                rows[row, zone, 1] = max(rows[row, zone, 1], disturbances[cell, zone])
+
+
+@kernel
+def _tabulate(evidence: np.ndarray, threshold: float, table: np.ndarray) -> None:
+    for row in range(table.shape[0]):
+        for zone in range(table.shape[1]):
+            stripe = 1 / (1 + np.exp((threshold - evidence[row, zone, 0]) / SOFTNESS))
+            disturbance = 1 / (1 + np.exp((threshold - evidence[row, zone, 1]) / SOFTNESS))
+            # A stripe corrupts whatever lies under it, so it takes precedence.
+            table[row, zone, 0] = (1 - stripe) * (1 - disturbance)
+            table[row, zone, 1], table[row, zone, 2] = stripe, (1 - stripe) * disturbance
 
 
 class RowMaker:
@@ -16,8 +51,7 @@ class RowMaker:
 
     def __init__(self, layout: Layout, hop: int) -> None:
         self._hop, self._names = hop, tuple(zone.name for zone in layout.zones)
-        blocks, bounds = np.arange(layout.blocks), layout.zone_blocks
-        self._overlaps = (bounds[:, :1] <= blocks) & (blocks < bounds[:, 1:])
+        self._blocks = layout.zone_blocks
         self.position = 0  # the start of the row that is not yet whole
         self._partial = np.zeros((len(self._names), 2), np.float32)
 
@@ -26,7 +60,7 @@ class RowMaker:
         start: int,
         stop: int,
         evidence: tuple[np.ndarray, np.ndarray],
-        pieces: list[tuple[int, int, int, int, float]],
+        pieces: list[Piece],
         threshold: float,
     ) -> list[Rows]:
         """Take in judged cells and return the rows that they complete.
@@ -35,24 +69,21 @@ class RowMaker:
         ``pieces`` are those of stripes, which are exact to the sample.
         """
         hop, origin = self._hop, self.position
-        stripes = (evidence[0][:, None, :] * self._overlaps).max(axis=2)
-        by_cell = probability(np.stack([stripes, evidence[1]], axis=2), threshold)
-        begins = np.arange(origin - start, stop - start, hop)
-        first_cells = np.maximum(begins, 0) // CELL
-        last_cells = (np.minimum(begins + hop, stop - start) - 1) // CELL
-        values = np.maximum(np.maximum.reduceat(by_cell, first_cells), by_cell[last_cells])
-        np.maximum(values[0], self._partial, out=values[0])
-        for first, last, first_block, stop_block, strength in pieces:
-            rows = values[(first - origin) // hop : (last - 1 - origin) // hop + 1, :, 0]
-            zones = self._overlaps[:, first_block:stop_block].any(axis=1)
-            np.maximum(rows, zones * np.float32(probability(strength, threshold)), out=rows)
+        values = np.zeros((-(-(stop - origin) // hop), *self._partial.shape), np.float32)
+        values[0] = self._partial
+        _pool(*evidence, self._blocks, start - origin, stop - origin, hop, values)
+        firsts, stops = self._blocks.T
+        for piece in pieces:
+            rows = slice((piece.start - origin) // hop, (piece.stop - 1 - origin) // hop + 1)
+            zones = (firsts < piece.stop_block) & (piece.first_block < stops)
+            values[rows, zones, 0] = np.maximum(values[rows, zones, 0], piece.evidence)
         whole = (stop - origin) // hop
         self._partial = values[whole].copy() if whole < len(values) else np.zeros_like(values[0])
-        return self._rows(values[:whole], origin + whole * hop)
+        return self._rows(values[:whole], origin + whole * hop, threshold)
 
-    def finish(self, stop: int, resume: int) -> list[Rows]:
+    def finish(self, stop: int, resume: int, threshold: float) -> list[Rows]:
         """Return the row that is cut short at ``stop``, and start again from ``resume``."""
-        rows = self._rows(self._partial[None], stop)
+        rows = self._rows(self._partial[None], stop, threshold)
         self.position, self._partial = resume, np.zeros_like(self._partial)
         return rows
 
@@ -62,12 +93,10 @@ class RowMaker:
     def restore(self, state: State) -> None:
         self.position, self._partial = state["position"], state["partial"].copy()
 
-    def _rows(self, values: np.ndarray, stop: int) -> list[Rows]:
+    def _rows(self, values: np.ndarray, stop: int, threshold: float) -> list[Rows]:
         start, self.position = self.position, stop
         if stop == start:
             return []
-        # A stripe corrupts whatever lies under it, so it takes precedence.
-        stripe, disturbance = values[..., 0], values[..., 1]
-        rest = 1 - stripe
-        table = np.stack([rest * (1 - disturbance), stripe, rest * disturbance], axis=2)
+        table = np.empty((*values.shape[:2], len(CLASSES)), np.float32)
+        _tabulate(values, threshold, table)
         return [Rows("detector", CLASSES, self._names, start, stop, self._hop, table)]

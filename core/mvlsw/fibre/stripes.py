@@ -1,19 +1,33 @@
 """From bursts of common power to stripe events."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from mvlsw._state import State
 from mvlsw.fibre.bands import CELL, SUPPORT
-from mvlsw.fibre.bursts import VIEW, find_bursts, make_finds
-from mvlsw.fibre.cells import REACH, Cells
+from mvlsw.fibre.bursts import find_bursts, gather_hints, make_finds
+from mvlsw.fibre.cells import EDGE, INSIDE, REACH, VIEW, Cells
 from mvlsw.fibre.layout import Layout
+from mvlsw.fibre.steady import quantile
 from mvlsw.fibre.tracks import Ledger, Track, probability
 
 _MIDDLE = REACH * CELL
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 12, 96  # samples that do not end a stripe
+_PAUSE = 12  # samples that do not end a stripe
+# A stripe of _LONG samples with under _WEAK nats in view lasts while its excess is _RAISED.
+_LONG, _WEAK, _RAISED = 128, 1000, 1.5
 _WAKE = int(SUPPORT[-1]) - 1  # samples after a stripe in which coarse bands still hold it
+
+
+class Piece(NamedTuple):
+    """The part of a stripe that lies in one cell."""
+
+    start: int
+    stop: int
+    first_block: int
+    stop_block: int
+    evidence: float
 
 
 class StripeTracker:
@@ -23,57 +37,67 @@ class StripeTracker:
         self._layout, self._ledger, self._longest = layout, ledger, longest
         self._track: Track | None = None
         self._votes = np.zeros(layout.blocks)  # samples for which each block was in the stripe
-        self._wake = np.zeros(layout.blocks, np.int64)  # sample up to which it holds a stripe
+        self._lane = [0, 0, False]  # the band and span that last showed it, and whether weakly
+        self._heard = 0  # the sample up to which it went on, if only faintly
+        self._shadow = np.zeros(layout.blocks, np.uint8)  # where the latest stripes were
+        self._wake = 0  # the sample up to which coefficients read them
         self._finds = make_finds(len(layout.spans))
         blocks = np.arange(layout.blocks)
         self._covers = (layout.spans[:, :1] <= blocks) & (blocks < layout.spans[:, 1:])
 
     def judge(
         self, cells: Cells, judged: range, start: int, stop: int, threshold: float
-    ) -> tuple[np.ndarray, np.ndarray, list[tuple[int, int, int, int, float]]]:
+    ) -> tuple[np.ndarray, np.ndarray, list[Piece]]:
         """Judge cells that hold samples ``start`` to ``stop``.
 
-        Returns, by cell and block, the evidence outside stripes and whether a stripe's power is
-        there; and the stripes' pieces as (start, stop, first block, stop block, evidence).
+        Returns, by cell and block, the evidence outside stripes and whether the block is INSIDE
+        a stripe or at its EDGE; and the pieces of stripes.
         """
-        hints = cells.hint[judged.start - 1 : judged.stop + REACH].max(axis=1, initial=0)
-        highest = hints.max(axis=1, initial=0)
-        near = np.lib.stride_tricks.sliding_window_view(highest, REACH + 2).max(axis=1)
-        doubt = hints[1 : len(judged) + 1]
-        begins = start + CELL * np.arange(len(judged))
-        striped = begins[:, None] < self._wake
-        pieces = []
-        for k in np.flatnonzero(near >= min(threshold / 3, 10)).tolist():
-            find_bursts(cells, judged[k], self._layout.spans, np.float32(threshold), self._finds)
-            doubt[k] = self._finds.doubt
-            for piece in self._pieces(cells, judged[k], start + k * CELL, stop):
-                self._follow(piece, cells, judged[k], threshold)
-                pieces.append(piece)
-                # Blocks beside the stripe may hold its edge.
-                beside = slice(max(piece[2] - 1, 0), piece[3] + 1)
-                self._wake[beside] = piece[1] + _WAKE
-                striped[k:, beside] |= begins[k:, None] < piece[1] + _WAKE
-        self._expire(stop)
-        background = (doubt[:, :, None] * self._covers).max(axis=1, initial=0)
-        return background, striped, pieces
+        layout = self._layout
+        nearby = np.empty(len(judged), np.float32)
+        doubt = np.empty((len(judged), layout.blocks), np.float32)
+        gather_hints(cells, judged.start, layout.spans, nearby, doubt)
+        striped, pieces = np.zeros(doubt.shape, np.uint8), []
+        for k, hint in enumerate(nearby.tolist()):
+            cell, begin = judged[k], start + k * CELL
+            if self._lingers(cells, cell):
+                self._heard = begin + CELL
+            if hint >= min(threshold / 3, 10):
+                find_bursts(cells, cell, layout.spans, np.float32(threshold), self._finds)
+                doubt[k] = (self._finds.doubt[:, None] * self._covers).max(axis=0)
+                for piece, lane in self._pieces(cells, cell, begin, stop):
+                    self._follow(piece, cells, cell, threshold)
+                    self._shade(piece, begin)
+                    self._lane = [*lane, piece.evidence < _WEAK]
+                    pieces.append(piece)
+            if begin < self._wake:
+                striped[k] = self._shadow
+            self._expire(min(begin + CELL, stop))
+        return doubt, striped, pieces
 
     def close(self) -> None:
         if self._track is not None:
             self._ledger.report(self._track, open=False)
-        self._track = None
+        self._track, self._heard = None, 0
 
     def state(self) -> State:
         track = None if self._track is None else self._track.state()
-        return {"track": track, "votes": self._votes.copy(), "wake": self._wake.copy()}
+        return {
+            "track": track,
+            "votes": self._votes.copy(),
+            "shadow": self._shadow.copy(),
+            "marks": [self._heard, self._wake, *self._lane],
+        }
 
     def restore(self, state: State) -> None:
         self._track = None if state["track"] is None else Track.restored(state["track"])
-        self._votes[:], self._wake[:] = state["votes"], state["wake"]
+        self._votes[:], self._shadow[:] = state["votes"], state["shadow"]
+        self._heard, self._wake, *self._lane = state["marks"]
 
     def _pieces(
         self, cells: Cells, cell: int, begin: int, stop: int
-    ) -> list[tuple[int, int, int, int, float]]:
-        """Return the parts of the marked runs that lie in the middle cell."""
+    ) -> list[tuple[Piece, list[int]]]:
+        """Return the parts of the marked runs that lie in the middle cell, and their lanes."""
         evidence = self._finds.evidence
         if not evidence[_MIDDLE : _MIDDLE + CELL].any():
             return []
@@ -85,20 +109,35 @@ class StripeTracker:
                 best = a + int(evidence[a:b].argmax())
                 band, span = self._finds.lane[best].tolist()
                 blocks = _extent(cells, cell, band, span, self._layout.spans[span], a, b)
-                pieces.append((first, last, *blocks, float(evidence[best])))
+                pieces.append((Piece(first, last, *blocks, float(evidence[best])), [band, span]))
         return pieces
 
-    def _expire(self, now: int) -> None:
-        """Close the stripe if it has paused for too long. A longer stripe may pause for longer."""
-        track = self._track
-        if track is not None:
-            pause = min(max(int(self._votes.max()) // 16, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-            if now - track.stop > pause or now - track.start > self._longest:
-                self.close()
+    def _shade(self, piece: Piece, begin: int) -> None:
+        """Note where a stripe's power must not be taken for a disturbance."""
+        shadow = np.zeros_like(self._shadow)
+        shadow[piece.first_block : piece.stop_block] = INSIDE
+        for edge in (piece.first_block, piece.stop_block):
+            if 0 < edge < len(shadow):
+                shadow[edge - 1 : edge + 1] = EDGE
+        self._shadow = np.maximum(shadow, self._shadow) if begin < self._wake else shadow
+        self._wake = piece.stop + _WAKE
 
-    def _follow(
-        self, piece: tuple[int, int, int, int, float], cells: Cells, cell: int, threshold: float
-    ) -> None:
+    def _lingers(self, cells: Cells, cell: int) -> bool:
+        """Tell whether a long, weak stripe's common power is still raised: it must not flap."""
+        band, span, weak = self._lane
+        if self._track is None or not weak or self._votes.max() < _LONG:
+            return False
+        excess = cells.excess[cell - REACH : cell + REACH + 1, band, span].ravel()
+        return bool(quantile(excess, 0.5) >= 0.455 * _RAISED)  # a chi-square's median is 0.455
+
+    def _expire(self, now: int) -> None:
+        track = self._track
+        if track is not None and (
+            now - max(track.stop, self._heard) > _PAUSE or now - track.start > self._longest
+        ):
+            self.close()
+
+    def _follow(self, piece: Piece, cells: Cells, cell: int, threshold: float) -> None:
         start, stop, first_block, stop_block, evidence = piece
         self._expire(start)
         if self._track is None:
@@ -109,9 +148,8 @@ class StripeTracker:
         members = np.flatnonzero(self._votes >= self._votes.max() / 3)
         track.first = int(layout.block_edges[members[0]])
         track.last = int(layout.block_edges[members[-1] + 1]) - 1
-        track.stop, track.score = stop, max(track.score, float(probability(evidence, threshold)))
-        track.add_coherence(cells, cell, layout.span_around(first_block, stop_block))
-        track.add_loudness(cells, cell, first_block, stop_block)
+        track.stop, track.score = stop, max(track.score, probability(evidence, threshold))
+        track.add_cell(cells, cell, layout, first_block, stop_block)
         self._ledger.report(track, open=True)
 
 
@@ -142,7 +180,9 @@ def _extent(
     typical = np.sort(slopes[inside])[len(inside) * 3 // 4]
     divide = steady + np.minimum((typical - steady) / 2, 3 * error + 0.02 * typical)
     scores = np.clip(2 * (slopes - divide) * (divide - steady) / error**2, -10, 10)
-    return _best_run(np.where(energy > 0, scores, 0))
+    live = np.flatnonzero(energy)
+    first, stop = _best_run(scores[live])
+    return int(live[first]), int(live[stop - 1]) + 1
 
 
 def _best_run(scores: np.ndarray) -> tuple[int, int]:

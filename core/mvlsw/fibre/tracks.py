@@ -1,11 +1,13 @@
 """An event while it is being followed, and the book that names and reports such events."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mvlsw._state import State
+from mvlsw.fibre._kernel import kernel, known
 from mvlsw.fibre.bands import BANDS, CELL, LEVELS, SUPPORT
 from mvlsw.fibre.cells import Cells
 from mvlsw.fibre.layout import Layout
@@ -13,12 +15,35 @@ from mvlsw.results import Event
 
 SOFTNESS = 3.0  # nats of evidence to one unit of log-odds: real noise has heavy tails
 
-_LATE = (SUPPORT // (2 * CELL)).astype(np.intp)  # cells by which each band lags the samples
 
-
-def probability(evidence: Any, threshold: float) -> Any:
+def probability(evidence: float, threshold: float) -> float:
     """Return the logistic function of the evidence, one half at the threshold."""
-    return 0.5 + 0.5 * np.tanh((evidence - threshold) / (2 * SOFTNESS))
+    return 0.5 + 0.5 * math.tanh((evidence - threshold) / (2 * SOFTNESS))
+
+
+@kernel
+def _add_coherence(
+    cells: Cells, cell: int, first: int, stop: int, span: int, sums: np.ndarray
+) -> None:
+    """Add the mean correlation of channels in different blocks, weighted by their loudness."""
+    for band in range(BANDS):
+        late = cell + SUPPORT[band] // (2 * CELL)  # the coarsest band lags by a cell
+        stacks, loudness = cells.stacks[late, band], cells.loudness[late, band]
+        products = pairs = power = live = 0.0
+        for block in range(first, stop):
+            power, live = power + known(loudness[block]), live + (loudness[block] > 0)
+        for t in range(CELL):
+            total = squares = count = 0.0
+            for block in range(first, stop):
+                value = stacks[block, t] / np.sqrt(loudness[block])
+                if abs(value) < np.inf:
+                    total, squares, count = total + value, squares + value * value, count + 1
+            products, pairs = products + total * total - squares, pairs + count * (count - 1)
+        if live:
+            sums[band, 0] += products / max(pairs, 1) * power / live
+            sums[band, 1] += power / live
+            sums[band, 2] += cells.usual[late, band, span] if span >= 0 else 0
+            sums[band, 3] += 1
 
 
 @dataclass
@@ -32,21 +57,21 @@ class Track:
     last: int
     score: float
     number: int = -1  # given when the event is first reported
-    hidden: int = 0  # samples since ``stop`` in which a stripe may have hidden it
+    hidden: int = 0  # samples since ``stop`` in which a stripe or a gap may have hidden it
     detail: dict[str, Any] = field(default_factory=dict)
     # By band: common power, loudness and baseline coherence summed over cells, the cells' count,
     # then summed power ratios and their count.
     sums: np.ndarray = field(default_factory=lambda: np.zeros((BANDS, 6)))
 
-    def add_coherence(self, cells: Cells, cell: int, span: int) -> None:
-        if span >= 0:
-            self.sums[:, :3] += cells.common[cell + _LATE, np.arange(BANDS), span]
-            self.sums[:, 3] += 1
-
-    def add_loudness(self, cells: Cells, cell: int, first_block: int, stop_block: int) -> None:
-        loudness = cells.loudness[cell + _LATE, np.arange(BANDS), first_block:stop_block]
-        self.sums[:, 4] += np.nansum(loudness, axis=1)
-        self.sums[:, 5] += np.isfinite(loudness).sum(axis=1)
+    def add_cell(self, cells: Cells, cell: int, layout: Layout, first: int, stop: int) -> None:
+        """Add the evidence by band in these blocks, widened to four where they are fewer."""
+        low = max(min(first, (first + stop) // 2 - 2, layout.blocks - 4), 0)
+        high = min(max(stop, low + 4), layout.blocks)
+        _add_coherence(cells, cell, low, high, layout.span_around(low, high), self.sums)
+        if self.kind == "stripe":
+            self.sums[:, 4:] = self.sums[:, 1:4:2]
+        else:
+            self.sums[:, 4:] += cells.changed[cell, :, first:stop, :2].sum(axis=1)
 
     def absorb(self, other: "Track") -> None:
         self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)

@@ -8,8 +8,8 @@ from mvlsw.fibre.bands import BANDS, CELL, SUPPORT
 from mvlsw.fibre.bursts import find_bursts, make_finds
 from mvlsw.fibre.cells import REACH, Cells, blank, make_cells
 from mvlsw.fibre.channels import ChannelBank
-from mvlsw.fibre.coherence import SpanBank
 from mvlsw.fibre.layout import Layout
+from mvlsw.fibre.spans import SpanBank
 
 _THRESHOLD = np.float32(24)  # nats: fixed, so that the baseline does not depend on sensitivity
 
@@ -25,6 +25,7 @@ def learn_baselines(
     count = -(-len(x) // CELL)
     padded = make_cells(layout, count + 2 * REACH)
     blank(padded, REACH + count, count + 2 * REACH)
+    padded.changed[:] = 0  # a rehearsal does not fill this in
     cells = Cells(*(array[REACH:] for array in padded))
 
     def learn(mask: np.ndarray | None, bands: Sequence[int]) -> None:
