@@ -1,0 +1,38 @@
+# Each target sets up .venv for itself. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test test-brokers lint bench-setup
+
+demo: .venv/installed
+	$(BIN)/daswatch demo $(ARGS)
+
+test: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# The service's tests again, on the system's redis-server and on a three-node cluster of it.
+test-brokers: .venv/installed-dev
+	TEST_BROKER=redis $(BIN)/pytest --numprocesses 2 --dist loadfile -m any_broker $(ARGS)
+	TEST_BROKER=cluster $(BIN)/pytest --numprocesses 2 --dist loadfile -m any_broker $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench-setup: .venv/installed-dev
+	$(INSTALL) --editable '.[dev,bench]'
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "daswatch needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[dev]'
+	@touch $@
