@@ -1,8 +1,6 @@
 """The application: its routes, and what stands before them."""
 
-from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 
 import anyio
 from fastapi import FastAPI
@@ -10,9 +8,12 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from daswatch.api import (
+    analysis,
+    dashboard,
     events,
     frames,
     health,
+    impute,
     labels,
     live,
     models,
@@ -26,7 +27,21 @@ from daswatch.api.problems import MEDIA_TYPE, Problem, answer_with_problems
 from daswatch.settings import Settings
 from daswatch.store import Store
 
-_ROUTES = (streams, frames, probabilities, samples, waterfall, live, events, labels, models, health)
+_ROUTES = (
+    streams,
+    frames,
+    probabilities,
+    samples,
+    waterfall,
+    live,
+    events,
+    labels,
+    models,
+    impute,
+    analysis,
+    health,
+    dashboard,
+)
 _COMPUTE_THREADS = 2
 
 
@@ -50,9 +65,6 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.closing = False
     for module in _ROUTES:
         app.include_router(module.router)
-    for name in ("daswatch.api.impute", "daswatch.api.analysis", "daswatch.api.dashboard"):
-        if find_spec(name):
-            app.include_router(import_module(name).router)
     answer_with_problems(app)
     app.add_middleware(Guard, settings=settings)
     if settings.cors_origins:

@@ -1,12 +1,11 @@
 """The command line. Each command imports what it needs when it runs, to keep ``--help`` quick."""
 
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from daswatch.cli import api, demo, diagnose, impute, scan, send, serve, train, worker
 from mvlsw import InputError
 
 app = typer.Typer(
@@ -16,9 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for _name in ("demo", "serve", "api", "worker", "send", "scan", "train", "impute", "diagnose"):
-    if find_spec(f"daswatch.cli.{_name}"):
-        app.command(_name)(import_module(f"daswatch.cli.{_name}").command)
+for _module in (demo, serve, api, worker, send, scan, train, impute, diagnose):
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
 def _show_version(wanted: bool) -> None:
