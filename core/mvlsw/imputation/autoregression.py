@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
+from scipy.ndimage import correlate1d
 
 from mvlsw.imputation.autoregression_kernels import add_covariance, condition, whiteners
 from mvlsw.imputation.banded import lay_out
@@ -17,10 +18,13 @@ from mvlsw.imputation.baseline import distances, interpolate, local_mean, spread
 # Each regression starts with a constant and the time, which follow a wandering mean.
 _TERMS = 2
 _LARGEST_WINDOW = 112
+_MOST_UNKNOWNS = 26
 _ROWS_PER_COEFFICIENT = 5
 # Every local fit leans on the fit to the whole tile as much as on this many rows of its own.
 _SHARED_ROWS = 20.0
 _LOUDNESS_ROWS = 24
+# It ends, because an event a million times louder would leak far along an exponential tail.
+_LOUDNESS_WINDOW = np.bartlett(4 * _LOUDNESS_ROWS + 1)
 
 
 class Gaps:
@@ -38,7 +42,8 @@ class Gaps:
         since, until = distances(missing)
         self.depth = np.minimum(since, until)[missing]
         self.run = np.minimum((since + until)[missing], self.rows)
-        self.age = since.max(axis=1)
+        # Deep in a gap the fill only echoes the model, so those rows teach it little.
+        self.freshness = 1 / (1 + np.minimum(since.max(axis=1) / 4, 5) ** 2)
 
     @cached_property
     def singles(self) -> list["Gaps | None"]:
@@ -50,7 +55,8 @@ class Gaps:
     def highest_order(self) -> int:
         """The most lags that the observed values can support at a fair cost."""
         rows = self.seen_in_row.sum() // self.channels
-        size = _LARGEST_WINDOW if 4 * rows > 3 * self.rows else _LARGEST_WINDOW // 3 * 2
+        # The solve costs the square of the number of unknowns in a window.
+        size = min(_LARGEST_WINDOW, int(_MOST_UNKNOWNS / max(self.missing.mean(), 0.01)))
         by_data = rows // (_ROWS_PER_COEFFICIENT * self.channels)
         return max(1, min(int(by_data), size // self.channels - 1))
 
@@ -62,8 +68,12 @@ def fill_jointly(gaps: Gaps, order: int, memory: int | None) -> tuple[np.ndarray
     """
     fit = _Fit(gaps, min(order, gaps.highest_order()), memory)
     # The more is missing, the more slowly the rounds converge.
-    for _ in range(3 + int(8 * gaps.missing.mean() - 0.5)):
+    for _ in range(3 + min(int(8 * gaps.missing.mean() - 0.5), 3)):
         fit.improve()
+    # A very quiet stretch takes longer to emerge from the misfit of a model made for a loud one.
+    for _ in range(3):
+        if not fit.settled:
+            fit.improve()
     return _temper(gaps, *fit.answer())
 
 
@@ -112,8 +122,11 @@ class _Fit:
         self.design[:, 1] = np.arange(length) / rows - 0.5
         self.lost = np.convolve(1 - gaps.seen_in_row / channels, np.ones(order + 1))[:rows]
         self.innovation = np.eye(channels)
-        self.most_ridge = self.ridge = 20.0 * np.arange(order, 0, -1)
+        # Oldest lag first. The last entry is a prior of one row on the innovations themselves.
+        self.most_ridge = 20.0 * np.arange(order, 0, -1)
+        self.ridge = np.append(self.most_ridge, 1.0)
         self.quietness = np.ones(rows)
+        self.settled = False
         self.residuals: np.ndarray | None = None
 
     def improve(self) -> None:
@@ -122,8 +135,6 @@ class _Fit:
         self.design[:, _TERMS:] = as_strided(
             self.series, self.design[:, _TERMS:].shape, (8 * channels, 8), writeable=False
         )
-        if self.residuals is not None:
-            self.quietness = self._quietness(self.residuals)
         filters = self._whiteners()
         windows = self.design.reshape(len(filters), -1, self.design.shape[1])
         self.residuals = (windows @ filters.mT).reshape(-1, channels)
@@ -154,16 +165,21 @@ class _Fit:
         gaps = self.gaps
         # The first guess has no error bar, so windows that depend on it count for little.
         doubt = 50 * np.ceil(self.lost - 1e-9) if self.residuals is None else 0.2 * self.lost
-        trust = 1 / ((1 + doubt) * (1 + np.minimum(gaps.age / 4, 5) ** 2))
+        trust = gaps.freshness / (1 + doubt)
         trust[self.lost > self.order + 1 - 1e-9] = 0
         trust[: self.order] = 0
         return trust * (trust.sum() / (trust @ trust))
 
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each block's expected second moments (lower triangle), and its number of rows."""
+        """Update the loudness. Returns each block's expected moments (lower triangle) and rows."""
         rows, channels = self.gaps.rows, self.gaps.channels
         weights = np.zeros(len(self.design))
         weights[:rows] = self._trust()
+        # The covariance was found under the old loudness, and is standardised by that.
+        covariance_weights = weights[:rows] * self.quietness
+        if self.residuals is not None:
+            old, self.quietness = self.quietness, self._quietness(self.residuals)
+            self.settled = bool(np.mean(self.quietness > 2 * old) < 0.1)
         counts = weights.reshape(self.blocks, -1).sum(axis=1)
         weights[:rows] *= self.quietness
         scaled = (self.design * np.sqrt(weights)[:, None]).reshape(self.blocks, self.block_rows, -1)
@@ -174,7 +190,7 @@ class _Fit:
                 self.unknown,
                 self.base,
                 self.covariance,
-                weights[:rows],
+                covariance_weights,
                 self.block_rows,
                 channels,
                 _TERMS,
@@ -188,7 +204,7 @@ class _Fit:
         is_first = self.residuals is None
         for _ in range(2 if is_first else 1):
             self._learn_prior(whole, count)
-        penalty = self._penalty(whole, count)
+        penalty = self._penalty(whole)
         if is_first or self.memory is None:
             return whiteners((whole + penalty)[None] / (count + 1), self.gaps.channels)
         decay = float(np.exp(-self.block_rows / self.memory))
@@ -200,23 +216,24 @@ class _Fit:
     def _learn_prior(self, whole: np.ndarray, count: float) -> None:
         """Set the innovation covariance, and relax the ridge at lags with large coefficients."""
         channels = self.gaps.channels
-        moments = (whole + self._penalty(whole, count))[None] / (count + 1)
+        moments = (whole + self._penalty(whole))[None] / (count + 1)
         whitener = whiteners(moments, channels)[0]
         root = np.linalg.inv(whitener[:, -channels:])
         self.innovation = root @ root.T
         coefficients = whitener[:, _TERMS:-channels].reshape(channels, self.order, channels) @ root
         size = (coefficients**2).sum(axis=(0, 2)) / channels
-        self.ridge = np.minimum(1 / (size + 1e-9), self.most_ridge)
+        self.ridge[:-1] = np.minimum(1 / (size + 1e-9), self.most_ridge)
 
-    def _penalty(self, whole: np.ndarray, count: float) -> np.ndarray:
+    def _penalty(self, whole: np.ndarray) -> np.ndarray:
         """A ridge in units of the innovations, so that very predictable signals are not blunted."""
         channels = self.gaps.channels
         penalty = np.diag(1e-11 * whole.diagonal() + 1e-20)
-        for lag, ridge in enumerate([*self.ridge, 1.0]):
-            at = slice(_TERMS + lag * channels, _TERMS + (lag + 1) * channels)
-            penalty[at, at] += ridge * self.innovation
-        for term, rows in enumerate((3, 0.1) if self.gaps.drifting else (300, 1e6)):
-            penalty[term, term] += rows * whole[0, 0] / count
+        lags = np.arange(self.order + 1)
+        by_lag = penalty[_TERMS:, _TERMS:].reshape(len(lags), channels, len(lags), channels)
+        by_lag[lags, :, lags] += self.ridge[:, None, None] * self.innovation
+        # The constant and the slope are all but fixed at 0 unless the mean wanders.
+        penalty[0, 0] += 3 if self.gaps.drifting else 300
+        penalty[1, 1] += 0.1 if self.gaps.drifting else 1e6
         return penalty
 
     def _quietness(self, residuals: np.ndarray) -> np.ndarray:
@@ -225,9 +242,9 @@ class _Fit:
         sums = np.column_stack([np.einsum("tc,tc->t", residuals, residuals), self.gaps.seen_in_row])
         sums[: self.order] = 0
         sums[:, 0] *= sums[:, 1].sum() / (sums[:, 0].sum() + 1e-300)
-        energy, count = spread(sums, 1 - 1 / _LOUDNESS_ROWS).T
+        energy, count = correlate1d(sums, _LOUDNESS_WINDOW, axis=0, mode="constant").T
         # Where values are few, lean on a wider mean: a geometric one, or a loud event far away
         # would drown a quiet stretch.
         sums[:, 0] = sums[:, 1] * np.log((energy + 1e-6) / (count + 1e-6))
-        logs, wide_count = spread(sums, 1 - 1 / (8 * _LOUDNESS_ROWS)).T
-        return (count + 8) / (energy + 8 * np.exp(logs / (wide_count + 1)))
+        logs, wide_count = spread(sums, 1 - 1 / (2 * _LOUDNESS_ROWS)).T
+        return (count + 8) / (energy + 8 * np.exp(logs / (wide_count + 0.1)))

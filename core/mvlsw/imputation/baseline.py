@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 from scipy.linalg import solveh_banded
+from scipy.ndimage import correlate1d
 
 from mvlsw.imputation.banded import FAST
 
@@ -79,11 +80,16 @@ def _smooth(series: np.ndarray) -> np.ndarray:
 
 
 def spikes(z: np.ndarray) -> np.ndarray:
-    """Mark lone values that are many times the size of the others around them."""
-    power = np.nan_to_num(np.ascontiguousarray(z * z))
+    """Mark glitches of up to three samples that are over 20 times the size of those around them."""
     decay = 1 - 1 / _DRIFT_ROWS
-    others = spread((~np.isnan(z)).astype(float, order="C"), decay) - 1
-    return (others > FEWEST_VALUES) & (power * others > 50 * (spread(power, decay) - power))
+    closest = decay ** np.abs(np.arange(-2, 3))
+
+    def around(values: np.ndarray) -> np.ndarray:
+        values = np.ascontiguousarray(values, float)
+        return spread(values, decay) - correlate1d(values, closest, axis=0, mode="constant")
+
+    power, count = np.nan_to_num(z * z), around(~np.isnan(z))
+    return (count > FEWEST_VALUES) & (power * count > 20**2 * np.maximum(around(power), 0))
 
 
 def distances(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -34,7 +34,7 @@ class _Blend:
 
     def __call__(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gaps = Gaps(z)
-        mean, variance = sum(weight * np.array(model(gaps)) for model, weight in self.parts)
+        mean, variance = np.sum([weight * np.array(model(gaps)) for model, weight in self.parts], 0)
         # The trials were short gaps. They say nothing of error bars as wide as the signal.
         return mean, variance * self.calibration ** np.maximum(1 - variance, 0)
 
@@ -68,9 +68,11 @@ def _choose(samples: list[np.ndarray]) -> _Blend:
     weights = np.exp(-0.1 * count * (loss - loss.min()))
     weights[weights < 0.15] = 0  # not worth a fit of its own
     weights /= weights.sum()
-    scores = np.minimum((weights @ errors) ** 2 / (weights @ variances + 1e-300), 50)
+    # A quantile, unlike a mean, is not set by the few errors at the onset of a loud event.
+    scores = np.abs(weights @ errors) / np.sqrt(weights @ variances + 1e-300)
+    shortfall = min(np.quantile(scores, 0.9) / 1.645, 10) ** 2
     parts = [(model, weight) for model, weight in zip(models, weights, strict=True) if weight]
-    return _Blend(parts, (scores.sum() + 30) / (count + 30))
+    return _Blend(parts, (count * shortfall + 50) / (count + 50))
 
 
 def _trial(z: np.ndarray, models: list[Model], rng: np.random.Generator) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The entry point: checks, units, and the channels that no model can reach."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,7 +15,7 @@ from mvlsw.imputation.conditional import fill_conditional
 from mvlsw.imputation.published import fill_published
 from mvlsw.imputation.tiles import spans
 
-_METHODS = {
+_METHODS: dict[str, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]] = {
     "conditional": fill_conditional,
     "forward": partial(fill_published, backward=False),
     "forward-backward": partial(fill_published, backward=True),

@@ -89,7 +89,7 @@ def test_a_spike_does_not_spoil_the_rest(method):
     x = ringing(1000, 3)
     y = drop_rows(x)
     plain = error(impute(y, method), x)
-    y[500] = 1e5
+    y[500:502] = 1e5
     result = impute(y, method)
     assert (result.values[500] == 1e5).all()
     assert error(result, x) < 1.1 * plain
@@ -144,10 +144,11 @@ def test_error_bars_widen_towards_the_middle_of_a_gap():
     assert (1.3 * std[[300, 306]] < std[303]).all()
 
 
-def test_error_bars_follow_the_local_loudness():
-    x = ringing(1200, 3) * np.where(np.arange(1200) < 600, 1, 30)[:, None]
+@pytest.mark.parametrize("gain", [30, 10_000])
+def test_error_bars_follow_the_local_loudness(gain):
+    x = ringing(3000, 3) * np.where(np.arange(3000) < 1500, 1, gain)[:, None]
     result = impute(drop_rows(x))
-    for part in (slice(0, 400), slice(700, None)):
+    for part in (slice(0, 1000), slice(1550, None)):
         scores = ((result.values - x) / np.where(result.mask, result.std, np.nan))[part]
         assert 0.7 < np.nanstd(scores) < 1.3
 
