@@ -65,7 +65,7 @@ class Match:
     novelty: int = 0
 
 
-NOVEL = 3  # this much novelty proves that a frame was not seen before
+NOVEL = 2  # this much novelty proves that a frame was not seen before
 
 
 class Ledger:
@@ -147,12 +147,14 @@ class Ledger:
         return self._match(frame, frame.prints, self.locate(frame), slack, -1)
 
     def recall_earlier(self, frame: Arrival) -> Match | None:
-        """Look for a frame in earlier runs. None if its number or time is in none of them."""
+        """Look for a frame in earlier runs. None if no rows of theirs had its number or time."""
         best = None
         for index, run in enumerate(self.runs[:-1]):
             stop = self.runs[index + 1].start
             near = _place_in(run, stop, frame)
             if near is None or not run.start - frame.length < near < stop:
+                continue
+            if any(low <= near and near + frame.length <= high for low, high in self._holes):
                 continue
             # Zeros are much the same in every run.
             prints = np.where(frame.prints == BLANK, UNKNOWN, frame.prints)

@@ -11,7 +11,7 @@ _COLUMNS = 16
 # Odd multipliers from the golden ratio. Stored checkpoints depend on them.
 _WEIGHTS = np.array([0x9E3779B97F4A7C15 ** (i + 1) % 2**64 for i in range(_COLUMNS)], np.uint64)
 
-_RECENT = 128  # rows remembered for each doubling of age
+_RECENT = 256  # rows remembered for each doubling of age
 _OPENING = 16  # and for each doubling of the distance from the start of a run
 _SPARE = 2048  # rows taken in between two thinnings
 _TRIES = 32
@@ -93,7 +93,7 @@ class RowMemory:
 
     def _thin(self, run_starts: np.ndarray) -> None:
         samples = self._samples
-        # Age is counted in the samples of the stream, but a leap of the counter ages nothing.
+        # A leap ages rows by no more than the length of the stream before it.
         steps = np.diff(samples, append=samples[-1])
         age = np.cumsum(np.minimum(steps, samples - samples[0] + _SPARE)[::-1])[::-1]
         into_run = (

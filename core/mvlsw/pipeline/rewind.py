@@ -72,7 +72,9 @@ class Rewinds:
 
     def trim(self) -> None:
         while self.suspects.overfull:
-            self._count(self.suspects.pop(0))
+            oldest = self.suspects.pop(0)
+            self._count(oldest)
+            self.suspects[0].novelty += oldest.novelty  # fingerprints may be further apart
 
     def begin_run(self) -> list[Arrival]:
         """Number the stream so that the suspects follow the head, and hand them back."""
@@ -92,7 +94,7 @@ class Rewinds:
             ledger.count_restart(first.counter)
             ledger.begin_run(ledger.head - first.counter)
         for frame in frames:
-            frame.novelty = 0
+            frame.novelty = frame.overtaken = 0
         return frames
 
     def state(self) -> State:
@@ -122,6 +124,9 @@ class Rewinds:
         age, allowance = ledger.head - start, ledger.clock.allowance(frame.length)
         match = ledger.recall(frame, allowance + 0.01 * age)
         if match.start is not None:
+            if self._follows_suspects(frame):  # so they were part of this replay
+                for suspect in self.suspects:
+                    suspect.novelty = 0
             ledger.place(frame, match.start)
             self._note_replay(start + frame.length)
             return
@@ -188,7 +193,9 @@ class Rewinds:
         if self._novel:
             return rows > self._overtaken
         middle, horizon = ledger.locate(first) + first.length / 2, self.horizon(first)
-        if self._overtaken:
+        # Frames that fill in the past while the stream goes on are only late.
+        calm = sum(frame.length for frame in self.suspects if not frame.overtaken)
+        if self._overtaken and calm <= self._wait + self._overtaken:
             return False
         if leap := ledger.hole_around(middle):  # do they outweigh the frames that leapt?
             return rows >= min(ledger.head - leap.stop, horizon) or self.suspects.overfull
@@ -231,6 +238,8 @@ class Rewinds:
             self._drop()
         elif self.suspects:
             self._overtaken += frame.length
+            for suspect in self.suspects:
+                suspect.overtaken += frame.length
 
     def _drop(self) -> None:
         novel = self._novel

@@ -9,6 +9,7 @@ from mvlsw.pipeline.frames import MAX_TIME_NS
 from mvlsw.results import Zone
 
 DEFAULT_MAX_GAP = 32  # samples
+MAX_MAX_GAP = 4096
 DEFAULT_REORDER_WAIT = 2.0  # seconds
 MAX_REORDER_WAIT = 3600.0
 RATES = (1e-6, 1e9)
@@ -50,7 +51,7 @@ class PipelineSettings:
         """Refuse what is out of range. The stages check the settings that only they read."""
         whole_number(self.channels, "channels", 1)
         whole_number(self.start_time_ns or 0, "start_time_ns", -MAX_TIME_NS, MAX_TIME_NS)
-        whole_number(self.longest_fill, "max_gap", 0)
+        whole_number(self.longest_fill, "max_gap", 0, MAX_MAX_GAP)
         if self.hop is not None:
             whole_number(self.hop, "hop", 1)
         fraction(self.sensitivity, "sensitivity")

@@ -3,6 +3,7 @@
 import warnings
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,14 +29,14 @@ except ImportError:
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 # Okabe and Ito's colours, which colour-blind readers tell apart. The dashes say the same again.
-_STYLES = {
+_STYLES: dict[str, tuple[str, Any]] = {
     "stripe": ("#E69F00", "solid"),
     "disturbance": ("#009E73", "dashed"),
     "dead_channel": ("#CC79A7", "dashdot"),
     "gap": ("#BBBBBB", "dotted"),
-    "normal": ("#999999", "solid"),
 }
-_MORE_COLOURS = ("#56B4E9", "#F0E442", "#D55E00", "#0072B2")
+_MORE_COLOURS = ("#56B4E9", "#D55E00", "#0072B2", "#F0E442")
+_MODEL_DASHES: Any = "dotted"
 _NO_SIGNAL = "#808080"
 _MARGIN = 0.003  # of the width: an outline stands clear of a stripe that is one pixel wide
 
@@ -69,7 +70,7 @@ class Plot:
         sources = list(self._scan.summaries)
         figure = Figure(figsize=(13, 6.6 + 1.3 * len(sources)), layout="constrained")
         grid = figure.add_gridspec(1 + len(sources), height_ratios=[5.5] + [1] * len(sources))
-        panels = list(grid.subplots(sharex=True, squeeze=False)[:, 0])  # type: ignore[index]
+        panels = list(grid.subplots(sharex=True, squeeze=False)[:, 0])
         self._draw_image(panels[0], self._picture.image())
         self._draw_depths(panels[0])
         self._draw_events(panels[0])
@@ -83,7 +84,7 @@ class Plot:
         panels[-1].set_xlim(0, self._samples * self._per_sample)
         return figure
 
-    def _style(self, kind: str) -> tuple[str, str]:
+    def _style(self, kind: str) -> tuple[str, Any]:
         if kind not in self._styles:
             self._styles[kind] = (next(self._colours), "solid")
         return self._styles[kind]
@@ -128,7 +129,8 @@ class Plot:
         handles, labels = [], []
         for (kind, by_model), events in by_kind.items():
             colour, dashes = self._style(kind)
-            dashes = "dotted" if by_model else dashes
+            if by_model:
+                dashes = _MODEL_DASHES
             edge = [withStroke(linewidth=2.8, foreground="black")]
             # Many short gaps would hide the picture, so they are only ticked off along its top.
             if kind != "gap" or len(events) <= 20:
@@ -152,15 +154,17 @@ class Plot:
             handles.append(Line2D([], [], color=colour, linestyle=dashes, path_effects=edge))
             labels.append(printable(kind)[:30] + " (model)" * by_model)
         if handles:
-            place = {"loc": "lower left", "bbox_to_anchor": (0, 1.02), "borderaxespad": 0}
+            place: dict[str, Any] = {
+                "loc": "lower left",
+                "bbox_to_anchor": (0, 1.02),
+                "borderaxespad": 0,
+            }
             axes.legend(handles, labels, ncols=8, frameon=False, handlelength=3, **place)
 
     def _outline(self, event: Event) -> Rectangle:
-        pad_x, pad_y = _MARGIN * self._samples, 2 * _MARGIN * self._channels
-        left, right = (
-            max(event.start_sample - pad_x, 0),
-            min(event.stop_sample + pad_x, self._samples),
-        )
+        margin = _MARGIN * (2 if event.source == "model" else 1)  # or one would hide the other
+        pad_x, pad_y = margin * self._samples, 2 * margin * self._channels
+        left, right = event.start_sample - pad_x, event.stop_sample + pad_x
         top = max(event.first_channel - pad_y, 0) - 0.5
         bottom = min(event.last_channel + pad_y, self._channels - 1) + 0.5
         corner = (left * self._per_sample, top)
@@ -171,7 +175,7 @@ class Plot:
         edges = np.arange(len(summary.trace) + 1) * summary.step * self._per_sample
         handles, labels = [], []
         for name, trace in zip(summary.classes, summary.trace.T, strict=True):
-            if (source, name) != ("detector", "normal"):
+            if name != self._scan.background[source]:
                 colour = self._style(name)[0]
                 axes.stairs(trace, edges, fill=True, color=colour, alpha=0.2, linewidth=0)
                 handles.append(axes.stairs(trace, edges, baseline=None, color=colour, lw=1.3))
@@ -179,5 +183,5 @@ class Plot:
         axes.set_ylim(-0.04, 1.04)
         axes.set_yticks([0, 0.5, 1])
         axes.set_ylabel(f"{source}:\nprobability")
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         axes.legend(handles, labels, ncols=8, frameon=False, fontsize=9, **place)

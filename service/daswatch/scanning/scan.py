@@ -26,6 +26,7 @@ class Scan:
             raise mvlsw.InputError(f"{path} holds no samples")
         self.path, self.recording, self.settings = path, recording, settings
         self.summaries: dict[str, Summary] = {}  # by source
+        self.background = {"detector": "normal"}  # the class that is no event
         self._pipeline = Pipeline(settings, threads)
         self._events: dict[str, Event] = {}
         self._writer: RowWriter | None = None
@@ -36,10 +37,12 @@ class Scan:
 
     def use_model(self, path: Path, channels: list[int] | None) -> None:
         try:
-            self._pipeline.set_model(mvlsw.load(path), channels)
+            model = mvlsw.load(path)
+            self._pipeline.set_model(model, channels)
         except mvlsw.InputError as error:
             message = str(error).replace("model_channels", "--model-channels")
             raise mvlsw.InputError(message, error.field) from None
+        self.background["model"] = str(model.background)
 
     def write_rows_to(self, file: TextIO) -> None:
         self._writer = RowWriter(file, self.settings.sample_rate)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from mvlsw.pipeline import Frame
+from mvlsw.pipeline import Frame, arrivals
 from mvlsw.pipeline.clock import time_at
 from tests.core.pipeline.driving import T0, Stream, counted, noise, timed
 
@@ -195,3 +195,20 @@ def test_the_clock_stays_small_and_keeps_its_jumps():
     stream = Stream().send(*frames)
     assert len(stream["clock"]) <= 128
     assert clock_error(stream, 1000, T0 - 3600 * SECOND) < 1
+
+
+def test_a_jump_into_the_distant_past_is_seen_even_if_little_can_be_held(monkeypatch):
+    monkeypatch.setattr(arrivals, "MAX_HELD_FRAMES", 3)
+    past, fresh = noise(400_000), noise(5000, seed=1)
+    stream = Stream().send(*timed(past, 10_000, 100))
+    stream.send(*timed(fresh, 20, 100, T0 + 2000 * SECOND)).flush()
+    assert stream["clock_jumps"] == 1
+    assert stream["samples_duplicate"] < 0.01 * 200_000
+
+
+@pytest.mark.parametrize("true_rate", [100, 100.5])
+def test_a_replay_of_the_distant_past_in_short_frames_counts_once(true_rate):
+    past = noise(100_000)
+    again = timed(past, 50, true_rate, jitter=3, seed=1)[700:]
+    stream = Stream().send(*timed(past, 1000, true_rate, jitter=3), *again).flush()
+    assert stream.trouble == {"samples_duplicate": 65_000}

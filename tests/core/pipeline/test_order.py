@@ -237,3 +237,15 @@ def test_whatever_the_addresses_each_row_is_accounted_for(calls, wait):
     assert stream["samples_placed"] + stream["samples_lost"] == span
     assert resumed.pipeline.status() == stream.pipeline.status()
     assert resumed.output.placed == stream.output.placed
+
+
+def test_a_straggler_does_not_keep_a_restart_from_being_believed(stream):
+    old, new = counted(X[:1100], 100, 10**9), counted(noise(1000, seed=1), 100)
+    stream.send(*old[:10], new[0], old[10], *new[1:])
+    assert (stream["samples_placed"], stream.trouble) == (2100, {"counter_restarts": 1})
+
+
+def test_a_counter_may_leap_into_a_hole_of_an_earlier_run(stream):
+    stream.send(*FRAMES[:5], *counted(X[500:1000], 100, 10**9))
+    stream.send(*counted(noise(500, seed=1), 100), *counted(noise(1000, seed=2), 100, 10**6))
+    assert (stream["samples_placed"], stream.trouble) == (2500, {"counter_restarts": 1})

@@ -125,7 +125,8 @@ def test_a_new_model_takes_over_with_no_sample_lost():
     for frame in counted(well(), 305):
         stream.output.extend(stream.send(frame).pipeline.set_model(model(), READS))
     assert stream.flush().rows("model")[0] == undisturbed().rows("model")[0]
-    assert len(stream.events("burst")) == 2  # one from each model, under ids of their own
+    before, after = (event for event in stream.events("burst") if 2900 < event.start_sample < 3100)
+    assert before.stop_sample == after.start_sample == 3050
 
 
 def test_a_model_that_does_not_fit_leaves_the_old_one_in_place():
