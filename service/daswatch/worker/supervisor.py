@@ -126,7 +126,10 @@ class Worker:
 
 
 def _load_kernels() -> None:
-    """Compile or load the kernels now, so that the first frame does not wait for them."""
+    """Compile or load the kernels now, so that the first frame or gap does not wait for them."""
     pipeline = Pipeline(PipelineSettings(channels=16, sample_rate=1000.0))
-    pipeline.push(Frame(np.random.default_rng(0).standard_normal((256, 16), np.float32), 0))
+    samples = np.random.default_rng(0).standard_normal((256, 16), np.float32)
+    pipeline.push(Frame(samples, 0))
+    pipeline.flush()
+    pipeline.push(Frame(samples, len(samples) + 1))  # after a gap, which is filled
     pipeline.flush()
