@@ -62,7 +62,8 @@ def calibrated_contrasts(x: np.ndarray) -> Iterator[Contrasts]:
         excess = blocks.mean_square - 3 * covariance[0] ** 2
         heavy = np.minimum(2 * blocks.mean_square, gaussian + 4 * excess)
         statistic = blocks.standardised(np.maximum(gaussian, heavy))
-        p_value = _gamma_difference_tail(statistic, blocks.gamma_shape(covariance))
+        shape = blocks.gamma_shape(covariance, excess)
+        p_value = _gamma_difference_tail(statistic, shape)
         yield blocks.contrasts(level, 2 ** (level - 1), statistic, p_value)
 
 
@@ -117,12 +118,12 @@ class _Blocks:
 
     def gaussian_variance(self, covariance: np.ndarray) -> np.ndarray:
         """The variance of each contrast, if the coefficients are Gaussian with this covariance."""
-        # A Haar contrast's autocorrelation is twice a triangle over the half, less one over the whole.
+        # A contrast's autocorrelation is two triangles of half the block, less one of the whole.
         halves, wholes = _triangle_sums(covariance**2, np.array([self.half, 2 * self.half]))
         return 2 * (2 * halves - wholes)
 
     def standardised(self, variance: np.ndarray) -> np.ndarray:
-        """The contrasts over ``variance``, or over the spread of their own depth if that is more."""
+        """The contrasts over ``variance``, or over the spread at their depth if that is more."""
         contrast = (self.means[:, 1] - self.means[:, 0]) * np.sqrt(self.counts / 2)
         peers = np.bincount(self.depth)[self.depth]
         centred = contrast - np.bincount(self.depth, contrast)[self.depth] / peers
@@ -131,10 +132,12 @@ class _Blocks:
         # The series has variance 1, so anything smaller than this is rounding error.
         return contrast / np.sqrt(np.where(variance > 1e-50, variance, np.inf))
 
-    def gamma_shape(self, covariance: np.ndarray) -> np.ndarray:
-        """mean² / variance of a half's power: half its number of independent coefficients."""
-        spread = _triangle_sums((covariance / (covariance[0] or 1)) ** 2, self.half)
-        return np.maximum(self.counts / (2 * np.maximum(spread, 1)), 0.5)
+    def gamma_shape(self, covariance: np.ndarray, excess: float) -> np.ndarray:
+        """mean² / variance of a half's power, given the coefficients' fourth cumulant."""
+        power = covariance[0] or 1
+        spread = np.maximum(_triangle_sums((covariance / power) ** 2, self.half), 1)
+        kurtosis = max(excess / power / power, 0)
+        return np.maximum(self.counts / (spread * (2 + kurtosis)), 0.5)
 
     def contrasts(
         self, level: int, offset: int, statistic: np.ndarray, p_value: np.ndarray

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from mvlsw._arguments import fraction, whole_number
@@ -112,9 +113,25 @@ class LiftingTest:
 
     def _statistics(self, values: np.ndarray) -> np.ndarray:
         powers = self._plan.periodogram(values)[self._plan.covered]
-        totals = np.zeros((len(powers) + 1, *powers.shape[1:]))
-        np.cumsum(powers, axis=0, out=totals[1:])
-        smoothed = totals[self._stop] - totals[self._first]
-        smoothed /= (self._stop - self._first)[:, None, None]
-        variation = smoothed.var(axis=0, ddof=1) / (smoothed.mean(axis=0) ** 2 + 1e-100)
-        return variation.mean(axis=0)
+        variation = _relative_variance(powers.reshape(len(powers), -1), self._first, self._stop)
+        return variation.reshape(powers.shape[1:]).mean(axis=0)
+
+
+@njit(cache=True, nogil=True)
+def _relative_variance(powers: np.ndarray, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """variance / mean² of each column's means over rows ``first:stop``. Overwrites ``powers``."""
+    count, columns = powers.shape
+    for t in range(1, count):
+        for i in range(columns):
+            powers[t, i] += powers[t - 1, i]
+    sums, squares = np.zeros(columns), np.zeros(columns)
+    for t in range(count):
+        last, before = powers[stop[t] - 1], powers[max(first[t] - 1, 0)]
+        counted, share = 1.0 if first[t] else 0.0, 1 / (stop[t] - first[t])
+        for i in range(columns):
+            mean = (last[i] - counted * before[i]) * share
+            sums[i] += mean
+            squares[i] += mean**2
+    for i in range(columns):
+        squares[i] = (count * squares[i] / (sums[i] ** 2 + 1e-100) - 1) * count / (count - 1)
+    return squares

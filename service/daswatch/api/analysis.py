@@ -22,9 +22,11 @@ MOST_SAMPLES = 65_536
 MOST_DIAGNOSED_VALUES, MOST_DIAGNOSED_CHANNELS = 2**22, 2048
 # A spectrum has level × time × channel × channel values.
 MOST_SPECTRUM_VALUES, MOST_SPECTRUM_CHANNELS, MOST_AS_JSON = 2**23, 32, 2**20
+_WIDTHS = "[0-9]{1,9}(,[0-9]{1,9})*"
 
 
 class DiagnoseQuery(BaseModel):
+    sample_rate: float | None = None
     channels: str | None = None
     start: str | None = None
     stop: str | None = None
@@ -42,6 +44,7 @@ class DiagnoseMembers(BaseModel):
 
 
 class _SpectrumOptions(BaseModel):
+    sample_rate: float | None = None
     wavelet: str = "haar"
     kernel: str = "daniell"
     levels: int | None = None
@@ -57,7 +60,6 @@ class SpectrumQuery(_SpectrumOptions):
 
 
 class SpectrumMembers(_SpectrumOptions):
-    sample_rate: float | None = None
     smoothing: StrictInt | list[StrictInt] | str | None = None
 
 
@@ -83,6 +85,7 @@ async def diagnose(
     `2.5s`. The limits are 65,536 samples, 2,048 channels and 4,194,304 values: a choice past them
     is refused, and what is left open is cut down to fit, with a note.
     """
+    query.channels = _listed(request, "channels")
     return await compute(request, lambda: _diagnose(body, query))
 
 
@@ -100,15 +103,22 @@ async def spectrum(
     samples, 32 channels and 8,388,608 values in the spectrum. A JSON answer holds up to 1,048,576
     of them; `Accept: application/x-npz` gives them all.
     """
+    query.smoothing = _listed(request, "smoothing")
     as_npz = NPZ in request.headers.get("accept", "")
     return await compute(request, lambda: _spectrum(body, query, as_npz))
+
+
+def _listed(request: Request, name: str) -> str | None:
+    """A list may come with commas, or as the same parameter several times."""
+    return ",".join(request.query_params.getlist(name)) or None
 
 
 def _read(body: Body, query: BaseModel, members: type[Members]) -> tuple[Samples, Members]:
     """The samples and the options. A JSON body's members override the query."""
     samples = body.samples(extra=tuple(members.model_fields))
     rate = body.options.rate or (samples.table.sample_rate if samples.table else None)
-    return samples, members.model_validate(dict(query) | {"sample_rate": rate} | samples.extra)
+    given = query.model_dump(exclude_none=True)
+    return samples, members.model_validate({"sample_rate": rate} | given | samples.extra)
 
 
 def _diagnose(body: Body, query: DiagnoseQuery) -> Response:
@@ -151,8 +161,9 @@ def _spectrum(body: Body, query: SpectrumQuery, as_npz: bool) -> Response:
     samples, options = _read(body, query, SpectrumMembers)
     _check_spectrum(samples.values, options, as_npz)
     settings = options.model_dump(exclude={"partial", "step"})
-    if isinstance(options.smoothing, str) and re.fullmatch("[0-9]{1,9}", options.smoothing):
-        settings["smoothing"] = int(options.smoothing)
+    if isinstance(options.smoothing, str) and re.fullmatch(_WIDTHS, options.smoothing):
+        widths = [int(width) for width in options.smoothing.split(",")]
+        settings["smoothing"] = widths if len(widths) > 1 else widths[0]
     try:
         estimate = mvlsw.estimate_spectrum(samples.values, **settings)
     except InputError as error:

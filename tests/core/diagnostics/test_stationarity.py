@@ -8,6 +8,7 @@ from mvlsw import InputError, estimate_spectrum
 from mvlsw.diagnostics import lifting_stationarity_test, local_autocovariance, stationarity_test
 from mvlsw.diagnostics.haar_contrasts import _gamma_difference_tail
 from mvlsw.diagnostics.lifting import LiftingPlan
+from mvlsw.diagnostics.lifting_stationarity import _relative_variance
 from mvlsw.diagnostics.multiple_testing import false_discovery_rate, holm
 from tests.naive import diagnostics as naive
 from tests.naive.spectrum import autocorrelations, discrete_wavelets, smoothing_matrix
@@ -127,6 +128,14 @@ def test_lifting_equals_the_dense_version():
     assert_allclose(
         powers[:, :, 0], naive.lifting_periodogram(times, values[:, 0], orders, 5), 1e-5
     )
+
+
+def test_relative_variance_of_running_means():
+    powers, t = noise(30, 3) ** 2, np.arange(30)
+    first, stop = np.maximum(t - 4, 0), np.minimum(t + 5, 30)
+    means = np.array([powers[a:b].mean(axis=0) for a, b in zip(first, stop, strict=True)])
+    expected = (means / means.mean(axis=0)).var(axis=0, ddof=1)
+    assert_allclose(_relative_variance(powers, first, stop), expected)
 
 
 def test_lifting_test_with_gaps():

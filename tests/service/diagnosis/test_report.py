@@ -165,7 +165,7 @@ def test_names_cannot_steer_the_terminal():
 
 
 def test_the_earthquake(shared):
-    report = report_on(np.load(shared / "das/porotomo_quake.npy"), 100, channels="300-311")
+    report = report_on(np.load(shared / "das/porotomo_quake.npy"), 100, channels=range(0, 500, 40))
     rises = [c["sample"] for c in report["changes"] if c["decibels"] > 0 and len(c["channels"]) > 3]
     assert rises == pytest.approx([820, 2800], abs=80)
     assert report["baseline"]["steadiest"]["stop"] < 900

@@ -23,6 +23,7 @@ def test_diagnose_takes_options_in_the_query_or_in_json(service):
     members = {"sample_rate": 1000, "channels": [2, 3, 13], "start": 1000}
     rows = np.where(np.isnan(x), None, x).tolist()
     assert service.http.post("/v1/diagnose", json={"samples": rows, **members}).json() == by_query
+    assert post(service, "diagnose", x, **members).json() == by_query
     assert by_query["white_channels"] == [3]
     assert by_query["changes"][0]["channels"] == [13]
 
@@ -45,7 +46,7 @@ def test_spectrum_is_that_of_the_library(service):
     assert answer["bands"][0] == [25, 50]
     assert_allclose(answer["spectrum"], expected.values[:, ::7])
     assert_allclose(answer["partial_coherence"], expected.partial_coherence()[:, ::7])
-    arrays = post(service, "spectrum", x, "application/x-npz", wavelet="db2", smoothing=20)
+    arrays = post(service, "spectrum", x, "application/x-npz", wavelet="db2", smoothing=[20] * 8)
     assert_array_equal(np.load(io.BytesIO(arrays.content))["coherence"], expected.coherence())
 
 
