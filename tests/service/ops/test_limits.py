@@ -249,9 +249,7 @@ def test_an_npz_bomb_is_refused_whether_or_not_it_owns_up(guarded, http):
     assert bomb.count(size) == 2
     with little_memory(guarded):
         refused(http.put("/v1/models/m", content=bomb), 413, "unpacked")
-        assert "damaged" in refused(
-            http.put("/v1/models/m", content=bomb.replace(size, small)), 422
-        )
+        refused(http.put("/v1/models/m", content=bomb.replace(size, small)), 422, "damaged")
 
 
 def test_training_data_are_measured_as_float64(http):
