@@ -5,7 +5,7 @@ from scipy import stats
 
 
 def haar(x, level):
-    """The causal detail and smooth: sums over the last 2^level samples. NaN before there are any."""
+    """The causal detail and smooth: sums over the last 2^level samples. NaN until there are any."""
     size = 2**level
     detail, smooth = np.full((2, *x.shape), np.nan)
     for t in range(size - 1, len(x)):

@@ -1,6 +1,6 @@
 """Wavelet coherence over a sliding window, online."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numba import njit
@@ -16,45 +16,48 @@ _LEAST_OBSERVED = 1 / 3
 # Identical channels must keep a finite Fisher z. Corrected spectra often overshoot ±1.
 _LIMIT = 0.9999
 _CORRECTED_LIMIT = 0.99
+# Sums of squares of larger coefficients could overflow, so those count as missing.
+_LARGEST = 1e150
 
 
 @njit(cache=True, nogil=True)
-def _products(detail: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> None:
-    """Each row of ``out``: every channel's square, whether it is observed, each pair's product."""
-    channels = detail.shape[1]
-    for t in range(len(detail)):
-        for p in range(channels):
-            square = detail[t, p] * detail[t, p]
-            out[t, p] = square if square < np.inf else 0.0
-            out[t, np.uint64(channels + p)] = 1.0 if square < np.inf else 0.0
-        for i in range(len(pairs)):
-            product = detail[t, pairs[i, 0]] * detail[t, pairs[i, 1]]
-            out[t, np.uint64(2 * channels + i)] = product if abs(product) < np.inf else 0.0
+def _window_sums(
+    detail: np.ndarray,
+    factors: np.ndarray,
+    block: np.ndarray,
+    prefix: np.ndarray,
+    phase: int,
+    out: np.ndarray,
+) -> None:
+    """``out[i, t]`` sums the product ``factors[i]`` over the ``len(block) - 1`` rows up to t.
 
-
-@njit(cache=True, nogil=True)
-def _window_sums(terms: np.ndarray, block: np.ndarray, prefix: np.ndarray, phase: int) -> None:
-    """Replace each row of ``terms`` by the sum of the last ``len(block) - 1`` rows.
+    Factor p is channel p's coefficient, or 0 if it is missing; factor P + p is 1, or 0 if so.
 
     Time is cut into blocks of one window. A window is a suffix of the last block plus a prefix of
     this one, so nothing is ever subtracted: sums neither drift nor remember a spike. ``block``
-    holds this block's terms up to ``phase``, and the last block's suffix sums after it.
+    holds this block's products up to ``phase``, and the last block's suffix sums after it.
     """
-    width, columns = len(block) - 1, len(prefix)
-    for t in range(len(terms)):
+    width, channels = len(block) - 1, detail.shape[1]
+    row = np.empty(2 * channels)
+    for t in range(len(detail)):
+        for p in range(channels):
+            observed = abs(detail[t, p]) < _LARGEST
+            row[p] = detail[t, p] if observed else 0.0
+            row[np.uint64(channels + p)] = observed
         here, after = np.uint64(phase), np.uint64(phase + 1)
-        for i in range(columns):
-            block[here, i] = terms[t, i]
-            prefix[i] += terms[t, i]
-            terms[t, i] = prefix[i] + block[after, i]
+        for i in range(len(prefix)):
+            product = row[factors[i, 0]] * row[factors[i, 1]]
+            total = prefix[i] + product
+            out[i, t] = total + block[after, i]
+            block[here, i], prefix[i] = product, total
         phase += 1
         if phase == width:
             phase = 0
-            for i in range(columns):
-                prefix[i] = 0.0
-            for row in range(width - 2, 0, -1):
-                for i in range(columns):
-                    block[np.uint64(row), i] += block[np.uint64(row + 1), i]
+            for i in range(len(prefix)):
+                prefix[i] = suffix = 0.0
+                for back in range(width - 1, 0, -1):
+                    suffix += block[np.uint64(back), i]
+                    block[np.uint64(back), i] = suffix
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -65,22 +68,23 @@ def _normalise(
 
     Where every channel is flat the coherence is 0: that is silence, not a fault in some channel.
     """
-    length, channels = len(sums), (sums.shape[1] - len(pairs)) // 2
-    gains, silent = np.empty((channels, length)), np.ones(length, np.bool_)
-    for t in range(length):
-        for p in range(channels):
-            observed = sums[t, np.uint64(channels + p)] >= least
-            gains[p, t] = sums[t, p] if observed else np.nan
-            silent[t] &= sums[t, p] == 0.0
+    length, channels = sums.shape[1], (len(sums) - len(pairs)) // 2
+    gains, total = np.empty((channels, length)), np.zeros(length)
     for p in range(channels):
         for t in range(length):
-            power = gains[p, t]
-            flat = 0.0 if power < 0.0 or (power == 0.0 and silent[t]) else np.nan
-            gains[p, t] = 1.0 / np.sqrt(power) if power > 0.0 else flat
-    for i in range(len(pairs)):
-        first, second, column = pairs[i, 0], pairs[i, 1], np.uint64(2 * channels + i)
+            total[t] += abs(sums[p, t])
+    for p in range(channels):
+        counts = sums[channels + p]
         for t in range(length):
-            value = sums[t, column] * gains[first, t] * gains[second, t]
+            power = sums[p, t]
+            flat = 0.0 if (power < 0.0) | (total[t] == 0.0) else np.nan
+            gain = 1.0 / np.sqrt(abs(power))
+            gain = gain if power > 0.0 else flat
+            gains[p, t] = gain if counts[t] >= least else np.nan
+    for i in range(len(pairs)):
+        first, second, cross = gains[pairs[i, 0]], gains[pairs[i, 1]], sums[2 * channels + i]
+        for t in range(length):
+            value = cross[t] * first[t] * second[t]
             out[i, t] = limit if value > limit else (-limit if value < -limit else value)
 
 
@@ -97,14 +101,15 @@ class _Level:
         self.pairs = np.array(pairs, np.uint64)
         self.width = 2 * half_width(level, smoothing) + 1
         self._centre = Delay(delay - _reach(level, smoothing), channels)
-        self._prefix = np.zeros(2 * channels + len(pairs))
+        self._factors = np.array([[p, p] for p in range(2 * channels)] + pairs, np.uint64)
+        self._prefix = np.zeros(len(self._factors))
         self._block = np.zeros((self.width + 1, len(self._prefix)))
         self._phase = start % self.width
 
     def push(self, detail: np.ndarray) -> np.ndarray:
-        sums = np.empty((len(detail), len(self._prefix)))
-        _products(self._centre.push(detail), self.pairs, sums)
-        _window_sums(sums, self._block, self._prefix, self._phase)
+        """Window sums of each channel's power, then its count, then each pair's product."""
+        sums, centred = np.empty((len(self._prefix), len(detail))), self._centre.push(detail)
+        _window_sums(centred, self._factors, self._block, self._prefix, self._phase, sums)
         self._phase = (self._phase + len(detail)) % self.width
         return sums
 
@@ -146,6 +151,7 @@ class OnlineCoherence:
     def push(self, x: np.ndarray) -> np.ndarray:
         """Return ``(index, time)`` coherences, each centred ``delay`` samples before its row."""
         details, _ = self._cascade.push(x)
+        spectra: Iterator[np.ndarray]
         spectra = (level.push(details[number - 1]) for number, level in self._levels.items())
         limit = _LIMIT
         if self._correction is not None:
@@ -156,12 +162,12 @@ class OnlineCoherence:
             row += len(level.pairs)
         return out[self._wanted]
 
-    def _corrected(self, spectra: list[np.ndarray], correction: np.ndarray):
+    def _corrected(self, spectra: list[np.ndarray], correction: np.ndarray) -> Iterator[np.ndarray]:
         counts = slice(self._channels, 2 * self._channels)
         widths = np.array([level.width for level in self._levels.values()])
         for own, weights in zip(spectra, correction / widths, strict=True):
             corrected = np.zeros_like(own)
             for weight, sums in zip(weights, spectra, strict=True):
                 corrected += weight * sums
-            corrected[:, counts] = own[:, counts]
+            corrected[counts] = own[counts]
             yield corrected

@@ -16,6 +16,7 @@ Label = int | str
 UNLABELLED = -1
 FOLDS = 4
 MAX_LABEL_LENGTH = 128
+_BACKGROUND_NAMES = ("normal", "background", "clean", "quiet", "ok", "none", "0", "false")
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,12 @@ class Examples:
 
 def spaced(rows: np.ndarray, most: int) -> np.ndarray:
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
+
+
+def usual_background(classes: Sequence[Label]) -> int | None:
+    """The place of the class whose name says that nothing is wrong, if there is one."""
+    names = [str(label).lower() for label in classes]
+    return next((names.index(name) for name in _BACKGROUND_NAMES if name in names), None)
 
 
 def gather_examples(signals: Any, labels: Any) -> Examples:

@@ -9,8 +9,9 @@ from mvlsw.classify.coherence import Index, OnlineCoherence
 from mvlsw.classify.settings import Settings
 from mvlsw.wavelets.online import Delay, HaarCascade
 
-# Rows at a time: few enough to stay in cache, enough to hide the cost of a call.
-CHUNK = 2048
+# Rows at a time: few enough to stay in cache, enough to hide the cost of a call. A power of two
+# would put the rows of a (feature, time) array in the same cache sets.
+CHUNK = 2000
 # In units of the training data's spread. Squares of anything larger could overflow.
 _LARGEST = 1e50
 

@@ -5,9 +5,8 @@ the mean of the likelihood's. A second chain, of two states, weighs how far the 
 outside the range that held-out training data showed. It has no effect on the class probabilities.
 """
 
-from functools import reduce
-
 import numpy as np
+from numba import njit
 
 from mvlsw.classify.chain import Chain
 from mvlsw.classify.densities import Scorer
@@ -23,22 +22,41 @@ _NATS_A_WINDOW = 7.0
 _MOST_EXCESS = 1.5
 
 
+@njit(cache=True, nogil=True)
+def _recent_means(values: np.ndarray, phase: int, held: np.ndarray, out: np.ndarray) -> None:
+    """``held`` has the sums of the last whole blocks, then of ``phase`` samples of this one."""
+    length, sums = values.shape[1], np.empty(out.shape[1] + _BLOCKS)
+    for i in range(len(values)):
+        for block in range(len(sums)):
+            total = held[i, block] if block <= _BLOCKS else 0.0
+            first = (block - _BLOCKS) * _BLOCK - phase
+            for t in range(max(first, 0), min(first + _BLOCK, length)):
+                total += values[i, np.uint64(t)]
+            sums[block] = total
+        for block in range(out.shape[1]):
+            total = 0.0
+            for earlier in range(_BLOCKS):
+                total += sums[block + earlier]
+            out[i, block] = total / (_BLOCK * _BLOCKS)
+        for block in range(_BLOCKS + 1):
+            held[i, block] = sums[out.shape[1] - 1 + block]
+
+
 class RecentMeans:
     """The mean of each row of ``(row, time)`` arrays, over the last few whole blocks of time."""
 
     def __init__(self, rows: int, start: int = 0) -> None:
-        self._held = np.full((rows, _BLOCK * _BLOCKS + start % _BLOCK), np.nan)
+        self._phase = start % _BLOCK
+        self._held = np.full((rows, _BLOCKS + 1), np.nan)
+        self._held[:, -1] = 0.0
 
     def push(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return ``(row, block)`` means, and which of them belongs to each sample."""
-        places = (self._held.shape[1] + np.arange(values.shape[1])) // _BLOCK - _BLOCKS
-        held = np.concatenate([self._held, values], axis=1)
-        count = held.shape[1] // _BLOCK
-        # Slices are added one by one, as a reduction's rounding may depend on the array's shape.
-        blocks = reduce(np.add, (held[:, i : count * _BLOCK : _BLOCK] for i in range(_BLOCK)))
-        sums = reduce(np.add, (blocks[:, i : count - _BLOCKS + 1 + i] for i in range(_BLOCKS)))
-        self._held = held[:, (count - _BLOCKS) * _BLOCK :].copy()
-        return sums / (_BLOCK * _BLOCKS), places
+        start, stop = self._phase, self._phase + values.shape[1]
+        means = np.empty((len(values), stop // _BLOCK + 1))
+        _recent_means(np.ascontiguousarray(values), start, self._held, means)
+        self._phase = stop % _BLOCK
+        return means, np.arange(start, stop) // _BLOCK
 
 
 class Novelty:

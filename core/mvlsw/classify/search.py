@@ -15,12 +15,14 @@ _SWEEPS = 2
 _BLOCKS = 16
 # A change is believed if it lowers the Brier score by a standard error, and by this much more.
 _LEAST_GAIN = 5e-4
-# Differencing mutes loud, slow signals, such as an earthquake, which few training sets contain.
-# So coherence gives it up only for this share of the score.
-_WORTH_OF_DIFFERENCING = 1 / 3
+# Cross-validation cannot see what training lacks, so giving up a safeguard against that must gain
+# a quarter of the score. A poor model has less to lose, so the price has a ceiling.
+_SAFEGUARD_PRICE, _HIGHEST_PRICE = 1 / 4, 0.015
 # How many independent observations a window of coherence counts as.
 _WEIGHT_OF_A_WINDOW = 1.5
-_SMOOTHINGS = (2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
+# A window of five samples finds edges best but raises false alarms: it is the last resort.
+_NARROWEST = 2
+_SMOOTHINGS = (4, 8, 16, 32, 64, 128, 256, 512, 1024)
 _SWITCHES = (0.0003, 0.003, 0.03)
 _MOST_REGRESSORS = 160
 _USUAL_LAG = 64
@@ -30,7 +32,7 @@ def usual_settings(method: str, examples: Examples, given: dict[str, Any]) -> Se
     """Where the search starts: settings that suit most data, within what these examples allow."""
     options = _options(method, examples)
     usual = {
-        "levels": min(3, max(options["levels"])),
+        "levels": min(2 if method == "coherence" else 3, max(options["levels"])),
         "difference": False,
         "shrinkage": 0.0,
         "tails": 30.0,
@@ -58,13 +60,12 @@ def choose_settings(
         before = current
         for names in steps:
             gains = {current: 0.0}
+            price = min(_SAFEGUARD_PRICE * losses[current].mean(), _HIGHEST_PRICE)
             for candidate in _neighbours(current, names, options, given):
                 if candidate not in losses:
                     losses[candidate] = _losses(validator, candidate)
                 gain = _sure_gain(losses[current], losses[candidate])
-                if method == "coherence" and current.difference and not candidate.difference:
-                    gain -= _WORTH_OF_DIFFERENCING * losses[current].mean()
-                gains.setdefault(candidate, gain)
+                gains.setdefault(candidate, gain - price * _safeguards_lost(current, candidate))
             current = max(gains, key=gains.__getitem__)
         if current == before:
             break
@@ -89,9 +90,8 @@ def _options(method: str, examples: Examples) -> dict[str, tuple]:
     return {
         "levels": tuple(j for j in range(1, MAX_LEVELS + 1) if 2**j <= widest) or (1,),
         "difference": (False, True),
-        # Fewer than six would hang on single channels, and be blind to most unknown data.
         "indices": (6, 12, 24, 48),
-        "smoothing": tuple(m for m in _SMOOTHINGS if m <= widest) or _SMOOTHINGS[:1],
+        "smoothing": tuple(m for m in _SMOOTHINGS if m <= widest) or (_NARROWEST,),
         "shrinkage": (0.01, 0.1, 0.5),
         "tails": (4.0, 30.0),
         "tempering": (0.4, 2.5),  # times the present value
@@ -130,6 +130,14 @@ def _losses(validator: Validator, settings: Settings) -> np.ndarray:
         blocks = np.arange(len(rows)) * _BLOCKS // len(rows)
         losses += np.bincount(blocks, brier, _BLOCKS) / len(rows)
     return losses * _BLOCKS / probabilities.shape[1]
+
+
+def _safeguards_lost(current: Settings, candidate: Settings) -> int:
+    """Differencing and fine levels mute an earthquake. Many indices show unknown data."""
+    if current.indices is None or candidate.indices is None:
+        return 0
+    louder = (current.difference > candidate.difference) + (candidate.levels > current.levels)
+    return louder + (candidate.indices < current.indices)
 
 
 def _sure_gain(before: np.ndarray, after: np.ndarray) -> float:

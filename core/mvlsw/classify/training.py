@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mvlsw.classify.examples import Examples, Label, gather_examples
+from mvlsw.classify.examples import Examples, Label, gather_examples, usual_background
 from mvlsw.classify.features import Recipe, measure
 from mvlsw.classify.fitting import fit_densities
 from mvlsw.classify.model import Model
@@ -17,7 +17,6 @@ from mvlsw.classify.settings import READS, STACKS, check_settings
 from mvlsw.classify.validation import Validator
 from mvlsw.errors import InputError
 
-_BACKGROUND_NAMES = ("normal", "background", "clean", "quiet", "noise", "ok", "none", "0", "false")
 # The search for settings sees this many rows at most, and the final fit this many values.
 _SEARCH_ROWS = 2**17
 _FIT_VALUES = 2**24
@@ -148,9 +147,8 @@ def _priors(priors: Any, classes: tuple[Label, ...]) -> np.ndarray:
 def _background(name: Any, examples: Examples) -> int:
     if name is not None:
         return _place(name, examples.classes, "background")
-    names = [str(label).lower() for label in examples.classes]
-    usual = [names.index(name) for name in _BACKGROUND_NAMES if name in names]
-    return usual[0] if usual else int(np.argmax([len(rows) for rows in examples.rows]))
+    usual = usual_background(examples.classes)
+    return usual if usual is not None else int(np.argmax([len(rows) for rows in examples.rows]))
 
 
 def _centre_and_scale(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

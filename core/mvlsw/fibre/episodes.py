@@ -9,50 +9,43 @@ from numba import njit
 from mvlsw._state import State
 from mvlsw.results import Event, Zone
 
-# A run of one kind counts once it passes the first probability, and lasts while above the second.
-# That is above one half, which is where two classes settle when there is no evidence.
-_SURE, _LIKELY = 0.8, 0.55
+# A zone's run of one kind lasts while its probability is above the first of these: more than the
+# half at which two classes settle without evidence. It can join an event once it passes the
+# second, and an event is real once one of its runs passes the third.
+_LIKELY, _JOINS, _SURE = 0.55, 0.8, 0.99
 # An event outlasts a lull of this share of its length so far, up to this many times the least hold.
 _LULL_SHARE, _LONGEST_LULL = 4, 64
 _QUIET = -1
-# The columns of a zone's current run, and of a mark. A mark is a run with its time and zone.
-_KIND, _SINCE, _TOTAL, _COUNTS, _TIME, _ZONE = range(6)
+# The columns of a zone's current run. Its stage counts the last two thresholds that it has passed.
+_KIND, _SINCE, _TOTAL, _STAGE = range(4)
+_JOINED, _CERTAIN, _ENDED = 1, 2, 3
 
 
 @njit(cache=True, nogil=True)
-def _follow(kinds: np.ndarray, scores: np.ndarray, runs: np.ndarray, marks: np.ndarray) -> int:
-    """Note each run as it begins to count (``_COUNTS`` is 0) and as it ends (1).
-
-    Times are relative to the first row. Returns the number of marks.
-    """
-    count = 0
+def _follow(kinds: np.ndarray, scores: np.ndarray, runs: np.ndarray) -> list:
+    """List (time, zone, stage, kind, since, total) as runs reach a stage. Times are from row 0."""
+    marks = []
     for t in range(len(kinds)):
         for zone in range(len(runs)):
-            ends = kinds[t, zone] != runs[zone, _KIND]
-            for ending in (True, False):
-                if ending:
-                    due = ends and runs[zone, _COUNTS] == 1
-                else:
-                    due = kinds[t, zone] != _QUIET and runs[zone, _COUNTS] == 0
-                    due = due and scores[t, zone] > _SURE
-                if due:
-                    for column in range(4):
-                        marks[count, column] = runs[zone, column]
-                    marks[count, _TIME], marks[count, _ZONE] = t, zone
-                    runs[zone, _COUNTS] = 1
-                    count += 1
-                if ending and ends:
-                    runs[zone, _KIND], runs[zone, _SINCE] = kinds[t, zone], t
-                    runs[zone, _TOTAL] = runs[zone, _COUNTS] = 0
-            runs[zone, _TOTAL] += scores[t, zone]
-    return count
+            kind, since = runs[zone, _KIND], runs[zone, _SINCE]
+            total, stage = runs[zone, _TOTAL], int(runs[zone, _STAGE])
+            if kinds[t, zone] != kind:
+                if stage:
+                    marks.append((t, zone, _ENDED, int(kind), int(since), total))
+                kind, since, total, stage = float(kinds[t, zone]), float(t), 0.0, 0
+            score = scores[t, zone]
+            while kind != _QUIET and stage < (score > _JOINS) + (score > _SURE):
+                stage += 1
+                marks.append((t, zone, stage, int(kind), int(since), total))
+            runs[zone, _KIND], runs[zone, _SINCE] = kind, since
+            runs[zone, _TOTAL], runs[zone, _STAGE] = total + score, stage
+    return marks
 
 
 @dataclass
 class _Episode:
     number: int
     kind: int
-    born: int
     start: int
     stop: int
     low: int  # the first and last zone, in order along the fibre
@@ -60,12 +53,21 @@ class _Episode:
     active: list[int] = field(default_factory=list)  # the zones whose run goes on
     total: float = 0.0  # of the probability, over the runs that have ended
     samples: int = 0
+    born: int | None = None  # when it became real
+
+    def absorb(self, other: "_Episode") -> None:
+        self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)
+        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
+        self.active += other.active
+        self.total += other.total
+        self.samples += other.samples
+        self.born = min((t for t in (self.born, other.born) if t is not None), default=None)
 
 
 class Episodes:
     """``kinds`` names each column of probabilities, with None for a class that is no event.
 
-    An event is first shown ``hold`` samples after it began to count, so that the zones of one
+    An event is first shown ``hold`` samples after it became real, so that the zones of one
     stripe have found each other by then.
     """
 
@@ -96,9 +98,7 @@ class Episodes:
         """End every event at sample ``now``."""
         shape = (1, len(self._zones))
         closed = self._advance(now, np.full(shape, _QUIET), np.zeros(shape))
-        closed += [self._event(each, now, is_open=False) for each in self._open]
-        self._open = []
-        return closed
+        return closed + self._close(self._open, now)
 
     def state(self) -> State:
         episodes = [asdict(each) for each in self._open]
@@ -110,58 +110,53 @@ class Episodes:
         self._count = state["count"]
 
     def _advance(self, start: int, kinds: np.ndarray, scores: np.ndarray) -> list[Event]:
-        marks, closed = np.empty((2 * kinds.size, 6)), []
-        count = _follow(kinds, scores, self._runs, marks)
-        self._runs[:, _SINCE] -= len(kinds)
-        for kind, since, total, ending, time, zone in marks[:count].tolist():
-            now = start + int(time)
+        closed = []
+        for time, zone, stage, kind, since, total in _follow(kinds, scores, self._runs):
+            now = start + time
             closed += self._expire(now)
-            if ending:
-                self._end_run(int(zone), now, total, int(time - since))
+            if stage == _JOINED:
+                self._begin_run(zone, now, kind, start + since)
+                continue
+            episode = next(each for each in self._open if zone in each.active)
+            if stage == _CERTAIN:
+                episode.born = now if episode.born is None else episode.born
             else:
-                self._begin_run(int(zone), now, int(kind), start + int(since))
+                episode.active.remove(zone)
+                episode.stop = now
+                episode.total += total
+                episode.samples += time - since
+        self._runs[:, _SINCE] -= len(kinds)
         return closed
 
     def _begin_run(self, zone: int, now: int, kind: int, since: int) -> None:
         near = [e for e in self._open if e.kind == kind and e.low - 1 <= zone <= e.high + 1]
-        if not near:
-            self._count += 1
-            near = [_Episode(self._count, kind, now, since, now, zone, zone)]
-            self._open += near
         # An event that has been shown keeps its id, so only those not yet shown are absorbed.
         shown = [each for each in near if self._is_shown(each, now)]
-        episode = next((each for each in shown if each.low <= zone <= each.high), near[0])
-        episode.active.append(zone)
-        self._widen(episode, since, zone, zone)
-        for other in near:
-            if other is not episode and other not in shown:
+        hidden = [each for each in near if not self._is_shown(each, now)]
+        run = _Episode(self._count + 1, kind, since, now, zone, zone, [zone])
+        if not near:
+            self._count += 1
+            self._open.append(run)
+            return
+        episode = next(
+            (each for each in shown if each.low <= zone <= each.high), [*shown, *hidden][0]
+        )
+        episode.absorb(run)
+        for other in hidden:
+            if other is not episode:
                 self._open.remove(other)
-                self._widen(episode, other.start, other.low, other.high)
-                episode.stop = max(episode.stop, other.stop)
-                episode.active += other.active
-                episode.total += other.total
-                episode.samples += other.samples
-
-    @staticmethod
-    def _widen(episode: _Episode, start: int, low: int, high: int) -> None:
-        episode.start = min(episode.start, start)
-        episode.low, episode.high = min(episode.low, low), max(episode.high, high)
-
-    def _end_run(self, zone: int, now: int, total: float, samples: int) -> None:
-        episode = next(each for each in self._open if zone in each.active)
-        episode.active.remove(zone)
-        episode.stop = now
-        episode.total += total
-        episode.samples += samples
+                episode.absorb(other)
 
     def _is_shown(self, episode: _Episode, now: int) -> bool:
-        return now >= episode.born + self._hold
+        return episode.born is not None and now >= episode.born + self._hold
 
     def _expire(self, now: int) -> list[Event]:
         over = [each for each in self._open if not each.active and now > self._deadline(each)]
-        for episode in over:
-            self._open.remove(episode)
-        return [self._event(episode, now, is_open=False) for episode in over]
+        return self._close(over, now)
+
+    def _close(self, episodes: list[_Episode], now: int) -> list[Event]:
+        self._open = [each for each in self._open if each not in episodes]
+        return [self._event(each, now, is_open=False) for each in episodes if each.born is not None]
 
     def _deadline(self, episode: _Episode) -> int:
         lull = (episode.stop - episode.start) // _LULL_SHARE
