@@ -1,0 +1,221 @@
+"""``daswatch train``: learn a classifier from labelled files, here or on the service."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from daswatch.cli import options
+from daswatch.cli.scan import _check_outputs, _parse_channels, _parse_zones
+from mvlsw import InputError
+
+
+def _option(panel: str, flag: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(*flag.split(), help=text, metavar=metavar, rich_help_panel=panel)
+
+
+_LABELS, _MODEL, _RESULT = "Labels", "The model", "Result"
+
+
+def command(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Recordings, or an .npz of signals and labels.", show_default=False),
+    ] = None,
+    labels: Annotated[
+        list[Path] | None,
+        _option(
+            _LABELS,
+            "--labels",
+            "FILE",
+            "One for each recording: a label a sample (CSV or .npy), "
+            "or rows of start,stop,label and optionally first_channel,last_channel.",
+        ),
+    ] = None,
+    rest: Annotated[
+        str | None, _option(_LABELS, "--rest", "LABEL", "The label of samples in no range.")
+    ] = None,
+    stream: Annotated[
+        str | None, _option(_LABELS, "--stream", "ID", "Use a stream's labels instead of files.")
+    ] = None,
+    method: Annotated[
+        str, _option(_MODEL, "--method", "NAME", "coherence, or likelihood to see loudness too.")
+    ] = "coherence",
+    model_channels: Annotated[
+        str | None,
+        _option(_MODEL, "--model-channels", "LIST", "Read only these channels: 10,150,300,450."),
+    ] = None,
+    zones: Annotated[
+        str | None,
+        _option(
+            _MODEL,
+            "--zones",
+            "ZONES",
+            "Read the stacks of zones: a count, or casing=0-399,reservoir=400-959. "
+            "Above 32 channels, automatic zones are the default.",
+        ),
+    ] = None,
+    differentiate: Annotated[
+        bool, _option(_MODEL, "--differentiate", None, "Subtract neighbouring channels first.")
+    ] = False,
+    background: Annotated[
+        str | None, _option(_MODEL, "--background", "LABEL", "The class that raises no event.")
+    ] = None,
+    priors: Annotated[
+        str | None, _option(_MODEL, "--priors", "LIST", "Weights of classes: normal=9,stripe=1.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        _option(_MODEL, "--set", "NAME=VALUE", "Fix a setting, such as levels=6. Repeatable."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        _option(
+            _RESULT, "--output --out -o", "FILE", "By default, the first file's name + .model."
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, _option(_RESULT, "--name", "NAME", "Train on the service, under this name.")
+    ] = None,
+    as_json: Annotated[bool, _option(_RESULT, "--json", None, "Print JSON, not text.")] = False,
+    url: options.Url = options.DEFAULT_URL,
+    token: options.Token = None,
+    rate: options.Rate = None,
+    dataset: options.Dataset = None,
+    axes: options.Axes = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.DecimalMark = None,
+    header: options.Header = None,
+    time_column: options.TimeColumn = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Train a classifier from labelled samples, and show its cross-validated accuracy."""
+    from daswatch.labelled import Lessons
+    from daswatch.scanning.report import printable
+    from daswatch.sources import ReadOptions
+
+    files, labels, channels = files or [], labels or [], _parse_channels(model_channels)
+    chosen = {**_parse_pairs(settings or [], "--set"), "method": method}
+    if background is not None:
+        chosen["background"] = background
+    if priors is not None:
+        chosen["priors"] = _parse_pairs(priors.split(","), "--priors")
+    _check_sources(files, stream, name, bool(labels or rest or zones or differentiate))
+    if name is None and output is None:
+        if url != options.DEFAULT_URL:
+            raise InputError("give --name to train on the service, or --output to train here")
+        output = Path(f"{files[0].stem}.model")
+    _check_outputs([output], inputs=[*files, *labels])
+    if stream is not None:
+        examples = None
+        chosen |= {"stream": stream, "model_channels": channels}
+    else:
+        reading = ReadOptions(
+            rate=rate,
+            dataset=dataset,
+            axes=axes,
+            delimiter=delimiter,
+            decimal=decimal,
+            header=header,
+            time_column=time_column,
+            date_order=date_order,
+            encoding=encoding,
+        )
+        reads, parsed = chosen.get("reads"), _parse_zones(zones)
+        lessons = Lessons(reading, reads, channels, parsed, differentiate, rest, background)
+        lessons.add_files(files, labels)
+        for note in dict.fromkeys(lessons.notes):
+            print(f"note: {printable(note)}", file=sys.stderr)
+        examples, chosen["reads"] = (lessons.signals, lessons.labels), lessons.reads
+    if name is None:
+        result = _train_here(examples, chosen, output)
+    else:
+        result = _train_on_service(url, token, name, examples, chosen, output)
+    result["file"] = output and str(output)
+    print(json.dumps(result, indent=2) if as_json else _report(result, channels))
+
+
+def _check_sources(files: list[Path], stream: str | None, name: str | None, reading: bool) -> None:
+    if bool(files) == (stream is not None):
+        raise InputError("name the files to learn from, or else give --stream ID", "files")
+    if stream is not None and name is None:
+        raise InputError("--stream trains on the service: give the model a --name", "name")
+    if stream is not None and reading:
+        raise InputError("a stream has its own labels, zones and differencing: leave those out")
+
+
+def _parse_pairs(pairs: list[str], flag: str) -> dict[str, Any]:
+    parsed = {}
+    for pair in pairs:
+        name, _, text = (part.strip() for part in pair.rpartition("="))
+        if not name or (flag == "--set" and name in ("signals", "labels", "name", "wait")):
+            raise InputError(f"{flag} takes NAME=VALUE, not {pair!r}")
+        try:
+            parsed[name] = json.loads(text.lower())
+        except ValueError:
+            parsed[name] = text
+    return parsed
+
+
+def _train_here(examples: Any, chosen: dict[str, Any], output: Any) -> dict[str, Any]:
+    import mvlsw
+
+    model = mvlsw.train(*examples, **chosen)
+    model.save(output)
+    return model.describe()
+
+
+def _train_on_service(
+    url: str,
+    token: str | None,
+    name: str,
+    examples: Any,
+    chosen: dict[str, Any],
+    output: Path | None,
+) -> dict[str, Any]:
+    from daswatch import Client
+    from mvlsw.classify import Model, check_training
+
+    with Client(url, token=token) as client:
+        if examples is None:
+            result = client.train_on_stream(name, **chosen)
+        else:
+            check_training(*examples, **chosen)  # before a long upload
+            result = client.train(name, *examples, **chosen)
+        if output is not None:
+            Model.from_bytes(client.model_file(name)).save(output)
+    return dict(result)
+
+
+def _report(result: dict[str, Any], channels: list[int] | None) -> str:
+    names, counts = [str(name) for name in result["classes"]], result["confusion"]
+    reads = f"{result['channels']} channels"
+    if result["reads"] == "stacks":
+        reads = "each zone's stacks"
+    elif channels:
+        reads = f"channels {','.join(map(str, channels))} (name them when you run it)"
+    recalls = [row[k] / max(sum(row), 1) for k, row in enumerate(counts)]
+    rows = [["true \\ verdict", *names, "right"]]
+    for label, row, recall in zip(names, counts, recalls, strict=True):
+        rows.append([label, *map(str, row), f"{recall:.1%}"])
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = [
+        f"A {result['method']} model of {reads}, with a delay of {result['delay']} samples.",
+        f"Cross-validated accuracy: {result['accuracy']:.1%}",
+        "",
+        *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows),
+        "",
+    ]
+    if min(recalls) < 0.75:
+        other = "--method likelihood, which sees loudness, or " * (result["method"] == "coherence")
+        lines.append(
+            f"{names[recalls.index(min(recalls))]!r} is often missed: try {other}more labels."
+        )
+    if "name" in result:
+        lines.append(f"The service has it as {result['name']!r}, version {result['version']}.")
+    if result["file"]:
+        lines.append(f"Wrote {result['file']}")
+    return "\n".join(lines)

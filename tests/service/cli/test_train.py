@@ -1,0 +1,156 @@
+import json
+
+import numpy as np
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import mvlsw
+from daswatch import Client, labelled
+from daswatch.cli import scan, train
+from tests.core.classify.striped import accuracy, striped
+
+app = typer.Typer()
+app.command("train")(train.command)
+app.command("scan")(scan.command)
+
+X, LABELS = striped(0)
+STRIPES = "start,stop,label\n" + "".join(f"{t},{t + 200},stripe\n" for t in range(200, 2400, 400))
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def trained(*arguments):
+    return json.loads(run("train", *arguments, "--json").stdout)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("four.npy", X)
+    np.save("wide.npy", striped(0, channels=64)[0].astype(np.float32))
+    np.savez("both.npz", signals=X, labels=LABELS)
+    (tmp_path / "stripes.csv").write_text(STRIPES)
+    return tmp_path
+
+
+def test_an_archive_gives_the_library_s_model_and_a_report():
+    text, expected = run("train", "both.npz").stdout, mvlsw.train([X], [LABELS])
+    assert mvlsw.load("both.model").to_bytes() == expected.to_bytes()
+    assert f"Cross-validated accuracy: {expected.accuracy:.1%}" in text
+    row = next(line.split() for line in text.splitlines() if line.startswith("stripe"))
+    assert row[1:3] == list(map(str, expected.confusion[1]))
+
+
+def test_every_way_of_giving_the_same_labels_gives_the_same_model(folder):
+    np.save("labels.npy", LABELS)
+    (folder / "labels.csv").write_text("label\n" + "\n".join(LABELS))
+    rows = [
+        ",".join([*map(repr, row), label]) for row, label in zip(X.tolist(), LABELS, strict=True)
+    ]
+    (folder / "table.csv").write_text("a,b,c,d,label\n" + "\n".join(rows))
+    (folder / "nested.csv").write_text(STRIPES + "0,2400,normal\n")
+    expected = trained("both.npz", "-o", "a.model")
+    for name in ("labels.npy", "labels.csv", "stripes.csv", "nested.csv"):
+        assert trained("four.npy", "--labels", name, "-o", "a.model") == expected
+    assert trained("table.csv", "-o", "a.model") == expected
+
+
+def test_several_files_and_options():
+    options = ["--method", "likelihood", "--set", "levels=2", "--set", "difference=True"]
+    options += ["--priors", "calm=3,stripe=1", "--rest", "calm", "--background", "calm"]
+    result = trained("four.npy", "four.npy", *["--labels", "stripes.csv"] * 2, *options)
+    assert (result["method"], result["background"]) == ("likelihood", "calm")
+    assert np.sum(result["confusion"]) == 4800
+    assert result["settings"].items() >= {"levels": 2, "difference": True}.items()
+    assert result["settings"]["priors"] == [0.75, 0.25]
+
+
+def test_a_wide_file_teaches_a_model_of_stacks_that_scan_runs():
+    assert trained("wide.npy", "--labels", "stripes.csv")["reads"] == "stacks"
+    np.save("later.npy", striped(1, 1500, channels=80, run=500)[0])
+    result = run("scan", "later.npy", "--rate", 100, "--model", "wide.model", "--json")
+    events = [event for event in json.loads(result.stdout)["events"] if event["source"] == "model"]
+    assert [(e["kind"], e["first_channel"], e["last_channel"]) for e in events] == [
+        ("stripe", 0, 79)
+    ]
+    assert abs(events[0]["start_sample"] - 500) + abs(events[0]["stop_sample"] - 1000) < 40
+
+
+def test_chosen_channels_of_a_wide_file():
+    trained("wide.npy", "--labels", "stripes.csv", "--model-channels", "0,20,40,60")
+    assert accuracy(mvlsw.load("wide.model"), *striped(1)) > 0.96
+
+
+def test_ranges_that_name_the_background_leave_the_rest_out(folder):
+    (folder / "some.csv").write_text(
+        "start,stop,label,first_channel,last_channel\n0,200,normal,,\n600,800,stripe,0,31\n"
+    )
+    result = trained("wide.npy", "--labels", "some.csv", "--zones", "4")
+    assert np.sum(result["confusion"], axis=1).tolist() == [4 * 199, 2 * 199]
+
+
+def test_of_a_long_file_only_the_surroundings_of_ranges_are_read(folder, monkeypatch):
+    monkeypatch.setattr(labelled, "_REST_VALUES", 4 * 300)
+    (folder / "one.csv").write_text("1000,1200,stripe\n")
+    result = run("train", "four.npy", "--labels", "one.csv", "--json")
+    assert np.sum(json.loads(result.stdout)["confusion"], axis=1).tolist() == [300, 200]
+    assert "near a range" in result.stderr
+
+
+def test_a_poor_model_comes_with_advice():
+    x, labels = striped(0, strength=0)
+    np.savez("loud.npz", signals=x * np.where(labels == "stripe", 3, 1)[:, None], labels=labels)
+    assert "--method likelihood" in run("train", "loud.npz").stdout
+
+
+def test_training_on_the_service(service, name):
+    result = trained("wide.npy", "--labels", "stripes.csv", "--url", service.url, "--name", name)
+    assert (result["status"], result["reads"], result["file"]) == ("ready", "stacks", None)
+    text = run("train", "both.npz", "--url", service.url, "--name", name, "-o", "got.model").stdout
+    assert "version 2" in text
+    assert accuracy(mvlsw.load("got.model"), *striped(1)) > 0.96
+
+
+def test_training_on_a_stream_s_labels(service, name):
+    with Client(service.url) as client:
+        client.create_stream(name, channels=64, sample_rate=100.0)
+        client.send(name, np.load("wide.npy"))
+        client.flush(name)
+    for start, label in [(0, "normal"), (200, "stripe"), (400, "normal"), (600, "stripe")]:
+        body = {"label": label, "start_sample": start, "stop_sample": start + 200}
+        service.http.post(f"/v1/streams/{name}/labels", json=body).raise_for_status()
+    result = trained("--stream", name, "--url", service.url, "--name", name)
+    assert result["reads"] == "stacks"
+    assert result["accuracy"] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("", "name the files"),
+        ("four.npy", "four.npy: it has no labels"),
+        ("four.npy wide.npy --labels stripes.csv", "once for each"),
+        ("four.npy --labels short.csv", "2400 samples and 3 labels"),
+        ("four.npy --labels late.csv", "ends at sample 9000"),
+        ("four.npy --labels stripes.csv --model-channels 0,4", "from 0 to 3"),
+        ("wide.npy --labels stripes.csv --model-channels 0,4 --zones 2", "does not go with"),
+        ("both.npz --set levels", "NAME=VALUE"),
+        ("both.npz --set depth=3", "no training option"),
+        ("both.npz --method forest", "method must be"),
+        ("both.npz -o both.npz", "overwritten"),
+        ("both.npz -o nowhere/a.model", "folder that exists"),
+        ("both.npz --url http://127.0.0.1:1", "--name"),
+        ("--stream well", "--name"),
+    ],
+)
+def test_bad_input_names_the_cause_and_writes_nothing(folder, arguments, words):
+    (folder / "short.csv").write_text("a\na\nb\n")
+    (folder / "late.csv").write_text("0,9000,stripe\n")
+    with pytest.raises(mvlsw.InputError, match=words):
+        run("train", *arguments.split())
+    assert not list(folder.glob("*.model"))
