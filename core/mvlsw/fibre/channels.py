@@ -133,8 +133,8 @@ class ChannelBank:
         state.previous[:] = state.history[:] = np.nan
         state.since[(state.silence == 0) & (state.dead == 0)] = position
 
-    def survey(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
-        """Prepare for a new baseline from a warm-up. Returns whether any channel changes in it."""
+    def survey(self, x: np.ndarray, filled: np.ndarray | None) -> None:
+        """Prepare for a new baseline from a warm-up."""
         state = self.state
         typical, quantum, wait = survey(x, filled)
         lively = typical > np.finfo(float).tiny
@@ -147,12 +147,14 @@ class ChannelBank:
         observed = len(x) - (0 if filled is None else filled[:, ~lively].sum(axis=0))
         state.silence[~lively] = np.where(observed >= 8, self._patience, 0)
         state.heat[:] = state.tired[:] = state.age[:] = state.level[:] = 0
-        return bool(lively.any())
 
     def learn(
         self, x: np.ndarray, filled: np.ndarray | None, cells: Cells, bands: Sequence[int]
-    ) -> None:
-        """Set these bands' baselines from a surveyed warm-up, and leave its stacks in ``cells``."""
+    ) -> float:
+        """Set these bands' baselines from a surveyed warm-up, and leave its stacks in ``cells``.
+
+        Returns the share of its cells in which some channel changed.
+        """
         state = self.state
         powers = self._rehearse(x, filled, cells)
         lively = np.flatnonzero(powers[:, 0].any(axis=0))
@@ -167,6 +169,7 @@ class ChannelBank:
             state.age[band] = count * share / 2
             state.spread[band] = share * spread(powers[:, band])
         self._rehearse(x, filled, cells)
+        return float(powers[:, 0].any(axis=1).mean())
 
     def _rehearse(self, x: np.ndarray, filled: np.ndarray | None, cells: Cells) -> np.ndarray:
         """Measure ``x`` without changing any state, and return its (cell, band, channel) powers."""

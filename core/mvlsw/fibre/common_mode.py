@@ -40,7 +40,12 @@ def remove_common_mode(
 
 def _offset_and_noise(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     offset = np.ma.median(np.ma.masked_invalid(x), axis=0).filled(0)
-    return offset, 1.48 * quantile(np.abs(x - offset), 0.5)
+    deviations = np.abs(x - offset)
+    # A clipped root mean square has little more than half the error of the median that it clips at.
+    typical = quantile(deviations, 0.5)
+    clipped = np.minimum(deviations / np.where(typical > 0, typical, 1), 4.5)
+    count = np.maximum(np.isfinite(x).sum(axis=0), 1)
+    return offset, typical * np.sqrt(np.nansum(clipped**2, axis=0) / count)
 
 
 def _rank_one(z: np.ndarray, noise: np.ndarray) -> np.ndarray:

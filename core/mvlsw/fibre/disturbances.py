@@ -58,7 +58,7 @@ def weigh_channels(
             for c in range(len(own)):
                 # The jump of a channel that sticks at a rail belongs to its death.
                 ignored = ((flags[c] & hidden) | (after[c] & SILENT)) != 0 or edge
-                # One channel alone must stay disturbed for three cells: fading gives it lone spikes.
+                # Alone, a channel must stay disturbed for three cells: fading gives it spikes.
                 most = max(f32(0.4) * threshold, f32(_HEADROOM + 1), support[c])
                 step = min(rise[c], f32(-PENALTY) if ignored else most)
                 total = max(min(own[c], threshold - f32(_HEADROOM)) + step, f32(0))

@@ -69,7 +69,7 @@ class Judge:
         return self._layout.watched[self._channels.state.dead > 0]
 
     def learn(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
-        """Set the baselines from a warm-up. Returns whether any channel is alive in it."""
+        """Set the baselines from a warm-up. Returns whether there was enough signal in it."""
         return learn_baselines(x, filled, self._layout, self._channels, self._spans)
 
     def take(self, x: np.ndarray, filled: np.ndarray | None) -> None:

@@ -76,7 +76,7 @@ class SpanBank:
             mean = np.nansum(np.clip(stacks[band], -10, 10), axis=1, keepdims=True)
             times = correlation_time(series), correlation_time(mean), WHITE_TIME[band]
             state.time[band] = max(times)
-        powers, residuals = self._series(cells, count)
+        powers, residuals = self.series(cells, count)
         piece = int(np.clip(2 ** int(np.log2(max(samples // 16, 1))), 2, 16))
         powers = powers.reshape(-1, piece, *powers.shape[1:])
         valid = np.isfinite(powers).sum(axis=1)
@@ -97,7 +97,7 @@ class SpanBank:
         for array, copy in zip(self.state, saved, strict=True):
             array[:] = copy
 
-    def _series(self, cells: Cells, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def series(self, cells: Cells, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return (sample, band, span, 2) common power and scatter, and each cell's residuals."""
         powers, residuals = [], []
         for cell in range(count):

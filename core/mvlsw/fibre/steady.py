@@ -5,6 +5,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import gammainc, gammaincinv
 
 _START = 0.2  # the quantile that the search starts from: most of a warm-up may be disturbed
+_ZERO = 1e-4  # integers can cancel exactly, and a scaled copy of them only nearly
 _KEEP = 0.99  # the share of undisturbed values that the trimmed mean keeps
 
 
@@ -42,12 +43,12 @@ def steady_level(powers: np.ndarray, freedom: float) -> tuple[np.ndarray, np.nda
 
 
 def correlation_time(series: np.ndarray) -> float:
-    """Return the sum of squared autocorrelations shared by the columns of ``series``.
+    """Return the sum of squared autocorrelations shared by columns whose scale is near 1.
 
     It is found from signs, by the arcsine law, so that loud stretches count no more than others.
     What remains at long lags is taken off: that is a steady hum, whose power does not fluctuate.
     """
-    signs = np.ascontiguousarray((series > 0).astype(np.float32).T - (series < 0).T)
+    signs = np.ascontiguousarray((series > _ZERO).astype(np.float32).T - (series < -_ZERO).T)
     length = len(series)
     lags = min(max(length // 8, 1), 256)
 

@@ -9,14 +9,15 @@ from mvlsw._state import State
 from mvlsw.fibre.bands import CELL, SUPPORT
 from mvlsw.fibre.bursts import find_bursts, gather_hints, make_finds
 from mvlsw.fibre.cells import EDGE, INSIDE, REACH, VIEW, Cells
+from mvlsw.fibre.extent import find_extent
 from mvlsw.fibre.layout import Layout
-from mvlsw.fibre.steady import quantile
 from mvlsw.fibre.tracks import Ledger, Track, probability
 
 _MIDDLE = REACH * CELL
 _PAUSE = 12  # samples that do not end a stripe
 # A stripe of _LONG samples with under _WEAK nats in view lasts while its excess is _RAISED.
 _LONG, _WEAK, _RAISED = 128, 1000, 1.5
+_STEADY = VIEW - CELL  # a stripe that fills the view has its extent found every eighth cell
 _WAKE = int(SUPPORT[-1]) - 1  # samples after a stripe in which coarse bands still hold it
 
 
@@ -38,6 +39,7 @@ class StripeTracker:
         self._track: Track | None = None
         self._votes = np.zeros(layout.blocks)  # samples for which each block was in the stripe
         self._lane = [0, 0, False]  # the band and span that last showed it, and whether weakly
+        self._blocks = [0, 0]  # its latest extent
         self._heard = 0  # the sample up to which it went on, if only faintly
         self._shadow = np.zeros(layout.blocks, np.uint8)  # where the latest stripes were
         self._wake = 0  # the sample up to which coefficients read them
@@ -69,6 +71,7 @@ class StripeTracker:
                     self._follow(piece, cells, cell, threshold)
                     self._shade(piece, begin)
                     self._lane = [*lane, piece.evidence < _WEAK]
+                    self._blocks = [piece.first_block, piece.stop_block]
                     pieces.append(piece)
             if begin < self._wake:
                 striped[k] = self._shadow
@@ -86,6 +89,7 @@ class StripeTracker:
             "track": track,
             "votes": self._votes.copy(),
             "shadow": self._shadow.copy(),
+            "blocks": list(self._blocks),
             "marks": [self._heard, self._wake, *self._lane],
         }
 
@@ -93,6 +97,7 @@ class StripeTracker:
         self._track = None if state["track"] is None else Track.restored(state["track"])
         self._votes[:], self._shadow[:] = state["votes"], state["shadow"]
         self._heard, self._wake, *self._lane = state["marks"]
+        self._blocks = list(state["blocks"])
 
     def _pieces(
         self, cells: Cells, cell: int, begin: int, stop: int
@@ -108,8 +113,15 @@ class StripeTracker:
             if first < last:
                 best = a + int(evidence[a:b].argmax())
                 band, span = self._finds.lane[best].tolist()
-                blocks = _extent(cells, cell, band, span, self._layout.spans[span], a, b)
-                pieces.append((Piece(first, last, *blocks, float(evidence[best])), [band, span]))
+                blocks = self._blocks
+                steady = self._track is not None and self._track.stop == first and b - a > _STEADY
+                if not steady or begin % (8 * CELL) < CELL:
+                    blocks = list(
+                        find_extent(cells, cell, band, span, self._layout.spans[span], a, b)
+                    )
+                pieces.append(
+                    (Piece(first, last, blocks[0], blocks[1], float(evidence[best])), [band, span])
+                )
         return pieces
 
     def _shade(self, piece: Piece, begin: int) -> None:
@@ -128,7 +140,8 @@ class StripeTracker:
         if self._track is None or not weak or self._votes.max() < _LONG:
             return False
         excess = cells.excess[cell - REACH : cell + REACH + 1, band, span].ravel()
-        return bool(quantile(excess, 0.5) >= 0.455 * _RAISED)  # a chi-square's median is 0.455
+        median = 0.455 * _RAISED  # of a chi-square of one degree
+        return bool(np.count_nonzero(excess >= median) > np.count_nonzero(excess < median))
 
     def _expire(self, now: int) -> None:
         track = self._track
@@ -151,44 +164,3 @@ class StripeTracker:
         track.stop, track.score = stop, max(track.score, probability(evidence, threshold))
         track.add_cell(cells, cell, layout, first_block, stop_block)
         self._ledger.report(track, open=True)
-
-
-def _extent(
-    cells: Cells, cell: int, band: int, span: int, blocks: np.ndarray, start: int, stop: int
-) -> tuple[int, int]:
-    """Return the run of blocks that carries the common signal found in a span.
-
-    Each block is regressed on the span's mean. It counts for the stripe as far as its slope is
-    above what the steady common mode gives, in units of the slope's standard error.
-    """
-    view, run = slice(cell - REACH, cell + REACH + 1), slice(start, stop + SUPPORT[band] - 1)
-    stacks = cells.stacks[view, band].transpose(1, 0, 2).reshape(-1, VIEW)[:, run].astype(float)
-    stacks[np.isnan(stacks)] = 0
-    energy = np.einsum("bt,bt->b", stacks, stacks)
-    inside = np.flatnonzero(energy[blocks[0] : blocks[1]]) + blocks[0]
-    if len(inside) == 0:
-        return int(blocks[0]), int(blocks[1])
-    weights = energy[inside] ** -0.5
-    mean = weights @ stacks[inside] / weights.sum()
-    total = mean @ mean + 1e-30
-    slopes = stacks @ mean / total
-    excess = cells.excess[view, band, span].reshape(VIEW)[run]
-    valid = max(np.count_nonzero(excess >= 0), 1)
-    freedom = max(valid * cells.temper[cell, band, span], 1)
-    steady = 1 / max(np.sum(excess, where=excess >= 0, dtype=float) / valid, 2)
-    error = np.sqrt(np.maximum(energy / total - slopes**2, 0) / freedom + steady / freedom)
-    typical = np.sort(slopes[inside])[len(inside) * 3 // 4]
-    divide = steady + np.minimum((typical - steady) / 2, 3 * error + 0.02 * typical)
-    scores = np.clip(2 * (slopes - divide) * (divide - steady) / error**2, -10, 10)
-    live = np.flatnonzero(energy)
-    first, stop = _best_run(scores[live])
-    return int(live[first]), int(live[stop - 1]) + 1
-
-
-def _best_run(scores: np.ndarray) -> tuple[int, int]:
-    """Return the run with the highest sum. Stripes tend to reach the fibre's ends: 3 nats each."""
-    before = np.concatenate([[-3], np.cumsum(scores)[:-1]])
-    through = np.cumsum(scores)
-    through[-1] += 3
-    last = int(np.argmax(through - np.minimum.accumulate(before)))
-    return int(np.argmin(before[: last + 1])), last + 1

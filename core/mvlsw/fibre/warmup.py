@@ -17,7 +17,7 @@ _THRESHOLD = np.float32(24)  # nats: fixed, so that the baseline does not depend
 def learn_baselines(
     x: np.ndarray, filled: np.ndarray | None, layout: Layout, channels: ChannelBank, spans: SpanBank
 ) -> bool:
-    """Set the baselines, and return whether any channel is alive.
+    """Set the baselines, and return whether the fibre was alive for half of the warm-up.
 
     The first estimate is robust enough to find the warm-up's own stripes. If there are any, it is
     made again without them, in each band that has a fifth of its coefficients left.
@@ -28,12 +28,13 @@ def learn_baselines(
     padded.changed[:] = 0  # a rehearsal does not fill this in
     cells = Cells(*(array[REACH:] for array in padded))
 
-    def learn(mask: np.ndarray | None, bands: Sequence[int]) -> None:
-        channels.learn(x, mask, cells, bands)
+    def learn(mask: np.ndarray | None, bands: Sequence[int]) -> float:
+        alive = channels.learn(x, mask, cells, bands)
         spans.learn(cells, len(x), bands)
+        return alive
 
-    alive = channels.survey(x, filled)
-    learn(filled, range(BANDS))
+    channels.survey(x, filled)
+    alive = learn(filled, range(BANDS)) >= 0.5
     spans.rehearse(cells, count)
     striped = _striped(padded, count, layout)[: len(x)]
     if striped.any():

@@ -1,0 +1,91 @@
+"""The whole detector's speed at 10 kHz, in frames of 100 ms: python -m benchmarks.detector_speed
+
+Cases take turns, and each is given the median of its rounds, in wall time.
+"""
+
+import time
+from itertools import islice
+
+import numpy as np
+import pywt
+
+from benchmarks._fibre import noise_frames
+from mvlsw._state import pack
+from mvlsw.fibre.detector import Detector
+
+RATE, ROWS, ROUNDS = 10_000, 1000, 9
+
+
+def frames(channels, count):
+    return list(islice(noise_frames(channels, ROWS, seed=0), count))
+
+
+def case(quiet, timed=None, filled=None, threads=1):
+    """Return a function that takes a warm detector through the frames, and gives their size."""
+    detector = Detector(quiet[0].shape[1], RATE, threads=threads)
+    for frame in quiet:
+        detector.update(frame)
+
+    def run():
+        for frame in timed or quiet:
+            detector.update(frame, filled)
+        return sum(frame.size for frame in timed or quiet)
+
+    return run
+
+
+def cases():
+    rng, quiet = np.random.default_rng(0), frames(1024, 20)
+    counts = [(100 * x).astype(np.int16) for x in quiet]
+    filled = np.repeat(rng.random((ROWS, 1)) < 0.01, 1024, axis=1)
+    striped = [x + rng.standard_normal((ROWS, 1), np.float32) for x in quiet]
+    by_channel = np.ascontiguousarray(np.concatenate(quiet[:2])[:1024].T)
+
+    def swt():
+        pywt.swt(by_channel, "haar", level=6)
+        return by_channel.size
+
+    return {
+        "1,024 channels": case(quiet),
+        "two threads": case(quiet, threads=2),
+        "10,240 channels": case(frames(10_240, 4)),
+        "256 channels": case(frames(256, 40)),
+        "int16": case(counts),
+        "1% of rows filled": case(quiet, filled=filled),
+        "frames of 10 ms": case(quiet, np.split(np.concatenate(quiet[:10]), 100)),
+        "all disturbed": case(quiet, [5 * x for x in quiet[:10]]),
+        "all striped": case(quiet, striped[:10]),
+        "pywt.swt": swt,
+    }
+
+
+def warm_up():
+    x, detector = np.concatenate(frames(1024, 3)), Detector(1024, RATE)
+    began = time.perf_counter()
+    detector.update(x[: detector.warmup])
+    seconds = time.perf_counter() - began
+    detector.update(x[detector.warmup :])
+    size = len(pack("detector", 1, detector.state()))
+    print(f"warm-up at 1,024 channels: {seconds * 1e3:.0f} ms; saved state: {size / 1e6:.2f} MB")
+
+
+def main():
+    runs = cases()
+    rates = {name: [] for name in runs}
+    for _ in range(ROUNDS):
+        for name, run in runs.items():
+            began = time.perf_counter()
+            rates[name].append(run() / (time.perf_counter() - began) / 1e6)
+    rate = {name: np.median(values) for name, values in rates.items()}
+    for name, value in rate.items():
+        print(f"{name:20} {value:6.1f} million samples/s")
+    one = rate["1,024 channels"]
+    print(f"one core: {one:.0f} million samples/s (target 100)")
+    print(f"against pywt.swt, Haar, six levels: {one / rate['pywt.swt']:.1f} times (target 25)")
+    print(f"two threads: {rate['two threads'] / one:.2f} times one (target 1.6)")
+    print(f"cost a sample at 10,240 channels: {one / rate['10,240 channels']:.2f} (target 1.3)")
+    warm_up()
+
+
+if __name__ == "__main__":
+    main()
