@@ -44,7 +44,7 @@ def main():
         "fit_gnar, 4,096 × 100": lambda: diagnostics.fit_gnar(fibre, chain),
         "diagnose, 4,096 × 100 of steady noise": lambda: diagnose(excerpt),
     }.items():
-        print(f"{name:<42}{seconds(work):7.3f} s")
+        print(f"{name:<42}{seconds(work):7.4f} s")
 
 
 if __name__ == "__main__":
