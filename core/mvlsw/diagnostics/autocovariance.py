@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mvlsw._arguments import fraction, whole_number
 from mvlsw.diagnostics._channel import one_channel, standardise
+from mvlsw.errors import InputError
 from mvlsw.spectrum.periodogram import Settings, coefficients, spectral_matrices
 from mvlsw.spectrum.variance import spectrum_variance
 from mvlsw.wavelets.autocorrelation import autocorrelation_wavelets
@@ -65,6 +66,8 @@ def local_autocovariance(
     array([ 0.5, -0.5])
     """
     series, _, deviation = standardise(one_channel(x, 16))
+    if deviation and not 1e-150 < deviation < 1e150:
+        raise InputError("the variance of x is beyond the range of floats: rescale it", "x")
     length, levels = len(series), len(series).bit_length() - 1
     max_lag = whole_number(max_lag, "max_lag", 0, min(length - 1, _MOST_VALUES // length))
     width = math.isqrt(2 * length) if smoothing is None else smoothing

@@ -134,7 +134,8 @@ def select_gnar(
         for global_alpha in (True, False)
         if global_alpha or problem.regression.valid.sum() > 2 * lags * network.nodes
     ]
-    return problem.fit(*min(candidates, key=lambda order: problem.score(*order, criterion)))
+    scores = [problem.score(stages, shared, criterion) for stages, shared in candidates]
+    return problem.fit(*candidates[int(np.argmin(scores))])
 
 
 class _Problem:

@@ -80,7 +80,7 @@ class Words:
         ]
         found.sort(key=lambda item: -weight(item[0]))
         lines = [
-            f"{self.moment(item['sample'])}: {what} on {self.listed(item['channels'], 3)}"
+            f"{self.moment(item['sample'])}: {what} on {self.listed(item['channels'], brief=True)}"
             for item, what in sorted(found[:_MOST_LISTED], key=lambda item: item[0]["sample"])
         ]
         more = ["Lesser ones are in the JSON."] * (len(found) > _MOST_LISTED)
@@ -166,7 +166,7 @@ class Words:
             "  ".join(map(str.rjust, row, widths)).rstrip() for row in zip(*columns, strict=True)
         ]
 
-    def listed(self, channels: list[int], most: int = _MOST_RANGES) -> str:
+    def listed(self, channels: list[int], *, brief: bool = False) -> str:
         """``"5 channels (3, 10-13)"``. A range runs over the channels that were diagnosed."""
         if len(channels) == 1:
             return f"channel {channels[0]}"
@@ -178,8 +178,10 @@ class Words:
                 enumerate(channels), lambda item: self._position[item[1]] - item[0]
             )
         ]
-        if len(runs) > most:
-            longest = sorted(sorted(runs, key=len, reverse=True)[:most])
+        if brief and len(runs) > 3:
+            return f"{_count(len(channels))} between {channels[0]} and {channels[-1]}"
+        if len(runs) > _MOST_RANGES:
+            longest = sorted(sorted(runs, key=len, reverse=True)[:_MOST_RANGES])
             return f"{_count(len(channels))} ({_ranges(longest)}, ...)"
         return f"{_count(len(channels))} ({_ranges(runs)})"
 
