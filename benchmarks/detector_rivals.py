@@ -12,7 +12,7 @@ import numpy as np
 from river.anomaly import HalfSpaceTrees
 from scipy.signal import lfilter
 
-from benchmarks._fibre import detect, inject, matches, noise_level, recording
+from benchmarks._fibre import detect, inject, matches, noise_frames, noise_level, recording
 
 NAMES = ("PoroTomo", "OptoDAS", "iDAS", "Valencia")
 CASES = [(0.5, 48), (1, 48), (2, 48), (5, 2)]
@@ -95,7 +95,17 @@ def compare(name):
         )
 
 
+def long_run():
+    x, level = next(noise_frames(1024, 40_000, seed=0)), np.ones(1024)
+    rates = speed(detect, x, 10_000.0), speed(sta_lta, x, level), speed(half_space_trees, x, level)
+    print(
+        "4 s of 1,024 channels at 10 kHz, million samples/s with start-up: "
+        "detector {:.0f}, STA/LTA {:.0f}, half-space trees {:.0f}".format(*(r for _, r in rates))
+    )
+
+
 if __name__ == "__main__":
     detect(*recording("OptoDAS"))  # loads the kernels
     for name in NAMES:
         compare(name)
+    long_run()

@@ -1,6 +1,7 @@
 """The whole detector's speed at 10 kHz, in frames of 100 ms: python -m benchmarks.detector_speed
 
-Cases take turns, and each is given the median of its rounds, in wall time.
+Cases take turns, and each is given the median of its rounds. Ratios are of CPU time, except
+that threads are compared by the clock, which needs two idle cores.
 """
 
 import time
@@ -34,17 +35,20 @@ def case(quiet, timed=None, filled=None, threads=1):
     return run
 
 
+def swt(x, axis):
+    def run():
+        pywt.swt(x, "haar", level=6, axis=axis)
+        return x.size
+
+    return run
+
+
 def cases():
     rng, quiet = np.random.default_rng(0), frames(1024, 20)
     counts = [(100 * x).astype(np.int16) for x in quiet]
     filled = np.repeat(rng.random((ROWS, 1)) < 0.01, 1024, axis=1)
     striped = [x + rng.standard_normal((ROWS, 1), np.float32) for x in quiet]
-    by_channel = np.ascontiguousarray(np.concatenate(quiet[:2])[:1024].T)
-
-    def swt():
-        pywt.swt(by_channel, "haar", level=6)
-        return by_channel.size
-
+    block = np.concatenate(quiet[:2])[:1024]
     return {
         "1,024 channels": case(quiet),
         "two threads": case(quiet, threads=2),
@@ -55,15 +59,16 @@ def cases():
         "frames of 10 ms": case(quiet, np.split(np.concatenate(quiet[:10]), 100)),
         "all disturbed": case(quiet, [5 * x for x in quiet[:10]]),
         "all striped": case(quiet, striped[:10]),
-        "pywt.swt": swt,
+        "pywt.swt": swt(block, axis=0),
+        "pywt.swt, by channel": swt(np.ascontiguousarray(block.T), axis=1),
     }
 
 
 def warm_up():
     x, detector = np.concatenate(frames(1024, 3)), Detector(1024, RATE)
-    began = time.perf_counter()
+    began = time.process_time()
     detector.update(x[: detector.warmup])
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     detector.update(x[detector.warmup :])
     size = len(pack("detector", 1, detector.state()))
     print(f"warm-up at 1,024 channels: {seconds * 1e3:.0f} ms; saved state: {size / 1e6:.2f} MB")
@@ -74,15 +79,22 @@ def main():
     rates = {name: [] for name in runs}
     for _ in range(ROUNDS):
         for name, run in runs.items():
-            began = time.perf_counter()
-            rates[name].append(run() / (time.perf_counter() - began) / 1e6)
-    rate = {name: np.median(values) for name, values in rates.items()}
-    for name, value in rate.items():
-        print(f"{name:20} {value:6.1f} million samples/s")
-    one = rate["1,024 channels"]
+            cpu, wall = time.process_time(), time.perf_counter()
+            size = run() / 1e6
+            rates[name].append(
+                [size / (time.process_time() - cpu), size / (time.perf_counter() - wall)]
+            )
+    rate, by_clock = ({name: np.median(rates[name], axis=0)[i] for name in runs} for i in (0, 1))
+    print(f"{'million samples/s':22} {'CPU':>6} {'wall':>6}")
+    for name in runs:
+        print(f"{name:22} {rate[name]:6.1f} {by_clock[name]:6.1f}")
+    one, gain = rate["1,024 channels"], by_clock["two threads"] / by_clock["1,024 channels"]
     print(f"one core: {one:.0f} million samples/s (target 100)")
     print(f"against pywt.swt, Haar, six levels: {one / rate['pywt.swt']:.1f} times (target 25)")
-    print(f"two threads: {rate['two threads'] / one:.2f} times one (target 1.6)")
+    print(
+        f"  and on a copy stored channel by channel: {one / rate['pywt.swt, by channel']:.1f} times"
+    )
+    print(f"two threads: {gain:.2f} times one (target 1.6)")
     print(f"cost a sample at 10,240 channels: {one / rate['10,240 channels']:.2f} (target 1.3)")
     warm_up()
 

@@ -45,7 +45,7 @@ def follow_silence(
     d, width = space.work[0], space.power.shape[1]
     for i in range(stop - first):
         c, observed = first + i, int(space.rows[OBSERVED, i])
-        power, count = space.power[0, i], space.count[0, i]
+        power, count = space.power[0, i], space.valid[0, i]
         flags, live = 0, power > f32(_FAINT) * state.level[0, c]
         if live:
             state.silence[c] = 0
@@ -84,7 +84,7 @@ def weigh(
     """Score each channel's power against its baseline, and weigh loud channels down."""
     level, spread = state.level[band, first:stop], state.spread[band, first:stop]
     age, most = state.age[band, first:stop], state.freedom[band]
-    power, count = space.power[band], space.count[band]
+    power, count = space.power[band], space.valid[band]
     weight, factor, score = space.rows[WEIGHT], space.rows[FACTOR], space.rows[SCORE]
     for c in range(len(level)):
         usable = (age[c] > 0) & (count[c] > 0) & (flags[c] & DEAD == 0)
@@ -108,7 +108,7 @@ def score_fall(state: Channels, first: int, stop: int, space: Scratch, rise: np.
     """Start each channel's score from the evidence that its finest band has gone quiet."""
     level, spread = state.level[0, first:stop], state.spread[0, first:stop]
     floor, age, most = state.floor[first:stop], state.age[0, first:stop], state.freedom[0]
-    power, count, weight = space.power[0], space.count[0], space.rows[WEIGHT]
+    power, count, weight = space.power[0], space.valid[0], space.rows[WEIGHT]
     for c in range(len(rise)):
         variance = max(spread[c], f32(2) / most)
         ratio = power[c] / (level[c] * _certainty(variance, age[c]))
@@ -155,7 +155,7 @@ def learn(
     """
     level, spread = state.level[band, first:stop], state.spread[band, first:stop]
     age, heat, floor = state.age[band, first:stop], state.heat[first:stop], state.floor[first:stop]
-    power, count, most = space.power[band], space.count[band], state.freedom[band]
+    power, count, most = space.power[band], space.valid[band], state.freedom[band]
     growth = space.rows[SCORE]
     for c in range(len(level)):
         cool = (heat[c] <= f32(_HOT)) & (flags[c] & (SILENT | DEAD) == 0)

@@ -25,7 +25,7 @@ class Scratch(NamedTuple):
 
     work: np.ndarray  # (2, CELL * width): coefficients
     power: np.ndarray  # (band, width)
-    count: np.ndarray  # (band, width): valid coefficients
+    valid: np.ndarray  # (band, width): coefficients that are not missing
     rows: np.ndarray  # (6, width)
 
 
@@ -33,7 +33,7 @@ class Scratch(NamedTuple):
 def _difference(row: np.ndarray, previous: np.ndarray, gain: np.ndarray, out: np.ndarray) -> None:
     for c in range(len(row)):
         value = np.float64(row[c])
-        value = np.nan if abs(value) == np.inf else value
+        value = np.float64(np.nan) if abs(value) == np.inf else value
         step = f32((value - previous[c]) * gain[c])
         previous[c] = value
         step = f32(_LIMIT) if step > f32(_LIMIT) else step

@@ -58,7 +58,7 @@ class ChannelBank:
             Scratch(
                 work=_aligned(2, CELL * width),
                 power=_aligned(BANDS, width),
-                count=_aligned(BANDS, width),
+                valid=_aligned(BANDS, width),
                 rows=_aligned(6, width),
             )
             for _ in range(used)

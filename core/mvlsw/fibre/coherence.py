@@ -134,7 +134,7 @@ def _spiked(excess: np.ndarray) -> bool:
     count = f32(0)
     for t in range(len(excess)):
         count += f32(excess[t] > f32(20))
-    return count > 0
+    return bool(count > 0)
 
 
 @part

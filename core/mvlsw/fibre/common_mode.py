@@ -23,19 +23,35 @@ def remove_common_mode(
     cleaned = x.astype(x.dtype if x.dtype.kind == "f" else np.float64)
     first_row, stop_row = max(first_row, 0), min(stop_row, len(x))
     channels = slice(max(first_channel, 0), max(last_channel + 1, 0))
-    if first_row >= stop_row:
+    if first_row >= stop_row or len(x) < 2:
         return cleaned
     before = min(first_row, _CONTEXT)
     rows = slice(before, before + stop_row - first_row)
     near = cleaned[first_row - before : stop_row + _CONTEXT, channels].astype(np.float64)
     near[np.isinf(near)] = np.nan
-    context = np.delete(near, rows, axis=0)
-    offset, noise = _offset_and_noise(context if len(context) >= 8 else near)
-    live = np.flatnonzero(noise > 0)
+    edged = slice(max(before - 1, 0), rows.stop)  # the steps into, within and out of the stripe
+    steps = np.diff(near, axis=0)
+    offset, level = _offset_and_noise(_beside(near, rows))
+    noise = _offset_and_noise(_beside(steps, edged))[1]
+    live = np.flatnonzero((level > 0) & (noise > 0))
     if len(live) >= 2:
-        stripe = _rank_one((near[rows][:, live] - offset[live]) / noise[live], noise[live])
-        cleaned[first_row:stop_row, channels.start + live] -= stripe * noise[live]
+        # Gains come from the steps, in which a slow signal does not pass for part of the stripe.
+        gains = noise[live] * _fit_gains(steps[edged][:, live] / noise[live], noise[live])
+        z = (near[rows][:, live] - offset[live]) / level[live]
+        series = _series(z, gains / level[live], np.ones(len(live)))
+        cleaned[first_row:stop_row, channels.start + live] -= np.outer(series, gains)
     return cleaned
+
+
+def _beside(x: np.ndarray, rows: slice) -> np.ndarray:
+    context = np.delete(x, rows, axis=0)
+    return context if len(context) >= 8 else x
+
+
+def _series(z: np.ndarray, gains: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the weighted least-squares series that ``gains`` spread over the channels."""
+    energy = np.isfinite(z) @ (gains**2 * weights)
+    return np.nan_to_num(z) @ (gains * weights) / np.where(energy > 0, energy, 1)
 
 
 def _offset_and_noise(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,21 +64,18 @@ def _offset_and_noise(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return offset, typical * np.sqrt(np.nansum(clipped**2, axis=0) / count)
 
 
-def _rank_one(z: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Fit series × gains to channels that are in units of their ``noise``."""
-    known = np.isfinite(z)
-    z = np.where(known, z, 0)
+def _fit_gains(z: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Fit series × gains to channels that are in units of their ``noise``, and return the gains."""
+    known, values = np.isfinite(z), np.nan_to_num(z)
     # A stripe is commonly in proportion to each channel's noise, or equal on all of them.
     shapes = np.stack([np.ones_like(noise), np.minimum(np.median(noise) / noise, 1e3)], axis=1)
-    series = np.median(z, axis=1)
-    if not series.any():
-        series = z.mean(axis=1)
-    if not series.any():
-        return np.zeros_like(z)
+    gains = weights = np.ones_like(noise)
     for _ in range(3):
-        gains, weights = _gains(z, known, series, shapes)
-        series = z @ (gains * weights) / np.maximum(known @ (gains**2 * weights), 1e-300)
-    return np.outer(series, gains)
+        series = _series(z, gains, weights)
+        if not series.any():
+            return np.zeros_like(noise)
+        gains, weights = _gains(values, known, series, shapes)
+    return gains
 
 
 def _gains(
@@ -78,7 +91,7 @@ def _gains(
     residual = (((z - np.outer(series, slopes)) * known) ** 2).sum(axis=0)
     # The noise beside the stripe, which is 1, counts as four more rows.
     variance = (residual + 4) / (known.sum(axis=0) + 3)
-    error = variance / energy
+    error = 2 * variance / energy  # neighbouring steps are correlated
     trust = error[:, None] ** -0.5
     prior = shapes @ np.linalg.lstsq(shapes * trust, slopes * trust[:, 0], rcond=None)[0]
     misfit = np.mean((slopes - prior) ** 2 / error) - 1 - 2 * np.sqrt(2 / len(slopes))

@@ -8,17 +8,16 @@ from mvlsw.fibre.cells import DEAD, MISSING, Cells
 from mvlsw.fibre.layout import Layout
 from mvlsw.fibre.tracks import Ledger, Track
 
-_REFRESH = 32 * CELL  # samples between new versions of an event that has only grown longer
-
 
 class DeadTracker:
     """Neighbours that die together, in the same way, are one event.
 
-    When only some of them recover, that event ends and the rest go on as new ones.
+    When only some of them recover, that event ends and the rest go on as new ones. An event that
+    has only grown longer is reported again every ``refresh`` samples.
     """
 
-    def __init__(self, layout: Layout, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, layout: Layout, ledger: Ledger, refresh: int) -> None:
+        self._ledger, self._refresh = ledger, refresh
         self._apart = np.diff(layout.watched) > 1
         self._tracks: list[Track] = []
         self._dead = np.zeros(layout.channels, bool)
@@ -53,7 +52,7 @@ class DeadTracker:
 
     def extend(self, stop: int) -> None:
         for track in self._tracks:
-            due = stop // _REFRESH > track.stop // _REFRESH
+            due = stop // self._refresh > track.stop // self._refresh
             track.stop = stop
             if due:
                 self._ledger.report(track, open=True)

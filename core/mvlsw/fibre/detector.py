@@ -70,7 +70,7 @@ class Detector:
         threads: int = 1,
     ) -> None:
         self.channels = _whole(channels, "channels", 1, MAX_CHANNELS)
-        if not isinstance(sample_rate, Real) or not 0 < sample_rate < math.inf:
+        if not isinstance(sample_rate, float | Real) or not 0 < sample_rate < math.inf:
             message = f"sample_rate must be a positive number of hertz, not {sample_rate!r}"
             raise InputError(message, "sample_rate")
         self.sample_rate = float(sample_rate)
@@ -95,7 +95,7 @@ class Detector:
 
     @sensitivity.setter
     def sensitivity(self, value: float) -> None:
-        if not isinstance(value, Real) or not 0 < value < 1:
+        if not isinstance(value, float | Real) or not 0 < value < 1:
             message = f"sensitivity must lie between 0 and 1, ends excluded, not {value!r}"
             raise InputError(message, "sensitivity")
         self._sensitivity = float(value)

@@ -64,7 +64,7 @@ def weigh_channels(
                 total = max(min(own[c], threshold - f32(_HEADROOM)) + step, f32(0))
                 count[c] = min(count[c] + f32(1), f32(_MOST_CELLS)) if total > 0 else f32(0)
                 own[c] = min(total, f32(1e6))
-                over += total >= threshold
+                over += int(total >= threshold)
             hit, unseen = hits[k, block], hidden or np.isnan(cells.loudness[cell, 0, block])
             hit[0], hit[1], hit[2], hit[3], hit[4] = -1, -1, 0, 0, unseen != 0
             for c in range(len(own) if over else 0):
@@ -175,7 +175,8 @@ class DisturbanceTracker:
 
     def _adjoin(self, a: Track, b: Track) -> bool:
         """Wide disturbances reach across a longer stretch of fibre that is poorly coupled."""
-        reach = max(self._near, 2 * min(a.last - a.first, b.last - b.first))
+        narrow, wide = sorted([a.last - a.first, b.last - b.first])
+        reach = max(self._near, 2 * narrow, wide // 2)
         return a.first <= b.last + reach and b.first <= a.last + reach
 
     def _join(self, found: Track) -> None:

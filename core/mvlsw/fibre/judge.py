@@ -50,7 +50,7 @@ class Judge:
         self._disturbances = DisturbanceTracker(
             layout, self._ledger, timing.hold, 2 * timing.longest
         )
-        self._dead = DeadTracker(layout, self._ledger)
+        self._dead = DeadTracker(layout, self._ledger, 2 * timing.hold)
         self._rows = RowMaker(layout, hop)
         self._batch = min(max(_BATCH_SAMPLES // (CELL * layout.channels), 16), BATCH)
         self._cells = make_cells(layout, 3 * REACH + 1 + self._batch)

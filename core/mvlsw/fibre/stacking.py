@@ -62,7 +62,7 @@ def _find_own(d: np.ndarray, stack: np.ndarray, band: int, a: int, b: int, space
     """Keep the scores of those channels whose power the block's stack does not explain."""
     width = space.power.shape[1]
     cross, own, score = space.rows[CROSS, a:b], space.rows[OWN, a:b], space.rows[SCORE, a:b]
-    power, count = space.power[band, a:b], space.count[band, a:b]
+    power, count = space.power[band, a:b], space.valid[band, a:b]
     energy = f32(1e-30)
     for t in range(CELL):
         energy += known(stack[t]) ** 2
@@ -83,7 +83,7 @@ def stack_block(
 ) -> f32:
     """Stack columns a to b, raise their ``rise`` to this band's score, and return the loudness."""
     width = space.power.shape[1]
-    weight, score, count = space.rows[WEIGHT, a:b], space.rows[SCORE, a:b], space.count[band, a:b]
+    weight, score, count = space.rows[WEIGHT, a:b], space.rows[SCORE, a:b], space.valid[band, a:b]
     total = used = valid = present = raised = f32(0)
     for c in range(b - a):
         total += weight[c]

@@ -36,9 +36,9 @@ def _measure(
     fill(space.rows[OWN], f32(-np.inf))
     for band in range(BANDS):
         d = space.work[next_band(band, state.history[tile], space.work)]
-        whole = whole and whole_power(d, stop - first, space.power[band], space.count[band])
+        whole = whole and whole_power(d, stop - first, space.power[band], space.valid[band])
         if not whole:
-            partial_power(d, space.power[band], space.count[band])
+            partial_power(d, space.power[band], space.valid[band])
         if band == 0:
             follow_silence(state, first, stop, space, end, cells, cell)
         weigh(state, band, first, stop, space, flags)

@@ -23,7 +23,17 @@ def test_the_signal_under_a_stripe_is_kept(gains, length):
     striped = x.copy()
     striped[300 : 300 + length] += 10 * np.outer(np.cos(np.arange(length)), GAINS[gains])
     cleaned = remove_common_mode(striped, 300, 300 + length, 0, 99)
-    assert np.sqrt(np.mean(((cleaned - x) / LEVELS)[300 : 300 + length] ** 2)) < 0.35
+    # Each channel's level is known to about 4% from the rows nearby, which bounds what can be done.
+    assert np.linalg.norm((cleaned - x) / LEVELS) < 0.06 * np.linalg.norm((striped - x) / LEVELS)
+
+
+def test_a_loud_slow_signal_is_not_taken_for_the_stripe():
+    rng = np.random.default_rng(3)
+    wave = 10 * np.sin(np.arange(600)[:, None] / 20 + rng.uniform(0, 7, 100))
+    x = wave + rng.normal(size=(600, 100))
+    striped = x.copy()
+    striped[300:348] += 5 * rng.normal(size=(48, 1))
+    assert (remove_common_mode(striped, 300, 348, 0, 99) - x)[300:348].std() < 1
 
 
 def test_only_live_values_inside_the_box_change():
