@@ -3,6 +3,7 @@
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -53,10 +54,10 @@ class Lessons:
                 "give --labels once for each recording, in the same order",
                 "labels",
             )
-        given = [self._read_labels(path) for path in label_files] or [None] * len(files)
+        given = [self._read_labels(path) for path in label_files]
         ranges = [each for labels in given if isinstance(labels, list) for each in labels]
         self._choose_rest({each.label for each in ranges})
-        for path, labels in zip(files, given, strict=True):
+        for path, labels in zip_longest(files, given):
             try:
                 self._add_file(path, labels)
             except InputError as error:

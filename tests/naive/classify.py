@@ -16,12 +16,13 @@ def haar(x, level):
 
 
 def periodogram(detail, level, smoothing, t):
-    """The mean outer product of the coefficients about sample t, and each channel's share seen."""
+    """The mean outer product of the coefficients about sample t, and who has enough of them."""
     half_width, centre = max(smoothing, 2**level), t + 2 ** (level - 1)
     window = detail[max(centre - half_width, 0) : centre + half_width + 1]
     seen = np.isfinite(window)
     window = np.where(seen, window, 0)
-    return window.T @ window / (2 * half_width + 1), seen.sum(axis=0) / (2 * half_width + 1)
+    width = 2 * half_width + 1
+    return window.T @ window / width, seen.sum(axis=0) >= min(max(width / 3, 6), width)
 
 
 def coherence(x, indices, smoothing, correction=None):
@@ -30,12 +31,13 @@ def coherence(x, indices, smoothing, correction=None):
     details = {level: haar(x, level)[0] for level in levels}
     out = np.full((len(indices), len(x)), np.nan)
     for t in range(len(x)):
-        spectra, seen = zip(*(periodogram(details[j], j, smoothing, t) for j in levels))  # noqa: B905
+        windows = [periodogram(details[j], j, smoothing, t) for j in levels]
+        spectra, seen = zip(*windows, strict=True)
         if correction is not None:
             spectra = np.tensordot(correction, spectra, 1)
         for i, (level, p, q) in enumerate(indices):
             s = spectra[level - 1]
-            if min(seen[level - 1][[p, q]]) >= 1 / 3:
+            if seen[level - 1][[p, q]].all():
                 out[i, t] = s[p, q] / np.sqrt(s[p, p] * s[q, q]) if min(s[p, p], s[q, q]) > 0 else 0
     return out
 

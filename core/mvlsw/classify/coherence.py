@@ -11,8 +11,8 @@ from mvlsw.wavelets.online import Delay, HaarCascade
 
 Index = tuple[int, int, int]  # the level, from 1, and two channels
 
-# A window with fewer of its coefficients than this share gives a coherence near ±1 by chance.
-_LEAST_OBSERVED = 1 / 3
+# A window with fewer of its coefficients than these gives a coherence near ±1 by chance.
+_LEAST_SHARE, _LEAST_COUNT = 1 / 3, 6
 # Identical channels must keep a finite Fisher z. Corrected spectra often overshoot ±1.
 _LIMIT = 0.9999
 _CORRECTED_LIMIT = 0.99
@@ -100,6 +100,7 @@ class _Level:
     ) -> None:
         self.pairs = np.array(pairs, np.uint64)
         self.width = 2 * half_width(level, smoothing) + 1
+        self.least = float(min(max(self.width * _LEAST_SHARE, _LEAST_COUNT), self.width))
         self._centre = Delay(delay - _reach(level, smoothing), channels)
         self._factors = np.array([[p, p] for p in range(2 * channels)] + pairs, np.uint64)
         self._prefix = np.zeros(len(self._factors))
@@ -158,7 +159,7 @@ class OnlineCoherence:
             spectra, limit = self._corrected(list(spectra), self._correction), _CORRECTED_LIMIT
         out, row = np.empty((self._count, len(x))), 0
         for level, sums in zip(self._levels.values(), spectra, strict=True):
-            _normalise(sums, level.pairs, level.width * _LEAST_OBSERVED, limit, out[row:])
+            _normalise(sums, level.pairs, level.least, limit, out[row:])
             row += len(level.pairs)
         return out[self._wanted]
 

@@ -1,9 +1,10 @@
 """Labelled signals: checked, joined into one series, and cut for cross-validation."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ Label = int | str
 UNLABELLED = -1
 FOLDS = 4
 MAX_LABEL_LENGTH = 128
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _BACKGROUND_NAMES = ("normal", "background", "clean", "quiet", "ok", "none", "0", "false")
 
 
@@ -54,12 +56,13 @@ class Examples:
         """At most about ``length`` rows, in stretches that share them among the classes."""
         if len(self.x) <= length:
             return self
-        reach = length // (2 * FOLDS * len(self.classes))
+        share = length // len(self.classes)
+        # Each stretch holds several runs, and short runs allow more stretches.
+        count = max(share // max(16 * self.shortest_run, 1024), FOLDS)
+        reach = share // (2 * count)
         keep = np.zeros(len(self.x), np.bool_)
         for rows in self.rows:
-            blocks = np.array_split(rows, FOLDS)
-            for block in blocks:
-                middle = block[len(block) // 2]
+            for middle in rows[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]:
                 keep[max(middle - reach, 0) : middle + reach] = True
             keep[spaced(rows, MIN_CLASS_SAMPLES)] |= keep[rows].sum() < MIN_CLASS_SAMPLES
         kept = np.flatnonzero(keep)
@@ -87,7 +90,7 @@ def gather_examples(signals: Any, labels: Any) -> Examples:
         for number, (given, array) in enumerate(zip(labels, arrays, strict=True))
     ]
     classes = _check_classes({name for found, _ in names for name in found} - {None})
-    places = {name: code for code, name in enumerate(classes)}
+    places: dict[Label | None, int] = {name: code for code, name in enumerate(classes)}
     x = np.full((sum(len(array) + 1 for array in arrays), arrays[0].shape[1]), np.nan)
     codes, start = np.full(len(x), UNLABELLED, np.int8), 0
     for array, (found, inverse) in zip(arrays, names, strict=True):
@@ -128,12 +131,16 @@ def _is_list(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str | bytes | dict | set)
 
 
+def _is_table(value: Any) -> bool:
+    return _is_list(value) and _is_list(next(iter(value), None))
+
+
 def _as_lists(signals: Any, labels: Any) -> tuple[Sequence, Sequence]:
     for name, value in (("signals", signals), ("labels", labels)):
         if not _is_list(value) or len(value) == 0:
             raise InputError(f"{name} must be a list with one array for each signal", name)
     if not _is_list(next(iter(labels))):
-        if len(labels) != len(signals) or np.ndim(next(iter(signals))) > 1:
+        if len(labels) != len(signals) or _is_table(next(iter(signals))):
             raise InputError(
                 "labels must hold one label a sample: give a list of signals, "
                 "and a list with an array of labels for each",
@@ -193,24 +200,25 @@ def _check_labels(given: Any, length: int, number: int) -> tuple[list[Label | No
         raise InputError(
             f"the labels of signal {number} must be a flat list: one label a sample", "labels"
         ) from None
+    names = [None if v is None else as_label(v) for v in islice(places, MAX_CLASSES + 1)]
     _check_class_count(len(places) - (None in places))
     places = {value: place for place, value in enumerate(places)}
     inverse = np.fromiter(map(places.__getitem__, values), np.int8, length)
-    return [None if value is None else as_label(value) for value in places], inverse
+    return names, inverse
 
 
 def as_label(value: Any) -> Label:
     """A label as a plain ``str``, ``int`` or ``bool``. A whole float becomes an ``int``."""
     value = value.item() if isinstance(value, np.generic) else value
     value = value.decode(errors="replace") if isinstance(value, bytes) else value
-    if isinstance(value, str) and 0 < len(value) <= MAX_LABEL_LENGTH and value.isprintable():
+    if isinstance(value, str) and 0 < len(value) <= MAX_LABEL_LENGTH and not _CONTROL.search(value):
         return str(value)
     if isinstance(value, bool):
         return value
-    if isinstance(value, Real) and -(2**63) <= float(value) < 2**63 and value % 1 == 0:
-        return int(value)  # type: ignore[call-overload]
+    if isinstance(value, int | float) and abs(value) < 2**63 and value % 1 == 0:
+        return int(value)
     raise InputError(
-        f"{value!r:.60} is no label: use whole numbers, or printable text of 1 to "
+        f"{value!r:.60} is no label: use whole numbers, or plain text of 1 to "
         f"{MAX_LABEL_LENGTH} characters, and None for a sample without a label",
         "labels",
     )

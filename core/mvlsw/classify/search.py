@@ -53,7 +53,7 @@ def choose_settings(
     options = _options(method, validator.examples)
     options |= {name: (value,) for name, value in given.items()}
     # Differencing changes what each level sees, so the two are tried together.
-    steps = [("difference", "levels")]
+    steps: list[tuple[str, ...]] = [("difference", "levels")]
     steps += [(name,) for name in options if name not in (*steps[0], *given)]
     current, losses = start, {start: _losses(validator, start)}
     for _ in range(_SWEEPS):

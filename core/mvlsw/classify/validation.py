@@ -26,10 +26,7 @@ class Validator:
         self.examples = examples
         self._base, self._priors, self._background = base, priors, background
         self._held_out = [np.flatnonzero(examples.folds == fold) for fold in range(FOLDS)]
-        self._kept = [
-            [spaced(rows[examples.folds[rows] != fold], _FIT_ROWS) for rows in examples.rows]
-            for fold in range(FOLDS)
-        ]
+        self._kept = lru_cache(None)(self._rows_to_fit)
         self._features = lru_cache(2)(self._measure)
         self._evidence = lru_cache(2)(self._score)
         self._pairs = lru_cache(None)(self._shortlist)
@@ -62,6 +59,14 @@ class Validator:
         levels = settings.levels if settings.bias_correct else indices[-1][0]
         settings = replace(settings, indices=len(indices), levels=levels)
         return replace(recipe, settings=settings, indices=indices)
+
+    def _rows_to_fit(self, gap: int) -> list[list[np.ndarray]]:
+        """For each fold, each class's rows that lie over ``gap`` from those held out."""
+        examples = self.examples
+        return [
+            [_clear_of(rows, rows[examples.folds[rows] == fold], gap) for rows in examples.rows]
+            for fold in range(FOLDS)
+        ]
 
     def _candidates(self, settings: Settings) -> tuple[Recipe, np.ndarray]:
         key = replace(settings, tempering=1.0, switch=1.0, lag=0, shrinkage=0.0, tails=1.0)
@@ -101,7 +106,8 @@ class Validator:
         recipe, features = self._candidates(settings)
         scored = features if scored is None else scored
         evidence, misfit = np.empty((2, len(self._priors), features.shape[1]))
-        for kept, held_out in zip(self._kept, self._held_out, strict=True):
+        folds = zip(self._kept(2 * (settings.half_window or 0)), self._held_out, strict=True)
+        for kept, held_out in folds:
             samples = [features.take(rows, axis=1) for rows in kept]
             chosen = self._choose(samples, settings)
             densities = fit_densities([each[chosen] for each in samples], recipe, self._background)
@@ -109,3 +115,10 @@ class Validator:
             scores = scorer.score(scored.take(held_out, axis=1)[chosen])
             evidence[:, held_out], misfit[:, held_out] = scores
         return evidence, misfit
+
+
+def _clear_of(rows: np.ndarray, held_out: np.ndarray, gap: int) -> np.ndarray:
+    """Windows that overlap are alike whatever their class, which would flatter wide windows."""
+    distance = np.maximum(held_out[0] - rows, rows - held_out[-1])
+    most = np.sort(distance)[-(len(rows) // FOLDS)]  # a fold's worth always stays
+    return spaced(rows[distance >= max(min(gap, most), 1)], _FIT_ROWS)

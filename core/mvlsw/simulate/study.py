@@ -76,7 +76,7 @@ def switching_process(process: str, labels: ArrayLike, seed: Seed = None) -> np.
             )
     elif process == "var":
         x = _transform(np.linalg.cholesky(_INNOVATIONS), classes, noise)
-        weights = [np.hstack([second, first]) for first, second in _AUTOREGRESSIVE]
+        weights = [np.hstack([second, first]) for first, second in np.array(_AUTOREGRESSIVE)]
         for t in range(2, len(x)):
             x[t] += weights[classes[t]] @ x[t - 2 : t].ravel()
     else:

@@ -191,7 +191,9 @@ def _train_on_service(
 
 
 def _report(result: dict[str, Any], channels: list[int] | None) -> str:
-    names, counts = [str(name) for name in result["classes"]], result["confusion"]
+    from daswatch.scanning.report import printable
+
+    names, counts = [printable(str(name)) for name in result["classes"]], result["confusion"]
     reads = f"{result['channels']} channels"
     if result["reads"] == "stacks":
         reads = "each zone's stacks"

@@ -39,6 +39,11 @@ def test_accuracy_is_near_chance_where_there_is_nothing_to_learn(method):
     assert np.mean(scores) < 0.65
 
 
+def test_one_run_of_each_class_does_not_flatter_the_accuracy():
+    x = np.random.default_rng(0).normal(size=(3200, 4))
+    assert mvlsw.train([x], [np.arange(3200) // 200]).accuracy < 0.25
+
+
 @pytest.mark.parametrize("names", [(7, -3), ("ruhig", "<b>Störung</b>"), (False, True)])
 def test_labels_come_back_as_given(names):
     x, labels = striped(0)
@@ -176,6 +181,9 @@ X, LABELS = striped(0, 400)
         ([X], [["a", 1] * 200], {}, "labels", "mix numbers and text"),
         ([X], [[0.5, 1] * 200], {}, "labels", "0.5 is no label"),
         ([X], [["a\n", "b"] * 200], {}, "labels", "is no label"),
+        ([X], [np.where(LABELS == "normal", np.nan, 1)], {}, "labels", "nan is no label"),
+        ([X], [[10**400, 1] * 200], {}, "labels", "is no label"),
+        ([[[1, 2], [3]]], [0], {}, "labels", "one label a sample"),
         ([X], [range(400)], {}, "labels", "limit is 64"),
         ([X[:220]], [LABELS[:220]], {}, "signals", "too little training data"),
         ([X * np.nan], [LABELS], {}, "signals", "too little training data"),

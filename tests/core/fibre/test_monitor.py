@@ -134,6 +134,12 @@ def test_a_gap_closes_events_and_gets_no_rows(stacks):
     assert monitor.position == gap + 3000
 
 
+def test_starting_afresh_raises_no_event(channels):
+    monitor = ModelMonitor(channels, CHANNELS, zones=ZONES, model_channels=PICKED)
+    frames = np.split(fibre(3, [], length=20000), 200)
+    assert collect([v for x in frames for v in (monitor.update(x), monitor.flush())])[1] == []
+
+
 def test_every_sample_type_gives_the_same_events(stacks):
     counts = (fibre(0, [(400, 550, 128)]) * 500).astype(np.int16)
     counts.flags.writeable = False
