@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from daswatch.api.app import create_app
 from daswatch.settings import Settings
@@ -15,6 +16,28 @@ from daswatch.settings import Settings
 log = logging.getLogger(__name__)
 
 _GRACE_SECONDS = 10
+_MOST_HEAD_BYTES = 64 << 10
+
+
+class _BoundedHead(HttpToolsProtocol):
+    """httptools would gather headers without end, before any token could be checked."""
+
+    _head_bytes: int | None = 0  # None within a body
+
+    def data_received(self, data: bytes) -> None:
+        if self._head_bytes is not None:
+            self._head_bytes += len(data)
+        super().data_received(data)
+        if (self._head_bytes or 0) > _MOST_HEAD_BYTES and not self.transport.is_closing():
+            self.send_400_response("The request's headers pass the limit of 64 KiB.")
+
+    def on_headers_complete(self) -> None:
+        self._head_bytes = None
+        super().on_headers_complete()
+
+    def on_message_complete(self) -> None:
+        self._head_bytes = 0
+        super().on_message_complete()
 
 
 @contextmanager
@@ -54,6 +77,7 @@ def serve(settings: Settings, listener: socket.socket) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
+        http=_BoundedHead,
         ws="none",
         timeout_keep_alive=75,
         timeout_graceful_shutdown=_GRACE_SECONDS,

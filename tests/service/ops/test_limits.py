@@ -3,6 +3,7 @@
 import io
 import select
 import signal
+import socket
 import struct
 import zipfile
 from contextlib import ExitStack, contextmanager
@@ -65,6 +66,13 @@ def test_a_body_may_reach_the_limit_and_not_pass_it(http, body):
     refused(answer, 413, "DASWATCH_MAX_BODY_MB")
     assert http.get("/v1/streams/well").json()["next_sample"] == 0
     assert http.post(FRAMES, content=body(BODY), headers=headers).status_code == 202
+
+
+def test_headers_that_never_end_are_cut_off(guarded):
+    address = guarded.http.base_url
+    with socket.create_connection((address.host, address.port), timeout=60) as connection:
+        connection.sendall(b"GET /healthz HTTP/1.1\r\nX-Long: " + b"a" * (64 << 10))
+        assert connection.recv(4096).startswith(b"HTTP/1.1 400")
 
 
 def test_a_stated_length_is_refused_before_the_body_comes(guarded):
