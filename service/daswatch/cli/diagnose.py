@@ -2,19 +2,23 @@
 
 import json
 import sys
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from daswatch.cli import options
+from daswatch.cli.arguments import check_outputs
 from mvlsw import InputError
+
+if TYPE_CHECKING:
+    from daswatch.sources import ReadOptions
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
+@options.reads_files
 def command(
     file: Annotated[Path, typer.Argument(help="A vendor file, HDF5, .npy, .npz, CSV or TSV.")],
     channels: Annotated[
@@ -34,30 +38,21 @@ def command(
         bool, typer.Option("--table", help="List every channel, even if there are over 32.")
     ] = False,
     plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the findings.")] = None,
-    rate: options.Rate = None,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.DecimalMark = None,
-    header: options.Header = None,
-    time_column: options.TimeColumn = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Say whether a stretch is steady, where it changes, and which channels are only noise."""
-    given = locals()
     from rich.console import Console
     from rich.progress import track
 
     from daswatch.diagnosis import Limits, Source, diagnose, read_excerpt
     from daswatch.diagnosis.text import as_text, printable
-    from daswatch.sources import ReadOptions, open_recording
+    from daswatch.sources import open_recording
 
     if plot is not None:
         _check_plot(plot, file)
         from daswatch.diagnosis.plot import draw
 
-    reading = ReadOptions(**{f.name: given[f.name] for f in fields(ReadOptions) if f.name in given})
     limits = Limits(samples=2**18, values=2**23, channels=8192)
     with open_recording(file, reading) as recording:
         for note in recording.notes:
@@ -86,8 +81,6 @@ def command(
 
 
 def _check_plot(plot: Path, file: Path) -> None:
-    """Refuse now what would otherwise fail, or do harm, after the work is done."""
     if plot.suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"end the name of the plot in one of {', '.join(_PLOT_FORMATS)}", "plot")
-    if plot.is_dir() or not plot.parent.is_dir() or plot.resolve() == file.resolve():
-        raise InputError(f"cannot write {plot}: name a new file in a folder that exists", "plot")
+    check_outputs([plot], inputs=[file])

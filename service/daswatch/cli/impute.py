@@ -3,12 +3,16 @@
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from daswatch.cli import options
+from daswatch.cli.arguments import check_outputs
 from mvlsw import InputError
+
+if TYPE_CHECKING:
+    from daswatch.sources import ReadOptions
 
 MOST_VALUES = 250_000_000
 _MOST_NAMED = 20
@@ -20,6 +24,7 @@ class Method(StrEnum):
     FORWARD_BACKWARD = "forward-backward"
 
 
+@options.reads_files
 def command(
     file: Annotated[Path, typer.Argument(help="A table, an array or a vendor's file.")],
     output: Annotated[
@@ -37,32 +42,14 @@ def command(
         typer.Option(help="Also write each value's standard deviation, 0 where it was observed."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")] = False,
-    rate: options.Rate = None,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.DecimalMark = None,
-    header: options.Header = None,
-    time_column: options.TimeColumn = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Fill the gaps in a file, and write a copy in the same format."""
     import mvlsw
     from daswatch.rewrite import Rewriter
-    from daswatch.sources import ReadOptions, open_recording
+    from daswatch.sources import open_recording
 
-    reading = ReadOptions(
-        rate=rate,
-        dataset=dataset,
-        axes=axes,
-        delimiter=delimiter,
-        decimal=decimal,
-        header=header,
-        time_column=time_column,
-        date_order=date_order,
-        encoding=encoding,
-    )
     with open_recording(file, reading) as recording:
         _check_size(file, *recording.shape)
         samples = recording.read()
@@ -74,7 +61,8 @@ def command(
         if rewriter.suffix != file.suffix:
             _warn(f"this {recording.format} file cannot be written back, so the copy is .npz")
     paths = [output, std] if std else [output]
-    _check_outputs(file, paths, force)
+    check_outputs(paths, inputs=[file])
+    _check_replaceable(paths, force)
     writers = [rewriter.writer(path) for path in paths]
 
     result = mvlsw.impute(samples, method.value)
@@ -97,16 +85,8 @@ def _check_size(file: Path, rows: int, channels: int) -> None:
         )
 
 
-def _check_outputs(file: Path, paths: list[Path], force: bool) -> None:
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("the output and --std are one file: give each its own name", "std")
-    for path in paths:
-        if not path.parent.is_dir():
-            raise InputError(f"there is no folder {path.parent}: create it first", "output")
-        if not path.exists():
-            continue
-        if path.samefile(file):
-            raise InputError(f"{path} is the input, which is kept: choose another name", "output")
+def _check_replaceable(paths: list[Path], force: bool) -> None:
+    for path in filter(Path.exists, paths):
         if not path.is_file():
             raise InputError(f"{path} is not an ordinary file: name one", "output")
         if not force:

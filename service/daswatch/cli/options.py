@@ -1,6 +1,9 @@
 """Options that several commands share."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
@@ -90,3 +93,35 @@ Encoding = Annotated[
         rich_help_panel=_TABLES,
     ),
 ]
+
+_READ_OPTIONS = {
+    "rate": Rate,
+    "dataset": Dataset,
+    "axes": Axes,
+    "delimiter": Delimiter,
+    "decimal": DecimalMark,
+    "header": Header,
+    "time_column": TimeColumn,
+    "date_order": DateOrder,
+    "encoding": Encoding,
+}
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the readers' flags, which reach it together as ``reading``."""
+
+    @wraps(command)
+    def with_flags(**given: Any) -> None:
+        from daswatch.sources import ReadOptions
+
+        reading = ReadOptions(**{name: given.pop(name) for name in _READ_OPTIONS})
+        command(**given, reading=reading)
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    parameters += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in _READ_OPTIONS.items()
+    ]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_flags

@@ -1,7 +1,6 @@
 """``daswatch scan``: judge a file with no server."""
 
 import json
-import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from daswatch.cli import options
+from daswatch.cli.arguments import check_outputs, parse_channels, parse_zones
 from mvlsw import InputError
 
 if TYPE_CHECKING:
-    from mvlsw.results import Zone
+    from daswatch.sources import ReadOptions
 
 
 def _output(flag: str, text: str, **more: Any) -> Any:
@@ -23,6 +23,7 @@ def _judging(flag: str, text: str, **more: Any) -> Any:
     return typer.Option(flag, help=text, rich_help_panel="Judging", **more)
 
 
+@options.reads_files
 def command(
     file: Annotated[Path, typer.Argument(help="A vendor file, HDF5, .npy, .npz, CSV or TSV.")],
     as_json: Annotated[bool, _output("--json", "Print JSON instead of a table.")] = False,
@@ -57,42 +58,24 @@ def command(
     warmup: Annotated[int | None, _judging("--warmup", "Samples to learn a baseline from.")] = None,
     max_gap: Annotated[int | None, _judging("--max-gap", "The most samples to fill.")] = None,
     threads: Annotated[int, _judging("--threads", "Threads for the detector.", min=1, max=256)] = 1,
-    rate: options.Rate = None,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.DecimalMark = None,
-    header: options.Header = None,
-    time_column: options.TimeColumn = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Find the stripes, disturbances, dead channels and gaps in a file. Needs no server."""
     from daswatch.scanning import Scan, report
-    from daswatch.sources import ReadOptions, open_recording
+    from daswatch.sources import open_recording
     from mvlsw.pipeline import PipelineSettings
 
     if model is None and model_channels is not None:
         raise InputError("--model-channels goes with --model FILE", "model_channels")
-    _check_outputs([plot, probabilities], inputs=[file, model])
-    reading = ReadOptions(
-        rate=rate,
-        dataset=dataset,
-        axes=axes,
-        delimiter=delimiter,
-        decimal=decimal,
-        header=header,
-        time_column=time_column,
-        date_order=date_order,
-        encoding=encoding,
-    )
+    check_outputs([plot, probabilities], inputs=[file, model])
     with ExitStack() as stack:
         recording = stack.enter_context(open_recording(file, reading))
         settings = PipelineSettings(
             channels=recording.shape[1],
             sample_rate=recording.require_rate(),
             start_time_ns=recording.start_time_ns,
-            zones=_parse_zones(zones),
+            zones=parse_zones(zones),
             hop=hop,
             sensitivity=sensitivity,
             warmup=warmup,
@@ -103,7 +86,7 @@ def command(
         )
         scan = Scan(file, recording, settings, threads)
         if model is not None:
-            scan.use_model(model, _parse_channels(model_channels))
+            scan.use_model(model, parse_channels(model_channels))
         if plot is not None:
             from daswatch.scanning.plot import Plot
 
@@ -123,43 +106,3 @@ def command(
         report.print_table(scan.result())
     if plot is not None:
         picture.save()
-
-
-def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Refuse now what would otherwise fail, or do harm, at the end of a long scan."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: name a file in a folder that exists")
-        if path.resolve() in taken:
-            raise InputError(f"{path} is named twice, and would be overwritten: choose another")
-        taken.add(path.resolve())
-
-
-def _parse_zones(text: str | None) -> "int | list[Zone] | None":
-    from mvlsw.results import Zone
-
-    if text is None:
-        return None
-    if text.strip().isdecimal():
-        return int(text)
-    zones = []
-    for part in text.split(","):
-        match = re.fullmatch(r"(?:(.+)=)?\s*(\d+)\s*-\s*(\d+)", part.strip())
-        if not match:
-            raise InputError(
-                f"cannot read the zone {part!r}: give --zones a count, or NAME=FIRST-LAST,...",
-                "zones",
-            )
-        name, first, last = match.groups()
-        zones.append(Zone((name or f"{first}-{last}").strip(), int(first), int(last)))
-    return zones
-
-
-def _parse_channels(text: str | None) -> list[int] | None:
-    try:
-        return None if text is None else [int(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--model-channels takes numbers with commas between, not {text!r}", "model_channels"
-        ) from None

@@ -1,16 +1,20 @@
 """``daswatch send``: feed a stream from a file, a watched folder or a live interrogator."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from daswatch.cli import options
 
+if TYPE_CHECKING:
+    from daswatch.sources import ReadOptions
+
 _STREAM = "The stream"
 _FOLDERS = "Folders and feeds"
 
 
+@options.reads_files
 def command(
     source: Annotated[
         str, typer.Argument(help="A file, a folder to watch, or optodas://host:port.")
@@ -120,36 +124,18 @@ def command(
             rich_help_panel=_FOLDERS,
         ),
     ] = None,
-    rate: options.Rate = None,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.DecimalMark = None,
-    header: options.Header = None,
-    time_column: options.TimeColumn = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Send a file, a watched folder or a live OptoDAS feed to a running service."""
     from daswatch.cli.sending import Job, stream_settings
-    from daswatch.sources import ReadOptions
     from daswatch.sources.folder import WatchOptions
 
     Job(
         source=source,
         stream=stream,
         settings=stream_settings(model, model_channels, sensitivity, differentiate),
-        reading=ReadOptions(
-            rate=rate,
-            dataset=dataset,
-            axes=axes,
-            delimiter=delimiter,
-            decimal=decimal,
-            header=header,
-            time_column=time_column,
-            date_order=date_order,
-            encoding=encoding,
-        ),
+        reading=reading,
         watching=WatchOptions(
             pattern=pattern, settle=settle, wait=wait, flush_after=flush_after, once=once
         ),

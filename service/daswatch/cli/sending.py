@@ -9,6 +9,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
+from daswatch.cli.arguments import parse_channels
 from daswatch.client import Client, ServiceError
 from daswatch.client.answers import Settings
 from daswatch.sources import ReadOptions, open_recording
@@ -33,10 +34,7 @@ def stream_settings(
     if sensitivity is not None:
         settings["sensitivity"] = sensitivity
     if channels is not None:
-        try:
-            settings["model_channels"] = [int(part) for part in channels.split(",")]
-        except ValueError:
-            raise InputError("write --model-channels as 0,40,80,120", "model_channels") from None
+        settings["model_channels"] = parse_channels(channels)
     return settings
 
 

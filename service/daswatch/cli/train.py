@@ -3,13 +3,16 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from daswatch.cli import options
-from daswatch.cli.scan import _check_outputs, _parse_channels, _parse_zones
+from daswatch.cli.arguments import check_outputs, parse_channels, parse_zones
 from mvlsw import InputError
+
+if TYPE_CHECKING:
+    from daswatch.sources import ReadOptions
 
 
 def _option(panel: str, flag: str, metavar: str | None, text: str) -> Any:
@@ -19,6 +22,7 @@ def _option(panel: str, flag: str, metavar: str | None, text: str) -> Any:
 _LABELS, _MODEL, _RESULT = "Labels", "The model", "Result"
 
 
+@options.reads_files
 def command(
     files: Annotated[
         list[Path] | None,
@@ -82,22 +86,14 @@ def command(
     as_json: Annotated[bool, _option(_RESULT, "--json", None, "Print JSON, not text.")] = False,
     url: options.Url = options.DEFAULT_URL,
     token: options.Token = None,
-    rate: options.Rate = None,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.DecimalMark = None,
-    header: options.Header = None,
-    time_column: options.TimeColumn = None,
-    date_order: options.DateOrder = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Train a classifier from labelled samples, and show its cross-validated accuracy."""
     from daswatch.labelled import Lessons
     from daswatch.scanning.report import printable
-    from daswatch.sources import ReadOptions
 
-    files, labels, channels = files or [], labels or [], _parse_channels(model_channels)
+    files, labels, channels = files or [], labels or [], parse_channels(model_channels)
     chosen = {**_parse_pairs(settings or [], "--set"), "method": method}
     if background is not None:
         chosen["background"] = background
@@ -108,23 +104,12 @@ def command(
         if url != options.DEFAULT_URL:
             raise InputError("give --name to train on the service, or --output to train here")
         output = Path(f"{files[0].stem}.model")
-    _check_outputs([output], inputs=[*files, *labels])
+    check_outputs([output], inputs=[*files, *labels])
     if stream is not None:
         examples = None
         chosen |= {"stream": stream, "model_channels": channels}
     else:
-        reading = ReadOptions(
-            rate=rate,
-            dataset=dataset,
-            axes=axes,
-            delimiter=delimiter,
-            decimal=decimal,
-            header=header,
-            time_column=time_column,
-            date_order=date_order,
-            encoding=encoding,
-        )
-        reads, parsed = chosen.get("reads"), _parse_zones(zones)
+        reads, parsed = chosen.get("reads"), parse_zones(zones)
         lessons = Lessons(reading, reads, channels, parsed, differentiate, rest, background)
         lessons.add_files(files, labels)
         for note in dict.fromkeys(lessons.notes):

@@ -24,7 +24,8 @@ def pack_block(block: Rows | Tile) -> bytes:
 
 def _unpack_rows(data: bytes) -> Rows:
     state = unpack("block of rows", keys.FORMAT, data)
-    return Rows(**state | {"classes": tuple(state["classes"]), "zones": tuple(state["zones"])})
+    state.update(classes=tuple(state["classes"]), zones=tuple(state["zones"]))
+    return Rows(**state)
 
 
 def _unpack_tile(data: bytes) -> Tile:
