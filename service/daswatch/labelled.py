@@ -18,7 +18,7 @@ from mvlsw import InputError
 from mvlsw._checks import as_series
 from mvlsw.classify.examples import usual_background
 from mvlsw.classify.settings import MAX_CHANNELS, MAX_VALUES, STACKS
-from mvlsw.fibre.teach import zone_stacks, zones_within
+from mvlsw.fibre.teach import zone_stacks, zones_labelled
 from mvlsw.fibre.zones import make_zones
 from mvlsw.pipeline.differentiate import differentiate
 from mvlsw.results import Zone
@@ -124,7 +124,7 @@ class Lessons:
             marked = np.full(series.shape[:2], len(names) - 1)
             # Where ranges overlap, the shorter is the more particular.
             for each in sorted(within, key=lambda each: each.start - each.stop):
-                places = zones_within(zones, each.first_channel, each.last_channel)
+                places = zones_labelled(zones, each.first_channel, each.last_channel)
                 marked[each.start - start : each.stop - start, places] = codes[each.label]
             for place in range(len(zones)):
                 self._keep_labelled(series[:, place], names[marked[:, place]])

@@ -32,7 +32,7 @@ def examples_from(
             "give one label a sample",
             "labels",
         )
-    chosen = [zones[place] for place in zones_within(zones, first_channel, last_channel)]
+    chosen = [zones[place] for place in zones_labelled(zones, first_channel, last_channel)]
     stacks = zone_stacks([x], chosen)
     labels = np.broadcast_to(label, len(x))
     return [stacks[:, place].copy() for place in range(len(chosen))], [labels] * len(chosen)
@@ -52,7 +52,7 @@ def zone_stacks(pieces: Iterable[np.ndarray], zones: Sequence[Zone]) -> np.ndarr
     return np.concatenate(parts)
 
 
-def zones_within(
+def zones_labelled(
     zones: Sequence[Zone], first_channel: int | None, last_channel: int | None
 ) -> list[int]:
     """The places of the zones that a label covers: at least half of each, or else the most."""

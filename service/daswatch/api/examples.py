@@ -13,7 +13,7 @@ from daswatch.store.streams import Stream, StreamState
 from mvlsw import InputError
 from mvlsw._state import State
 from mvlsw.classify.examples import as_label
-from mvlsw.fibre.teach import examples_from, zones_within
+from mvlsw.fibre.teach import examples_from, zones_labelled
 from mvlsw.fibre.zones import make_zones
 from mvlsw.pipeline.differentiate import differentiate
 from mvlsw.results import Zone
@@ -26,7 +26,7 @@ _MARGIN = 64
 
 def _zones(stream: Stream, label: Label) -> list[Zone]:
     zones = make_zones(stream.settings.channels, stream.settings.for_pipeline().zones)
-    return [zones[i] for i in zones_within(zones, label.first_channel, label.last_channel)]
+    return [zones[i] for i in zones_labelled(zones, label.first_channel, label.last_channel)]
 
 
 def cut_out(store: Store, state: StreamState, label: Label) -> tuple[Label, State]:

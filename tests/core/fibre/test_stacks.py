@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mvlsw import InputError
 from mvlsw.fibre.stacks import Stacker
-from mvlsw.fibre.teach import examples_from, zones_within
+from mvlsw.fibre.teach import examples_from, zones_labelled
 from mvlsw.results import Zone
 from tests.naive import classify as naive
 
@@ -49,7 +49,7 @@ def test_a_short_example_has_stacks_from_its_second_sample():
     [(None, None, [0, 1]), (0, 24, [0]), (11, 35, [0, 1]), (20, 25, [1]), (30, None, [1])],
 )
 def test_a_label_takes_the_zones_that_it_mostly_covers(first, last, places):
-    assert zones_within(ZONES[:2], first, last) == places
+    assert zones_labelled(ZONES[:2], first, last) == places
 
 
 @pytest.mark.parametrize(
