@@ -13,6 +13,7 @@ from mvlsw.fibre.moveout import in_step
 HINT = 4.0  # nats: a span whose quick estimate stays below this is not searched
 
 _BREAK = 8.0  # nats against a stripe that end a burst, counted as if the noise were white
+_STRONG = 10.0  # nats a coefficient: such a burst does not fade by chance, so half as much ends it
 _CAP = 1e4  # on one coefficient's excess, so that sums keep their precision
 _SLACK = 2  # samples by which a known stripe's edges may be wrong
 _NEAR = 4  # coefficients between a known stripe and a burst that continues it
@@ -64,9 +65,10 @@ def _next_burst(excess: np.ndarray, temper: f32, pause: f32, t: int) -> tuple[in
         value = excess[t]
         total += temper * (SLOPE * value - COST) if value == value else -temper / f32(8)
         t += 1
+        strong = best > _STRONG * temper * (stop - start)
         if total > best:
             stop, best = t, total
-        elif total <= 0 or best - total > pause:
+        elif total <= 0 or best - total > (pause / 2 if strong else pause):
             if best >= HINT:
                 break
             start, stop, total, best = t, t, f32(0), f32(0)

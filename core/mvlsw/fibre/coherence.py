@@ -172,7 +172,9 @@ def _learn(state: Spans, means: np.ndarray, memory: int) -> None:
         reach = f32(4) * np.sqrt(f32(2 / CELL) * state.time[band])
         for span in range(means.shape[1]):
             level, now, age = state.level[band, span], means[band, span], state.age[band, span]
-            if now[VALID] == 0:
+            # A fibre that has gone quiet keeps its baseline, as its channels do.
+            quiet = means[0, span, RESIDUAL] < state.level[0, span, RESIDUAL] / f32(4)
+            if now[VALID] == 0 or (quiet and age > 0):
                 continue
             # While the blocks disagree unusually, a disturbance is passing: barely learn.
             calm = age < 8 or now[SCATTER] < (f32(1) + reach) * level[SCATTER]

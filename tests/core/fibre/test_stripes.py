@@ -132,6 +132,13 @@ def test_filled_values_raise_nothing_and_hide_no_stripe(share, whole_rows):
     assert matches(events, starts, 48) == events
 
 
+@pytest.mark.parametrize("until", [12_000, None])
+def test_a_quiet_spell_does_not_make_the_usual_common_mode_a_stripe(until):
+    x = noise(22_000, 32, common=0.5)
+    x[2000:until] *= 0.1
+    assert [event.kind for event in detect(x, 50.0)] == ["disturbance"]
+
+
 def test_sensitivity_trades_weak_stripes_for_silence():
     x, _ = inject(noise(6000, common=0.25), 0.9, 48, seed=0, spacing=400)
     low, usual, high = (len(of_kind(detect(x, sensitivity=s), "stripe")) for s in (0.05, 0.5, 0.8))
