@@ -5,6 +5,7 @@ that threads are compared by the clock, which needs two idle cores.
 """
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
@@ -35,6 +36,12 @@ def case(quiet, timed=None, filled=None, threads=1):
     return run
 
 
+def side_by_side(*runs):
+    """Unrelated detectors in a thread each: what the machine's second core is worth just now."""
+    pool = ThreadPoolExecutor(len(runs))
+    return lambda: sum(future.result() for future in [pool.submit(run) for run in runs])
+
+
 def swt(x, axis):
     def run():
         pywt.swt(x, "haar", level=6, axis=axis)
@@ -52,6 +59,7 @@ def cases():
     return {
         "1,024 channels": case(quiet),
         "two threads": case(quiet, threads=2),
+        "two detectors": side_by_side(case(quiet), case(quiet)),
         "10,240 channels": case(frames(10_240, 4)),
         "256 channels": case(frames(256, 40)),
         "int16": case(counts),
@@ -95,6 +103,8 @@ def main():
         f"  and on a copy stored channel by channel: {one / rate['pywt.swt, by channel']:.1f} times"
     )
     print(f"two threads: {gain:.2f} times one (target 1.6)")
+    ceiling = by_clock["two detectors"] / by_clock["1,024 channels"]
+    print(f"  two unrelated detectors, the most that this machine gives: {ceiling:.2f} times")
     print(f"cost a sample at 10,240 channels: {one / rate['10,240 channels']:.2f} (target 1.3)")
     warm_up()
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit
-from numba.extending import is_jitted
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic, is_jitted
 from numpy import float32 as f32
 
 # NaN marks a missing value, so of the fast-math flags only those that keep NaN are on. Kernels
@@ -40,6 +41,26 @@ def kernel(function: Callable[..., Any]) -> Any:
     files |= {Path(__file__).with_stem(name) for name in ("bands", "cells")}
     function.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, sorted(files)))):08x}"
     return njit(cache=True, **_OPTIONS)(function)
+
+
+def _prefetcher(writing: bool) -> Any:
+    @intrinsic
+    def prefetch(typing: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
+            shape = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+            hint = builder.module.declare_intrinsic("llvm.prefetch", [byte], shape)
+            address = builder.bitcast(builder.gep(data, arguments[1:]), byte)
+            builder.call(hint, [address, word(int(writing)), word(2), word(1)])  # level 2; data
+
+        return types.none(array, index), emit
+
+    return prefetch
+
+
+# These ask for the cache line at a flat index of an array, without waiting. Any index is harmless.
+prefetch, prefetch_to_write = _prefetcher(False), _prefetcher(True)
 
 
 @part

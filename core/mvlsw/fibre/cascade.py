@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw.fibre._kernel import copy, fill, known, part
+from mvlsw.fibre._kernel import copy, fill, known, part, prefetch
 from mvlsw.fibre.bands import CELL, SHARP
 
 DTYPES = tuple(map(np.dtype, (np.float32, np.int16, np.int32, np.float64)))
@@ -91,6 +91,15 @@ def read_cell(
         if len(filled):
             _hide(filled[at : at + len(gain)], previous, observed, out)
     fill(space.work[0, present * width :], f32(np.nan))
+
+
+@part
+def look_ahead(source: tuple, channels: int, first: int, stop: int, row: int, rows: int) -> None:
+    """Start to fetch a tile's part of some rows: they lie too far apart for the CPU to foresee."""
+    raw, size = source[0], len(source[0]) // (source[3] * channels)
+    for t in range(row, min(row + rows, source[3])):
+        for offset in range((t * channels + first) * size, (t * channels + stop) * size + 63, 64):
+            prefetch(raw, offset)
 
 
 @part

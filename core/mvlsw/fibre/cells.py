@@ -45,13 +45,18 @@ class Cells(NamedTuple):
 def make_cells(layout: Layout, count: int) -> Cells:
     channels, blocks = (count, layout.channels), (count, BANDS, layout.blocks)
     spans = (count, BANDS, len(layout.spans))
+
+    def by_block(values: int) -> np.ndarray:
+        # Stored block by block, so that threads do not write to the same cache line.
+        return np.empty((layout.blocks, count, BANDS, values), np.float32).transpose(1, 2, 0, 3)
+
     cells = Cells(
         rise=np.empty(channels, np.float32),
         flags=np.empty(channels, np.uint8),
         ago=np.empty(channels, np.int32),
         stacks=np.empty((*blocks, CELL), np.float32),
-        loudness=np.empty(blocks, np.float32),
-        changed=np.empty((*blocks, 3), np.float32),
+        loudness=by_block(1)[..., 0],
+        changed=by_block(3),
         excess=np.empty((*spans, CELL), np.float32),
         hint=np.empty(spans, np.float32),
         usual=np.empty(spans, np.float32),

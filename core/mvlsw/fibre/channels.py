@@ -1,8 +1,7 @@
 """The state of every channel, and the threads that take its tiles through the cascade."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +12,10 @@ from mvlsw.fibre.cells import Cells
 from mvlsw.fibre.layout import Layout
 from mvlsw.fibre.steady import quantile, spread, steady_level
 from mvlsw.fibre.survey import band_memory, survey
+from mvlsw.fibre.threads import relay
 from mvlsw.fibre.tiles import measure_tiles
+
+Frame = tuple[np.ndarray, np.ndarray | None]  # samples, and the mask of those that were filled
 
 _NO_POWERS = np.empty((0, 0, 0), np.float32)
 _NO_MASK = np.empty(0, bool)
@@ -21,16 +23,23 @@ _FLOOR = 1e-7  # of the first difference's power: below this lies float32's roun
 _WORTH_A_THREAD = 1 << 16  # samples
 
 
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    """Return helpers that all detectors share. The caller's own thread is one of ``threads``."""
-    return ThreadPoolExecutor(threads - 1, "detector")
-
-
 def _as_bytes(array: np.ndarray) -> np.ndarray:
     raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
     raw.flags.writeable = False  # one type for the kernel, whatever came in
     return raw
+
+
+def _sources(frames: Sequence[Frame], first: int, stop: int) -> list[tuple[int, tuple]]:
+    """Return these cells of the frames as the kernel takes them, each part with its first cell."""
+    sources, cell = [], 0
+    for x, filled in frames:
+        rows = slice(max(first - cell, 0) * CELL, max(stop - cell, 0) * CELL)
+        if len(part := x[rows]):
+            mask = _as_bytes(_NO_MASK if filled is None else filled[rows])
+            source = (_as_bytes(part), DTYPES.index(x.dtype), mask, len(part))
+            sources.append((max(first, cell), source))
+        cell += len(x) // CELL
+    return sources
 
 
 def _aligned(rows: int, columns: int, value: float = 0) -> np.ndarray:
@@ -53,7 +62,9 @@ class ChannelBank:
         self._threads = threads
         tiles, width, channels = len(layout.tile_edges) - 1, layout.tile_width, layout.channels
         used = min(threads, tiles)
-        self._shares = {n: np.array_split(np.arange(tiles), n) for n in (1, used - 1, used) if n}
+        self._tiles = np.arange(tiles)
+        self._shares = np.array_split(self._tiles, used)
+        self._extras = np.array_split(self._shares[0], max(used - 1, 1))
         self._spaces = [
             Scratch(
                 work=_aligned(2, CELL * width),
@@ -82,45 +93,53 @@ class ChannelBank:
 
     def measure(
         self,
-        x: np.ndarray,
-        filled: np.ndarray | None,
+        frames: Sequence[Frame],
         position: int,
         cells: Cells,
         first_cell: int,
         then: Callable[[int, int], None],
         powers: np.ndarray = _NO_POWERS,
     ) -> None:
-        """Measure ``x`` into ``cells``. A last cell that is not whole is padded as unobserved.
+        """Measure frames of whole cells into ``cells``. The last may be short, and is padded.
 
-        ``then(first, stop)`` is called in this thread for the cells of ``x``, in order. It cannot
-        be shared out, so the other threads measure the last few cells while it does the rest.
+        ``then(first, stop)`` is called in this thread for the frames' cells, in order, once they
+        are measured.
         """
-        count, edges = -(-len(x) // CELL), (self._layout.tile_edges, self._layout.block_edges)
+        layout, length = self._layout, sum(len(x) for x, _ in frames)
+        count, edges = -(-length // CELL), (layout.tile_edges, layout.block_edges)
 
-        def jobs(first: int, stop: int, threads: int) -> list[Callable[[], None]]:
-            rows = slice(first * CELL, stop * CELL)
-            mask = _as_bytes(_NO_MASK if filled is None else filled[rows])
-            source = (_as_bytes(x[rows]), DTYPES.index(x.dtype), mask, len(x[rows]))
-            run = partial(measure_tiles, source, position + rows.start, edges, self._limits)
-            return [
-                partial(run, self.state, cells, first_cell + first, powers, tiles, space)
-                for tiles, space in zip(self._shares[threads], self._spaces, strict=False)
-            ]
+        def run(tiles: np.ndarray, first: int, stop: int, space: Scratch) -> None:
+            for cell, source in _sources(frames, first, stop):
+                measure_tiles(
+                    source, position + cell * CELL, edges, self._limits, self.state, cells,
+                    first_cell + cell, powers[cell:], tiles, space,
+                )  # fmt: skip
 
-        threads = len(self._spaces) if x.size >= _WORTH_A_THREAD else 1
-        # ``then`` costs about as much for a span as the cascade does for 15 channels.
-        serial = 15 * len(self._layout.spans) * (threads - 1) * (len(powers) == 0)
-        early = count - count * serial // (serial + self._layout.channels)
-        self._together(jobs(0, early, threads))
-        if early < count:
-            self._together([partial(then, 0, early), *jobs(early, count, threads - 1)])
-        then(early if early < count else 0, count)
+        if len(self._spaces) == 1 or length * layout.channels < _WORTH_A_THREAD:
+            run(self._tiles, 0, count, self._spaces[0])
+            then(0, count)
+        else:
+            self._share_out(run, then, count)
 
-    def _together(self, jobs: Sequence[Callable[[], None]]) -> None:
-        running = [_pool(self._threads).submit(job) for job in jobs[1:]]
-        jobs[0]()
-        for future in running:
-            future.result()
+    def _share_out(self, run: Callable[..., None], then: Callable[..., None], count: int) -> None:
+        """Give each thread its tiles. Helpers also take this thread's, for the last few cells."""
+        (tiles, *shares), (space, *spaces) = self._shares, self._spaces
+        # ``then`` costs about as much for a span as the cascade does for 11 channels.
+        serial = 11 * len(self._layout.spans) * len(shares)
+        kept = count - count * serial // (serial + self._layout.channels)
+        early = max(kept - 3 - count // 16, 0)  # helpers start late, and ``then`` must not wait
+        helpers = [
+            (
+                partial(run, share, 0, early, theirs),
+                partial(run, share, early, count, theirs),
+                partial(run, extra, kept, count, theirs),
+            )
+            for share, extra, theirs in zip(shares, self._extras, spaces, strict=True)
+        ]
+        relay(
+            (partial(run, tiles, 0, kept, space), partial(then, 0, early)), helpers, self._threads
+        )
+        then(early, count)
 
     def recoveries(self) -> np.ndarray:
         """Return the sample at which each dead channel began to recover, or -1."""
@@ -176,7 +195,7 @@ class ChannelBank:
         state, powers = self.state, np.empty((-(-len(x) // CELL), *self.state.age.shape), "f4")
         saved = [array.copy() for array in state]
         self.interrupt(0)
-        self.measure(x, filled, 0, cells, 0, lambda first, stop: None, powers)
+        self.measure([(x, filled)], 0, cells, 0, lambda first, stop: None, powers)
         for array, copy in zip(state, saved, strict=True):
             array[:] = copy
         return powers

@@ -7,7 +7,7 @@ import numpy as np
 from mvlsw._state import State
 from mvlsw.fibre.bands import CELL
 from mvlsw.fibre.cells import BATCH, REACH, Cells, blank, make_cells, shift
-from mvlsw.fibre.channels import ChannelBank
+from mvlsw.fibre.channels import ChannelBank, Frame
 from mvlsw.fibre.dead import DeadTracker
 from mvlsw.fibre.disturbances import DisturbanceTracker
 from mvlsw.fibre.layout import Layout
@@ -53,7 +53,8 @@ class Judge:
         self._dead = DeadTracker(layout, self._ledger, 2 * timing.hold)
         self._rows = RowMaker(layout, hop)
         self._batch = min(max(_BATCH_SAMPLES // (CELL * layout.channels), 16), BATCH)
-        self._cells = make_cells(layout, 3 * REACH + 1 + self._batch)
+        self._cells = make_cells(layout, 2 * REACH + 1 + self._batch)
+        self._queue: list[Frame] = []  # taken and not measured
         self._waiting = 0  # cells measured and not judged; they begin at cell REACH
         self._judged = 0  # samples
         self._finished: list[Rows] = []
@@ -70,19 +71,24 @@ class Judge:
 
     def learn(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
         """Set the baselines from a warm-up. Returns whether there was enough signal in it."""
+        self._advance()
         return learn_baselines(x, filled, self._layout, self._channels, self._spans)
 
     def take(self, x: np.ndarray, filled: np.ndarray | None) -> None:
-        """Take the next samples. Unless they are whole cells, ``interrupt`` must follow."""
+        """Take the next samples. Unless they are whole cells, ``interrupt`` must follow.
+
+        They are not copied, and may be read until the next ``collect``.
+        """
         for first in range(0, len(x), self._batch * CELL):
             rows = slice(first, first + self._batch * CELL)
-            count = -(-len(x[rows]) // CELL)
-            if self._waiting + count > REACH + 1 + self._batch:
-                self._judge(self._waiting - REACH)
-            self._measure(x[rows], None if filled is None else filled[rows], count)
+            queued = sum(len(frame) for frame, _ in self._queue) + len(x[rows])
+            if self._waiting * CELL + queued > (REACH + 1 + self._batch) * CELL:
+                self._advance()
+            self._queue.append((x[rows], None if filled is None else filled[rows]))
 
     def interrupt(self, gap: int) -> None:
         """Judge to the last sample, and expect the next one ``gap`` samples later."""
+        self._advance()
         at = REACH + self._waiting
         blank(self._cells, at, at + REACH)
         self._judge(self._waiting)
@@ -99,8 +105,8 @@ class Judge:
             self._dead.close(self.measured, self._channels.recoveries())
 
     def collect(self) -> Verdicts:
-        """Judge the cells whose context is complete, and hand over all that is new."""
-        self._judge(self._waiting - REACH)
+        """Hand over the rows and events that are new."""
+        self._advance()
         rows, self._finished = self._finished, []
         return Verdicts(rows, self._ledger.collect())
 
@@ -134,15 +140,19 @@ class Judge:
         self._dead.restore(state["dead"])
         self._rows.restore(state["rows"])
 
-    def _measure(self, x: np.ndarray, filled: np.ndarray | None, count: int) -> None:
+    def _advance(self) -> None:
+        """Measure the samples taken, and judge the cells whose context is then complete."""
         cells, at = self._cells, REACH + self._waiting
 
         def judge_spans(first: int, stop: int) -> None:
             self._spans.judge(cells, at + first, at + stop)
 
-        self._channels.measure(x, filled, self.measured, cells, at, judge_spans)
-        self.measured += len(x)
-        self._waiting += count
+        frames, self._queue = self._queue, []
+        if length := sum(len(x) for x, _ in frames):
+            self._channels.measure(frames, self.measured, cells, at, judge_spans)
+            self.measured += length
+            self._waiting += -(-length // CELL)
+            self._judge(self._waiting - REACH)
 
     def _judge(self, count: int) -> None:
         if count <= 0:

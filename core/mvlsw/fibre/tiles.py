@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw.fibre._kernel import copy, fill, kernel, part
+from mvlsw.fibre._kernel import copy, fill, kernel, part, prefetch_to_write
 from mvlsw.fibre.bands import BANDS, CELL
 from mvlsw.fibre.baselines import (
     Channels,
@@ -14,13 +14,32 @@ from mvlsw.fibre.baselines import (
     sum_changed,
     weigh,
 )
-from mvlsw.fibre.cascade import OWN, Scratch, next_band, partial_power, read_cell, whole_power
+from mvlsw.fibre.cascade import (
+    OWN,
+    Scratch,
+    look_ahead,
+    next_band,
+    partial_power,
+    read_cell,
+    whole_power,
+)
 from mvlsw.fibre.cells import Cells
 from mvlsw.fibre.stacking import stack_block
+
+_AHEAD = -(-CELL // BANDS)  # rows of the next cell that are fetched during each band
+
+
+@part
+def _claim(out: np.ndarray, count: int) -> None:
+    """Start to take float32 results' cache lines back from the thread that last read them."""
+    for i in range(0, count + 15, 16):
+        prefetch_to_write(out, i)
 
 
 @part
 def _measure(
+    source: tuple,
+    next_row: int,
     state: Channels,
     tile: int,
     edges: np.ndarray,
@@ -33,8 +52,11 @@ def _measure(
     """Take the differences in ``space`` through every band. ``edges`` are of the tile's blocks."""
     first, stop, whole = edges[0], edges[-1], True
     rise, flags = cells.rise[cell, first:stop], cells.flags[cell, first:stop]
+    _claim(rise, len(rise))
     fill(space.rows[OWN], f32(-np.inf))
     for band in range(BANDS):
+        look_ahead(source, len(state.gain), first, stop, next_row + band * _AHEAD, _AHEAD)
+        _claim(cells.stacks[cell, band, first_block:], (len(edges) - 1) * CELL)
         d = space.work[next_band(band, state.history[tile], space.work)]
         whole = whole and whole_power(d, stop - first, space.power[band], space.valid[band])
         if not whole:
@@ -91,13 +113,15 @@ def measure_tiles(
     stay as they are.
     """
     tile_edges, block_edges = layout
-    for k in range(-(-source[3] // CELL)):
-        cell, end = first_cell + k, position + (k + 1) * CELL
-        for tile in tiles:
-            first_block = tile_edges[tile]
-            edges = block_edges[first_block : tile_edges[tile + 1] + 1]
+    for tile in tiles:
+        first_block = tile_edges[tile]
+        edges = block_edges[first_block : tile_edges[tile + 1] + 1]
+        for k in range(-(-source[3] // CELL)):
+            cell, end = first_cell + k, position + (k + 1) * CELL
             read_cell(source, k * CELL, state.previous, state.gain, edges[0], edges[-1], space)
-            _measure(state, tile, edges, first_block, end, space, cells, cell)
+            _measure(
+                source, (k + 1) * CELL, state, tile, edges, first_block, end, space, cells, cell
+            )
             if len(powers) == 0:
                 _adapt(state, edges, first_block, limits, space, cells, cell)
                 continue

@@ -36,7 +36,7 @@ def measured(x, filled=None, powers=True):
     level = np.random.default_rng(1).uniform(2e3, 5e4, bank.state.level.shape)
     bank.state.level[:], bank.state.age[:] = level, 100
     out = np.empty((COUNT * powers, BANDS, x.shape[1]), np.float32)
-    bank.measure(x, filled, 0, cells, 0, lambda first, stop: None, out)
+    bank.measure([(x, filled)], 0, cells, 0, lambda first, stop: None, out)
     return layout, level, cells, out
 
 
