@@ -76,6 +76,15 @@ def _check(settings: StreamSettings, store: Store) -> None:
     pipeline.set_model(Model.from_bytes(file), settings.model_channels)
 
 
+def _changed(settings: StreamSettings, changes: StreamChanges) -> StreamSettings:
+    """``settings`` with those of the live ones that ``changes`` gives."""
+    names = changes.model_fields_set & StreamChanges.model_fields.keys()
+    given = {name: getattr(changes, name) for name in names}
+    if given.get("model", settings.model) != settings.model:
+        given.setdefault("model_channels", None)
+    return StreamSettings.model_validate(settings.model_dump() | given)
+
+
 @router.get("", dependencies=READ)
 def list_streams(store: TheStore) -> dict[str, Any]:
     """Every stream, with its settings and state."""
@@ -86,14 +95,13 @@ def list_streams(store: TheStore) -> dict[str, Any]:
 def put_stream(
     id: Id, wanted: StreamSettings, store: TheStore, limits: TheSettings, response: Response
 ) -> dict[str, Any]:
-    """Create a stream. Repeating this is harmless, and may change what PATCH changes."""
+    """Create a stream. Repeating this is harmless, and changes what the same PATCH would."""
     if wanted.channels > limits.max_channels:
         raise InputError(
             f"{wanted.channels} channels pass the limit of {limits.max_channels}: split the fibre "
             "into streams, or raise DASWATCH_MAX_CHANNELS",
             "channels",
         )
-    _check(wanted, store)
     while True:
         was = store.streams.find(id)
         for name, value in was.settings.fixed().items() if was else ():
@@ -103,7 +111,10 @@ def put_stream(
                     "delete it first, or use another id",
                     name,
                 )
-        if store.streams.put(id, wanted, was):
+        # A sender that starts again must not undo what an operator has set since.
+        settings = _changed(was.settings, wanted) if was else wanted
+        _check(settings, store)
+        if store.streams.put(id, settings, was):
             response.status_code = 200 if was else 201
             return stream_json(store.streams.state(id))
 
@@ -111,12 +122,9 @@ def put_stream(
 @router.patch("/{id}", dependencies=ADMIN)
 def patch_stream(id: Id, changes: StreamChanges, store: TheStore) -> dict[str, Any]:
     """Change the settings that are given. No sample is lost."""
-    given = {name: getattr(changes, name) for name in changes.model_fields_set}
     while True:
         was = store.streams.get(id)
-        if given.get("model", was.settings.model) != was.settings.model:
-            given.setdefault("model_channels", None)
-        wanted = StreamSettings.model_validate(was.settings.model_dump() | given)
+        wanted = _changed(was.settings, changes)
         _check(wanted, store)
         if store.streams.put(id, wanted, was):
             return stream_json(store.streams.state(id))

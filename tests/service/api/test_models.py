@@ -180,3 +180,12 @@ def test_stripes_on_a_real_recording_are_told_from_an_earthquake(service, shared
     stream = Stream(service.http, name, 4, 100.0, model=name).send(x[2500:], rows=100)
     stream.flush()
     assert np.mean(verdicts(stream) == labels[2500:]) >= 0.9
+
+
+def test_a_sender_that_puts_its_stream_again_leaves_the_operators_settings(service, model, name):
+    stream, same = Stream(service.http, name, 8), {"channels": 8, "sample_rate": 1000}
+    changes = {"model": "two classes", "model_channels": [1, 4, 7], "sensitivity": 0.7}
+    ok(service.http.patch(stream.path, json=changes))
+    assert ok(service.http.put(stream.path, json=same)).items() >= changes.items()
+    state = ok(service.http.put(stream.path, json=same | {"model": None}))
+    assert [state[setting] for setting in changes] == [None, None, 0.7]
