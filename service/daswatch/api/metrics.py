@@ -54,7 +54,7 @@ class _Seen:
     @property
     def kinds(self) -> list[tuple[str, str]]:
         """Sources and kinds. A replaced model's classes go, which keeps the labels bounded."""
-        classes = [c for rows in self.latest if rows.source == "model" for c in rows.classes]
+        classes = [str(c) for rows in self.latest if rows.source == "model" for c in rows.classes]
         own = [("model", name) for name in dict.fromkeys([*classes, "unknown"])]
         return [*_BUILT_IN_KINDS, *(own if classes else [])]
 
@@ -184,7 +184,7 @@ def _probabilities(streams: dict[str, _Seen]) -> Metric:
     for stream_id, seen in streams.items():
         for rows in seen.latest:
             for name, value in zip(rows.classes, rows.values[-1].max(axis=0), strict=True):
-                metric.add_metric([stream_id, rows.source, name], float(value))
+                metric.add_metric([stream_id, rows.source, str(name)], float(value))
     return metric
 
 

@@ -50,11 +50,11 @@ def steps_json(
         )
 
 
-def _classes_to_come(stream: Stream, store: Store, source: Source) -> list[str]:
+def _classes_to_come(stream: Stream, store: Store, source: Source) -> list[Any]:
     if source == "detector":
         return list(CLASSES)
     record = store.models.find(stream.settings.model) if stream.settings.model else None
-    return [str(name) for name in record.description.get("classes", [])] if record else []
+    return record.description.get("classes", []) if record else []
 
 
 @router.get("/{id}/probabilities")

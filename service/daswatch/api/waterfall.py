@@ -31,7 +31,7 @@ def _highest(blocks: Iterable[Rows], tile: Tile) -> tuple[list[str], np.ndarray]
         # One pair for each row and each column that the row touches.
         row = np.repeat(np.arange(len(spans)), spans)
         column = first[row] + np.arange(len(row)) - (np.cumsum(spans) - spans)[row]
-        for name, values in zip(block.classes, block.values.max(axis=1).T, strict=True):
+        for name, values in zip(map(str, block.classes), block.values.max(axis=1).T, strict=True):
             np.fmax.at(curves.setdefault(name, np.full(columns, np.nan)), column, values[row])
     return list(curves), np.array(list(curves.values())).reshape(len(curves), columns).T
 

@@ -1,6 +1,7 @@
 """Turning a stream's entries into a batch of results, through its pipeline."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class Processor:
                     self._mark_trimmed_start(entry, batch.output)
                 batch.frame_rows[entry_id] = len(entry.samples)
             try:
-                batch.output.extend(self._apply(entry_id, entry))
+                batch.output.extend(self._labelled(self._apply(entry_id, entry)))
             except MemoryError:
                 raise  # the machine's fault, not the entry's
             except Exception as error:
@@ -99,6 +100,16 @@ class Processor:
             return Output()
         return self.pipeline.flush() if entry == "flush" else self.pipeline.release()
 
+    def _labelled(self, output: Output) -> Output:
+        """Give a model's rows its classes as they were trained: the pipeline has them as text."""
+        if self._model:
+            classes = tuple(self._model["classes"])
+            output.rows = [
+                replace(rows, classes=classes) if rows.source == "model" else rows
+                for rows in output.rows
+            ]
+        return output
+
     def _mark_trimmed_start(self, first: FrameEntry, output: Output) -> None:
         """Open a gap where frames were trimmed before any was read, taking them to be this size.
 
@@ -113,7 +124,7 @@ class Processor:
             frame = Frame(missing, start_time_ns=max(0, first.start_time_ns - span_ns))
         else:
             return
-        output.extend(self.pipeline.push(frame))
+        output.extend(self._labelled(self.pipeline.push(frame)))
 
     def _follow_settings(self, output: Output) -> bool:
         """Take up changed settings and a new version of the model. True if a commit is due."""
@@ -133,7 +144,7 @@ class Processor:
         name, channels = self.stream.settings.model, self.stream.settings.model_channels
         if name is None:
             if self._model is not None:
-                output.extend(self.pipeline.set_model(None))
+                output.extend(self._labelled(self.pipeline.set_model(None)))
                 self._model = None
             return
         wanted = (self._store.models.get(name).file_id, channels)
@@ -141,8 +152,13 @@ class Processor:
             return
         data, version, file_id = self._store.models.file(name)
         model = Model.from_bytes(data)
-        output.extend(self.pipeline.set_model(model, channels))
-        self._model = {"file_id": file_id, "channels": channels, "version": version}
+        output.extend(self._labelled(self.pipeline.set_model(model, channels)))
+        self._model = {
+            "file_id": file_id,
+            "channels": channels,
+            "version": version,
+            "classes": model.classes,
+        }
         log.info(
             "took up a model", extra={"stream": self.stream.id, "model": name, "version": version}
         )

@@ -189,3 +189,20 @@ def test_a_sender_that_puts_its_stream_again_leaves_the_operators_settings(servi
     assert ok(service.http.put(stream.path, json=same)).items() >= changes.items()
     state = ok(service.http.put(stream.path, json=same | {"model": None}))
     assert [state[setting] for setting in changes] == [None, None, 0.7]
+
+
+def test_classes_that_are_numbers_stay_numbers(service, name):
+    x, labels = two_classes(2400, names=(2, 10))
+    assert train(service.http, name, x, labels)["classes"] == [2, 10]
+    stream = Stream(service.http, name, 3, model=name)
+    assert ok(stream.get("probabilities"))["classes"] == [2, 10]
+    stream.send(x).flush()
+    assert np.mean(verdicts(stream) == labels) > 0.9
+    assert {event["kind"] for event in stream.events(source="model")} <= {"2", "10"}
+    assert ok(stream.get("waterfall"))["classes"] == ["2", "10"]
+    assert f'class="10",source="model",stream="{name}"' in service.http.get("/metrics").text
+    stream.send(x[:1000], 2400)
+    wait_for(lambda: stream.state()["received_samples"] == 3400, "the frames")
+    ok(service.http.patch(stream.path, json={"model": None}))
+    stream.flush()
+    assert [page["classes"] for page in stream.pages(source="model")] == [[2, 10]]
