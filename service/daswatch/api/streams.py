@@ -42,14 +42,12 @@ def time_of(state: StreamState, sample: int) -> str | None:
 def stream_json(state: StreamState) -> dict[str, Any]:
     status = pipeline_status(state)
     model = state.status and state.status["model"]
-    # The sender's counter, which after a restart is not the stream's own.
-    placed = status["received_samples"] - status["counter_offset"]
     return {
         "id": state.stream.id,
         "created_ns": int(state.stream.created_ms) * 1_000_000,
         **state.stream.settings.model_dump(),
         **status,
-        "next_sample": placed if status["counter_offset"] else max(state.next_sample, placed),
+        "next_sample": state.next_sample,
         "backlog_frames": state.backlog_frames,
         "backlog_bytes": state.backlog_bytes,
         "last_frame_age": state.last_frame_age,

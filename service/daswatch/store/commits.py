@@ -31,6 +31,7 @@ class Batch:
     frame_rows: dict[str, int] = field(default_factory=dict)  # by entry id, for sound frames
     malformed: dict[str, str] = field(default_factory=dict)  # the reason, by entry id
     held: list[str] = field(default_factory=list)  # entries that the checkpoint refers to
+    next_sample: int = 0  # one past the last that is placed, by the sender's counter
     checkpoint: bytes = b""
     status: dict[str, Any] = field(default_factory=dict)
     error: str = ""
@@ -49,6 +50,7 @@ class Commits:
             "token": lease.token,
             "previous": lease.cursor,
             "meta": _meta(batch, cursor),
+            "next_sample": str(batch.next_sample),
             "checkpoint": values.add(batch.checkpoint),
             "entries": [
                 {"id": entry_id, "size": _size(fields), "is_frame": entry_id in batch.frame_rows}

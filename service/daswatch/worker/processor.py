@@ -171,6 +171,8 @@ class Processor:
             )
         batch.held = self.pipeline.held_tokens
         batch.checkpoint = self.pipeline.checkpoint()
-        batch.status = {"pipeline": self.pipeline.status(), "model": self._model}
+        status = self.pipeline.status()
+        batch.next_sample = status["received_samples"] - status["counter_offset"]
+        batch.status = {"pipeline": status, "model": self._model}
         batch.error = self._error
         return batch

@@ -75,3 +75,17 @@ def test_a_reset_learns_a_new_baseline(service, name):
     stream.send(10 * noise(4000, 32, seed=5), first=4000)
     assert stream.flush()["processed_samples"] == 8000
     assert [e for e in stream.events() if e["stop_sample"] > 4300] == []
+
+
+def test_next_sample_forgets_a_wild_counter(service, name):
+    stream, x = Stream(service.http, name, 8), noise(3000, 8)
+    stream.send(x[:1000]).send(x[1000:1500], 10**9).send(x[1500:], 1500)
+    assert stream.flush()["next_sample"] == 3000
+
+
+def test_next_sample_counts_held_frames_after_the_counter_restarts(service, name):
+    stream = Stream(service.http, name, 8, reorder_wait=60)
+    stream.send(noise(3000, 8)).flush()
+    state = stream.send(noise(1000, 8, seed=1)).flush()
+    assert (state["counter_restarts"], state["next_sample"]) == (1, 1000)
+    assert stream.send(noise(500, 8, seed=2), 1500).state()["next_sample"] == 2000

@@ -67,6 +67,11 @@ end
 
 add('accepted_samples', plan.direct_samples)
 for field, value in pairs(plan.meta) do redis.call('HSET', key.meta, field, value) end
+-- With nothing waiting or held the pipeline knows best: it sees through wild and restarted counters.
+local settled = plan.meta.held_from == '' and backlog_bytes() == 0
+if settled or tonumber(plan.next_sample) > counted('next_sample') then
+  redis.call('HSET', key.meta, 'next_sample', plan.next_sample)
+end
 redis.call('SET', key.checkpoint, ARGV[plan.checkpoint])
 trim_frames(plan.retain_sample_bytes)
 return 1
