@@ -8,9 +8,10 @@ from typing import Annotated, Any, TypeVar
 import anyio.to_thread
 from fastapi import Depends, Path, Query, Request
 from fastapi.security import HTTPBearer
+from pydantic import BeforeValidator
 
 from daswatch.errors import Busy, Forbidden, Unauthenticated
-from daswatch.schemas import MAX_NAME, MAX_SAMPLE, NAME_PATTERN
+from daswatch.schemas import MAX_NAME, NAME_PATTERN, Index
 from daswatch.settings import Settings
 from daswatch.store import Store
 from daswatch.store.streams import Stream
@@ -33,7 +34,8 @@ async def _settings(request: Request) -> Settings:
 TheStore = Annotated[Store, Depends(_store)]
 TheSettings = Annotated[Settings, Depends(_settings)]
 Id = Annotated[str, Path(min_length=1, max_length=MAX_NAME, pattern=NAME_PATTERN)]
-Sample = Annotated[int | None, Query(ge=0, le=MAX_SAMPLE)]
+# Empty means left out, as for a cursor: `?start=` is what some clients make of None.
+Sample = Annotated[Index | None, BeforeValidator(lambda v: None if v == "" else v), Query()]
 
 
 def _stream(id: Id, store: TheStore) -> Stream:

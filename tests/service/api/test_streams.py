@@ -89,3 +89,11 @@ def test_next_sample_counts_held_frames_after_the_counter_restarts(service, name
     state = stream.send(noise(1000, 8, seed=1)).flush()
     assert (state["counter_restarts"], state["next_sample"]) == (1, 1000)
     assert stream.send(noise(500, 8, seed=2), 1500).state()["next_sample"] == 2000
+
+
+def test_an_empty_bound_is_no_bound(service, name):
+    stream = Stream(service.http, name, 4).send(noise(600, 4))
+    stream.flush()
+    for part in ("probabilities", "samples"):
+        assert ok(stream.get(part, start="", stop="", cursor="")) == ok(stream.get(part))
+        assert refused(stream.get(part, start=-1), 422)["field"] == "start"
