@@ -3,7 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -124,6 +124,13 @@ class Broker:
         """The share of its memory limit that the fullest node uses; 0 where there is no limit."""
         nodes = [node for node in self._nodes("memory") if node.get("maxmemory")]
         return max((node["used_memory"] / node["maxmemory"] for node in nodes), default=0.0)
+
+    def largest_value(self) -> int:
+        """The most bytes that the server takes as one value."""
+        name, found = "proto-max-bulk-len", {}
+        with self.client() as client, suppress(redis.ResponseError):  # CONFIG may be barred
+            found = client.config_get(name)
+        return int(found.get(name, 512 << 20))
 
     def risks(self) -> list[str]:
         """The ways in which the server's own configuration could lose accepted frames."""

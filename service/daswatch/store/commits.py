@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
+from daswatch.errors import BrokerUnavailable
 from daswatch.settings import MIB, Settings
 from daswatch.store.broker import Broker
 from daswatch.store.entries import Fields, entry_order
@@ -11,6 +12,7 @@ from daswatch.store.events import Summary
 from daswatch.store.leases import Lease, LeaseLost
 from daswatch.store.series import pack_block
 from daswatch.store.streams import OVERHEAD
+from mvlsw import InputError
 from mvlsw.pipeline import Output
 
 LATENCY_BOUNDS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1.0", "2.5", "10.0", "60.0")
@@ -84,9 +86,23 @@ class Commits:
             "retain_events": self._settings.retain_events,
             "retain_sample_bytes": self._settings.retain_samples_mb * MIB,
         }
-        if not self._broker.run_on(lease.stream_id, "commit", json.dumps(plan), *values.items):
+        try:
+            done = self._broker.run_on(lease.stream_id, "commit", json.dumps(plan), *values.items)
+        except BrokerUnavailable:
+            self._check_fits(batch.checkpoint)
+            raise
+        if not done:
             raise LeaseLost
         lease.cursor = cursor
+
+    def _check_fits(self, checkpoint: bytes) -> None:
+        """A broker hangs up on a value that is too large, which would pass for an outage."""
+        if len(checkpoint) > (most := self._broker.largest_value()):
+            raise InputError(
+                f"its checkpoint of {len(checkpoint) / MIB:.1f} MiB passes the broker's limit of "
+                f"{most / MIB:g} MiB: raise proto-max-bulk-len and client-query-buffer-limit "
+                "there, or use a stream with a shorter warmup and max_gap"
+            )
 
     def _blocks(self, output: Output, values: "_Values") -> list[dict[str, Any]]:
         rows = [

@@ -51,6 +51,9 @@ def embedded_command(settings: Settings) -> list[str]:
         # Samples hardly compress, and each rewrite copies all that are retained.
         "rdbcompression": "no",
         "auto-aof-rewrite-min-size": "1gb",
+        # The checkpoint of a very wide stream holds its warm-up, and can pass the usual 512 MiB.
+        "proto-max-bulk-len": "4gb",
+        "client-query-buffer-limit": "4gb",
         "maxmemory": f"{settings.broker_memory_mb}mb",
         "maxmemory-policy": "noeviction",
     }

@@ -105,3 +105,16 @@ def test_workers_share_streams_and_hand_them_over(tmp_path):
         for stream in streams:
             stream.send(x[5020:], 5020).flush()
             assert stream.results() == whole.results()
+
+
+def test_a_checkpoint_too_large_for_the_broker_is_reported_and_nothing_is_lost(tmp_path):
+    with (
+        RedisServer(tmp_path, "--proto-max-bulk-len", "1mb") as server,
+        Daswatch(tmp_path, "serve", redis_url=server.url) as service,
+    ):
+        stream = Stream(service.http, "well", 512).send(noise(800, 512), rows=100)
+        assert "proto-max-bulk-len" in wait_for(lambda: stream.state()["error"], "the error")
+        with service.redis() as broker:
+            broker.config_set("proto-max-bulk-len", "512mb")
+        state = stream.flush()
+        assert (state["processed_samples"], state["samples_lost"], state["error"]) == (800, 0, None)
