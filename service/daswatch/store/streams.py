@@ -1,6 +1,7 @@
 """Streams: their settings, their state, and the adding of frames to them."""
 
 import json
+import sys
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
@@ -86,21 +87,43 @@ class Streams:
 
     def put(self, stream_id: str, settings: StreamSettings, was: Stream | None) -> bool:
         """Create or change a stream. False if somebody else has changed it since ``was``."""
-        load = settings.channels * settings.sample_rate
         limit = self._settings.max_streams
-        if not self._broker.run("register", [keys.STREAMS], stream_id, load, limit):
+        if not self._register(stream_id, settings, limit):
             raise Conflict(
                 f"the limit of {limit} streams is reached: delete one, or raise "
                 "DASWATCH_MAX_STREAMS",
                 "stream",
             )
         previous, wanted = was.stored if was else b"", settings.model_dump_json()
-        return bool(self._broker.run_on(stream_id, "configure", keys.FORMAT, previous, wanted))
+        done = self._broker.run_on(stream_id, "configure", keys.FORMAT, previous, wanted)
+        self._reconcile(stream_id)
+        return bool(done)
+
+    def _register(self, stream_id: str, settings: StreamSettings, limit: int) -> bool:
+        load = settings.channels * settings.sample_rate
+        return bool(self._broker.run("register", [keys.STREAMS], stream_id, load, limit))
+
+    def _reconcile(self, stream_id: str) -> None:
+        """Make the registry agree with the stream's own keys, and go on until it is seen to.
+
+        They lie in different slots, so no script can change both. A deletion that crossed a
+        creation would otherwise leave a stream that takes frames and that no worker knows of.
+        """
+        while True:
+            stream = self.find(stream_id)
+            with self._broker.client() as client:
+                if bool(client.hexists(keys.STREAMS, stream_id)) == (stream is not None):
+                    return
+                if stream is None:
+                    client.hdel(keys.STREAMS, stream_id)
+                else:
+                    self._register(stream_id, stream.settings, sys.maxsize)
 
     def delete(self, stream_id: str) -> None:
         with self._broker.client() as client:
             removed = client.unlink(*keys.stream_keys(stream_id))
             removed += client.hdel(keys.STREAMS, stream_id)
+        self._reconcile(stream_id)
         if not removed:
             raise unknown_stream(stream_id)
 
