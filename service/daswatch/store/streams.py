@@ -203,4 +203,5 @@ class Streams:
         return [json.loads(fields[b"about"]) for _, fields in letters]
 
     def shed(self, stream_id: str) -> None:
-        self._broker.run_on(stream_id, "shed")
+        rows, tiles = self._settings.retain_probabilities_mb, self._settings.retain_waterfall_mb
+        self._broker.run_on(stream_id, "shed", OVERHEAD, rows * MIB, tiles * MIB)

@@ -31,12 +31,9 @@ for _, placed in ipairs(plan.placed) do
 end
 
 for _, block in ipairs(plan.blocks) do
-  local series, field = key[block.series], block.series .. '_bytes'
-  local added = redis.call('ZADD', series, block.stop, ARGV[block.value])
-  local size = add(field, added * (#ARGV[block.value] + plan.overhead))
-  while size > block.limit and redis.call('ZCARD', series) > 1 do
-    size = add(field, -#redis.call('ZPOPMIN', series)[1] - plan.overhead)
-  end
+  local added = redis.call('ZADD', key[block.series], block.stop, ARGV[block.value])
+  add(block.series .. '_bytes', added * (#ARGV[block.value] + plan.overhead))
+  trim_series(block.series, block.limit, plan.overhead)
   if block.notice then announce('probabilities', block.notice) end
 end
 

@@ -56,3 +56,12 @@ local function trim_frames(limit)
     redis.call('ZREM', key.placed, first)
   end
 end
+
+-- Drop a series' oldest blocks down to `limit` bytes, but never its last.
+local function trim_series(part, limit, overhead)
+  local field = part .. '_bytes'
+  local size = counted(field)
+  while size > limit and redis.call('ZCARD', key[part]) > 1 do
+    size = add(field, -#redis.call('ZPOPMIN', key[part])[1] - overhead)
+  end
+end
