@@ -9,6 +9,9 @@ from mvlsw.pipeline.clock import Clock
 from mvlsw.pipeline.frames import Output
 from mvlsw.results import Event, Rows
 
+# A block is stored, paged, dropped and sent to live readers whole, so a long frame makes several.
+_BLOCK_ROWS = 4096  # counting each zone's
+
 
 class Stamper:
     """Times results by the stream's clock, if it has one."""
@@ -23,7 +26,7 @@ class Stamper:
         output.events = list({event.id: event for event in output.events}.values())
         if self._clock.anchors:
             output.events = [self._stamp_event(event) for event in output.events]
-            output.rows = [part for rows in output.rows for part in self._stamp_rows(rows)]
+        output.rows = [part for rows in output.rows for part in self._stamp_rows(rows)]
         return output
 
     def state(self) -> State:
@@ -47,7 +50,8 @@ class Stamper:
 
     def _stamp_rows(self, rows: Rows) -> Iterator[Rows]:
         """Split at anchors, so that each part's rows follow one another at the nominal rate."""
-        count, cuts = len(rows.values), set()
+        count = len(rows.values)
+        cuts = set(range(0, count, max(1, _BLOCK_ROWS // len(rows.zones))))
         for sample, _ in reversed(self._clock.anchors):
             if sample <= rows.start:
                 break
@@ -59,5 +63,5 @@ class Stamper:
                 start=start,
                 stop=min(rows.start + high * rows.hop, rows.stop),
                 values=rows.values[low:high],
-                start_time_ns=self._time(start),
+                start_time_ns=self._time(start) if self._clock.anchors else None,
             )

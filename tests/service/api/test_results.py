@@ -166,3 +166,17 @@ def test_an_event_is_visible_while_it_lasts(service, name):
     assert stream.state()["open_events"] == 1
     assert stream.flush()["open_events"] == 0
     assert [(event["id"], event["open"]) for event in stream.events()] == [(opened["id"], False)]
+
+
+def test_a_long_frame_reaches_the_live_feed_in_bounded_messages(service, name):
+    stream = Stream(service.http, name, 8, hop=1, zones=2).send(noise(10_000, 8), rows=10_000)
+    stream.flush()
+    rows = []
+    path, replay = f"{stream.path}/live?only=probabilities", {"Last-Event-ID": "0"}
+    with service.http.stream("GET", path, headers=replay) as feed:
+        for message in messages(feed):
+            assert len(message["data"]["rows"]) <= 4096
+            rows += message["data"]["rows"]
+            if len(rows) == 20_000:
+                break
+    assert rows == stream.rows()
