@@ -92,7 +92,7 @@ class Row(TypedDict):
     sample: int
     time: str | None
     zone: str
-    classes: list[str]
+    classes: list[str | int]
     probabilities: list[float]
 
 
@@ -113,7 +113,7 @@ class Model(TypedDict, total=False):
     version: int | None
     error: str | None
     method: str
-    classes: list[str]
+    classes: list[str | int]
     channels: int
     delay: int
     accuracy: float
@@ -129,7 +129,7 @@ class Samples(NamedTuple):
 
 
 class Classified(NamedTuple):
-    classes: list[str]
+    classes: list[str | int]
     probabilities: np.ndarray
 
 
