@@ -202,6 +202,5 @@ class Streams:
             letters = client.xrange(keys.stream_key(stream_id, "dead_letters"))
         return [json.loads(fields[b"about"]) for _, fields in letters]
 
-    def shed(self, stream_id: str) -> None:
-        rows, tiles = self._settings.retain_probabilities_mb, self._settings.retain_waterfall_mb
-        self._broker.run_on(stream_id, "shed", OVERHEAD, rows * MIB, tiles * MIB)
+    def shed(self, stream_id: str, results_too: bool) -> None:
+        self._broker.run_on(stream_id, "shed", OVERHEAD, int(results_too))

@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.1
 _SHUTDOWN_SECONDS = 20.0
-# Past this share of the broker's memory, retained samples give way to new frames.
-_MEMORY_TIGHT = 0.8
+# Past these shares of the broker's memory, retained samples and then results give way to frames.
+_MEMORY_TIGHT, _MEMORY_FULL = 0.8, 0.9
 
 
 class Worker:
@@ -41,6 +41,7 @@ class Worker:
         self._consumers: dict[str, Consumer] = {}
         self._workers: list[str] = []
         self._planned_for: object = None
+        self._next_warning = 0.0
         self._share: set[str] = set()
 
     def stop(self) -> None:
@@ -87,10 +88,17 @@ class Worker:
                 if consumer.is_alive() and not self._store.leases.renew(consumer.lease):
                     consumer.stopping.set()
         with suppress(BrokerUnavailable):
-            if self._store.broker.memory_share() > _MEMORY_TIGHT:
-                log.warning("the broker's memory is nearly full: dropping retained samples")
-                for stream_id in self._consumers:
-                    self._store.streams.shed(stream_id)
+            self._make_room()
+
+    def _make_room(self) -> None:
+        share = self._store.broker.memory_share()
+        if share <= _MEMORY_TIGHT:
+            return
+        if time.monotonic() >= self._next_warning:
+            self._next_warning = time.monotonic() + 60
+            log.warning("the broker's memory is %.0f%% full: cutting retention short", 100 * share)
+        for stream_id in self._consumers:
+            self._store.streams.shed(stream_id, results_too=share > _MEMORY_FULL)
 
     def _rebalance(self) -> None:
         loads = self._store.streams.loads()

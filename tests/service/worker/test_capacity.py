@@ -120,16 +120,18 @@ def test_a_checkpoint_too_large_for_the_broker_is_reported_and_nothing_is_lost(t
         assert (state["processed_samples"], state["samples_lost"], state["error"]) == (800, 0, None)
 
 
-def test_lower_retention_frees_a_broker_that_is_full_of_results(tmp_path):
+def test_the_oldest_results_give_way_in_a_broker_that_is_full_of_them(tmp_path):
     frame = noise(1000, 32)
     with RedisServer(tmp_path) as server:
-        settings = {"redis_url": server.url, "retain_samples_mb": 0.01}
-        with Daswatch(tmp_path, "serve", **settings) as service:
-            Stream(service.http, "well", 32, hop=1, zones=8).send(noise(100_000, 32)).flush()
-            with service.redis() as broker:
+        settings = {"redis_url": server.url, "retain_samples_mb": 0.01, "lease_seconds": 1}
+        with Daswatch(tmp_path, "api", **settings) as api:
+            stream = Stream(api.http, "well", 32, hop=1, zones=8).send(noise(100_000, 32))
+            with Daswatch(tmp_path, "worker", **settings):
+                stream.flush()
+            with api.redis() as broker:
                 broker.config_set("maxmemory", "6mb")
-            refused(Stream(service.http, "well").post(frame), 503, "lower retention")
-        with Daswatch(tmp_path, "serve", retain_probabilities_mb=0.1, **settings) as service:
-            stream = Stream(service.http, "well")
-            wait_for(lambda: stream.post(frame).status_code == 202, "room", 20)
-            assert stream.flush()["processed_samples"] == 101_000
+            refused(stream.post(frame), 503, "lower retention")
+            with Daswatch(tmp_path, "worker", **settings):
+                wait_for(lambda: stream.post(frame).status_code == 202, "room")
+                assert stream.flush()["processed_samples"] == 101_000
+            assert 0 < ok(stream.get("probabilities", limit=1))["rows"][0]["sample"] < 95_000

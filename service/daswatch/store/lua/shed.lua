@@ -1,9 +1,12 @@
 #!lua flags=allow-oom
--- Give up half of the retained samples, to make room for new ones.
--- Results are held to their limits too: a full broker takes no frame, so no commit would apply a
--- limit that has been lowered. ARGV: a block's overhead, the most bytes of rows, and of tiles.
+-- Make room for new frames: give up half of the retained samples and, as a last resort, a tenth of
+-- the probabilities and the waterfall. ARGV: a block's overhead, and 1 if the broker is all but full.
 if not meta('settings') then return end
-trim_frames(counted('kept_bytes') / 2)
-trim_series('detector_rows', tonumber(ARGV[2]), ARGV[1])
-trim_series('model_rows', tonumber(ARGV[2]), ARGV[1])
-trim_series('tiles', tonumber(ARGV[3]), ARGV[1])
+local samples = counted('kept_bytes')
+trim_frames(samples / 2)
+-- A backlog is about to become samples that can be given up, so it costs no results.
+if ARGV[2] ~= '1' or backlog_bytes() > 0 then return end
+for _, part in ipairs({'detector_rows', 'model_rows', 'tiles'}) do
+  local size = counted(part .. '_bytes')
+  if size > samples then trim_series(part, 0.9 * size, ARGV[1]) end
+end
