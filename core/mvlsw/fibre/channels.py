@@ -124,10 +124,11 @@ class ChannelBank:
     def _share_out(self, run: Callable[..., None], then: Callable[..., None], count: int) -> None:
         """Give each thread its tiles. Helpers also take this thread's, for the last few cells."""
         (tiles, *shares), (space, *spaces) = self._shares, self._spaces
-        # ``then`` costs about as much for a span as the cascade does for 11 channels.
-        serial = 11 * len(self._layout.spans) * len(shares)
+        # ``then`` costs about as much for a span as the cascade does for 11 channels. Counting 8
+        # lets this thread finish last, so that it need not wait.
+        serial = 8 * len(self._layout.spans) * len(shares)
         kept = count - count * serial // (serial + self._layout.channels)
-        early = max(kept - 3 - count // 16, 0)  # helpers start late, and ``then`` must not wait
+        early = max(kept - 2 - count // 16, 0)  # helpers start late, and ``then`` must not wait
         helpers = [
             (
                 partial(run, share, 0, early, theirs),
