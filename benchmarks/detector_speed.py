@@ -52,6 +52,7 @@ def swt(x, axis):
 
 def cases():
     rng, quiet = np.random.default_rng(0), frames(1024, 20)
+    wide = frames(10_240, 4)
     counts = [(100 * x).astype(np.int16) for x in quiet]
     filled = np.repeat(rng.random((ROWS, 1)) < 0.01, 1024, axis=1)
     striped = [x + rng.standard_normal((ROWS, 1), np.float32) for x in quiet]
@@ -60,7 +61,8 @@ def cases():
         "1,024 channels": case(quiet),
         "two threads": case(quiet, threads=2),
         "two detectors": side_by_side(case(quiet), case(quiet)),
-        "10,240 channels": case(frames(10_240, 4)),
+        "10,240 channels": case(wide),
+        "10,240, two threads": case(wide, threads=2),
         "256 channels": case(frames(256, 40)),
         "int16": case(counts),
         "1% of rows filled": case(quiet, filled=filled),
@@ -103,6 +105,8 @@ def main():
         f"  and on a copy stored channel by channel: {one / rate['pywt.swt, by channel']:.1f} times"
     )
     print(f"two threads: {gain:.2f} times one (target 1.6)")
+    wider = by_clock["10,240, two threads"] / by_clock["10,240 channels"]
+    print(f"  and at 10,240 channels: {wider:.2f} times")
     ceiling = by_clock["two detectors"] / by_clock["1,024 channels"]
     print(f"  two unrelated detectors, the most that this machine gives: {ceiling:.2f} times")
     print(f"cost a sample at 10,240 channels: {one / rate['10,240 channels']:.2f} (target 1.3)")

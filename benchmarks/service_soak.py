@@ -7,6 +7,7 @@ ones: --streams 100 --channels 64 --rate 1000 --frame-ms 500 --minutes 1
 import argparse
 import json
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Progress:
                 self.samples.append(json.loads(fields[b"probabilities"])[2])
 
     def latencies(self, sent_at, rows, state):
-        """From the start of each POST until results lack no more than the stated delay."""
+        """From when each frame was due until results lack no more than the stated delay."""
         due = rows * np.arange(1, len(sent_at) + 1) - state["delay_samples"]
         reached = np.array(self.times)[np.searchsorted(self.samples, due)]
         return (reached - sent_at)[due > state["warmup"]]
@@ -43,20 +44,29 @@ def soak(service, arguments):
         Stream(service.http, f"well-{i}", arguments.channels, arguments.rate)
         for i in range(arguments.streams)
     ]
-    broker, sender, watched = service.redis(), Sender(service), processes(service)
+    broker, watched = service.redis(), processes(service)
     progress = [Progress(broker, stream) for stream in streams]
     count = round(arguments.minutes * 60 / period)
-    sent_at, memory = np.zeros((count, len(streams))), {name: [] for name in watched}
     cpu, began = cpu_seconds(service), time.time()
-    for i in range(count):
-        for j, stream in enumerate(streams):
-            # A sender that has fallen behind counts its wait too.
-            sent_at[i, j] = began + (i + j / len(streams)) * period
+    # Latency counts from when a frame is due, so a sender that is kept waiting counts that too.
+    sent_at = began + period * np.add.outer(range(count), np.arange(len(streams)) / len(streams))
+
+    def interrogator(j):
+        sender = Sender(service)
+        for i in range(count):
             time.sleep(max(0, sent_at[i, j] - time.time()))
-            sender.post(stream, frames[i % len(frames)], i * rows)
-        progress[i % len(streams)].catch_up()
-        for name, process in watched.items():
-            memory[name].append(process.memory_info().rss / 2**20)
+            sender.post(streams[j], frames[i % len(frames)], i * rows)
+            if i % 500 == 499:
+                progress[j].catch_up()
+
+    memory = {name: [] for name in watched}
+    with ThreadPoolExecutor(len(streams)) as pool:
+        senders = [pool.submit(interrogator, j) for j in range(len(streams))]
+        while wait(senders, timeout=1).not_done:
+            for name, process in watched.items():
+                memory[name].append(process.memory_info().rss / 2**20)
+    for sender in senders:
+        sender.result()
     print("cores:", cores_since(service, cpu, time.time() - began))
     latencies = []
     for j, stream in enumerate(streams):
