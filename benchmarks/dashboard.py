@@ -1,7 +1,8 @@
 """The dashboard on 1,024 channels at 10 kHz: frame times, memory and the cost to the worker.
 
-First the page watches a stream in real time for --minutes. Then frames are sent as fast as the
-worker takes them, with the page open and closed by turns.
+First the page watches a stream in real time for --minutes. Then frames are sent as fast as they
+are taken, with the page open and closed by turns: by one sender, whose requests set the pace, and
+by four, so that the worker does.
 """
 
 import argparse
@@ -45,27 +46,29 @@ def processed(stream):
 
 
 @contextmanager
-def feeding(service, name, frames, *, real_time):
-    stream, sender = Stream(service.http, name, CHANNELS, RATE), Sender(service)
+def feeding(service, name, frames, *, real_time, senders=1):
+    stream, numbers = Stream(service.http, name, CHANNELS, RATE), count()
     stopping = threading.Event()
 
     def feed():
-        began = time.monotonic()
-        for i in count():
+        sender, began = Sender(service), time.monotonic()
+        for sent, i in enumerate(numbers):
             if stopping.wait(began + i * ROWS / RATE - time.monotonic() if real_time else 0):
                 return
             sender.post(stream, frames[i % len(frames)], i * ROWS)
-            while not real_time and i % 10 == 0 and backlog(stream) > MOST_AHEAD:
+            while not real_time and sent % (10 // senders) == 0 and backlog(stream) > MOST_AHEAD:
                 if stopping.wait(0.05):
                     return
 
-    thread = threading.Thread(target=feed)
-    thread.start()
+    threads = [threading.Thread(target=feed) for _ in range(senders)]
+    for thread in threads:
+        thread.start()
     try:
         yield stream
     finally:
         stopping.set()
-        thread.join()
+        for thread in threads:
+            thread.join()
         service.http.delete(stream.path)
 
 
@@ -128,17 +131,18 @@ def watch(service, browser, page, frames, minutes):
 
 
 def turn(stream, browser, page):
-    """Million samples a second through the worker, and the cores that the browser took."""
+    """Million samples a second through the worker, the browser's cores, and the backlog."""
     page.wait_for_timeout(1500)
     used, done, began = browser_seconds(browser), processed(stream), time.monotonic()
     page.wait_for_timeout(1000 * TURN_SECONDS)
     done, seconds = processed(stream) - done, time.monotonic() - began
-    return done * CHANNELS / seconds / 1e6, (browser_seconds(browser) - used) / seconds
+    cores = (browser_seconds(browser) - used) / seconds
+    return done * CHANNELS / seconds / 1e6, cores, backlog(stream)
 
 
-def compare(service, browser, page, frames, pairs):
+def compare(service, browser, page, frames, pairs, senders):
     turns = {True: [], False: []}
-    with feeding(service, "flat-out", frames, real_time=False) as stream:
+    with feeding(service, "flat-out", frames, real_time=False, senders=senders) as stream:
         for pair in range(pairs):
             # Each goes first by turns, so that a drift in the machine's speed favours neither.
             for is_open in (True, False) if pair % 2 == 0 else (False, True):
@@ -146,12 +150,12 @@ def compare(service, browser, page, frames, pairs):
                     open_page(page, service)
                 turns[is_open].append(turn(stream, browser, page))
                 page.goto("about:blank")
-    (watched, cores), (alone, _) = (np.transpose(turns[is_open]) for is_open in (True, False))
+    (watched, cores, waiting), (alone, *_) = (np.transpose(turns[key]) for key in (True, False))
     error = np.std(watched - alone, ddof=1) / np.sqrt(pairs) / alone.mean()
     print(
-        f"worker, flat out: {alone.mean():.1f} M samples/s alone, {watched.mean():.1f} with the "
+        f"{senders} sending: {alone.mean():.1f} M samples/s alone, {watched.mean():.1f} with the "
         f"page: {1 - watched.mean() / alone.mean():.1%} ± {error:.1%} slower  (target: under 10%)\n"
-        f"the browser takes {cores.mean():.2f} of a core"
+        f"  the browser takes {cores.mean():.2f} of a core; {waiting.mean():.0f} frames wait"
     )
 
 
@@ -165,7 +169,8 @@ def main():
         page = browser.new_page(viewport={"width": 1440, "height": 900})
         if arguments.minutes:
             watch(service, browser, page, frames, arguments.minutes)
-        compare(service, browser, page, frames, max(arguments.pairs, 2))
+        for senders in (1, 4):
+            compare(service, browser, page, frames, max(arguments.pairs, 2), senders)
 
 
 if __name__ == "__main__":

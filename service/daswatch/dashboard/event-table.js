@@ -6,6 +6,7 @@ import { eventQuery, offerKinds, passes } from "./event-filters.js";
 import { EventSet } from "./event-set.js";
 import { hasClock, lengthText, placeText, timeText } from "./fibre.js";
 import { count } from "./format.js";
+import { paced } from "./health.js";
 import { poll } from "./poll.js";
 import { change, on, state } from "./state.js";
 
@@ -116,7 +117,7 @@ async function refresh() {
       });
   }
   show();
-  return REST_MS;
+  return paced(state.stream, REST_MS);
 }
 
 async function exportCsv() {

@@ -1,7 +1,7 @@
 // Fetching the columns that the view lacks, and no others.
 
 import { get, streamPath } from "./api.js";
-import { isReceiving } from "./health.js";
+import { isReceiving, paced } from "./health.js";
 import { poll } from "./poll.js";
 import { announce, on, state } from "./state.js";
 
@@ -44,7 +44,7 @@ async function load() {
   columns.add(answer);
   view.extend(answer.available, answer.finest_step, !isReceiving(state.stream));
   announce("columns");
-  return view.following && isReceiving(state.stream) ? LIVE_MS : IDLE_MS;
+  return paced(state.stream, view.following && isReceiving(state.stream) ? LIVE_MS : IDLE_MS);
 }
 
 const wake = poll(load);
