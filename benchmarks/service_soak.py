@@ -79,6 +79,8 @@ def soak(service, arguments):
         f"latency beyond the delay of {state['delay_samples']} samples: median {p50:.0f} ms, "
         f"p99 {p99:.0f} ms (target 250), worst {worst:.0f} ms"
     )
+    fifths = np.array_split(np.array(latencies), 5, axis=1)
+    print("p99 by fifth of the run:", *(f"{1000 * np.percentile(x, 99):.0f}" for x in fifths), "ms")
     for name, values in memory.items():
         fifths = [np.median(part) for part in np.array_split(values, 5)]
         print(

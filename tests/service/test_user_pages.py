@@ -86,6 +86,10 @@ def test_the_dashboard_authors_page(tmp_path):
                 site.shutdown()
 
 
+def test_the_readmes_python(tmp_path):
+    run("../README.md", "python", tmp_path)
+
+
 def test_every_setting_is_in_the_manual():
     text = (ROOT / "docs" / "configuration.md").read_text()
     assert [
