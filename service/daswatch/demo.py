@@ -22,7 +22,7 @@ def _feed(client: Client, stopping: threading.Event) -> None:
     client.create_stream(STREAM, _CHANNELS, _RATE, geometry=_GEOMETRY)
     print(
         f"\nWatch the simulated well at {client.url}/ (the API is at /docs). Ctrl-C stops it.\n"
-        "Its first fault comes after 4 s. A first run compiles its kernels for about a minute.\n",
+        "Its first fault comes after 4 s. A first run takes half a minute to compile.\n",
         flush=True,
     )
     threading.Thread(target=_print_events, args=(client,), daemon=True).start()
