@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from mvlsw.pipeline import PipelineSettings
+from mvlsw.pipeline.frames import MAX_TIME_NS
 from mvlsw.results import Zone
 
 # Redis scores and JavaScript numbers are doubles: they count exactly up to twice this.
 MAX_SAMPLE = 2**52
-MAX_TIME_NS = 2**63 - 1
 NAME_PATTERN = r"^[^/\x00-\x1f\x7f]+$"
 MAX_NAME = 128
 

@@ -7,6 +7,7 @@ from numbers import Real
 
 import numpy as np
 
+from mvlsw._arguments import whole_number
 from mvlsw._state import State
 from mvlsw.errors import FormatError, InputError
 from mvlsw.fibre.bands import CELL
@@ -15,7 +16,7 @@ from mvlsw.fibre.cells import REACH
 from mvlsw.fibre.held import Held
 from mvlsw.fibre.judge import Judge
 from mvlsw.fibre.layout import Layout
-from mvlsw.fibre.zones import is_whole, make_zones
+from mvlsw.fibre.zones import make_zones
 from mvlsw.results import Verdicts, Zone
 
 MAX_CHANNELS = 1 << 20
@@ -69,7 +70,7 @@ class Detector:
         warmup: int | None = None,
         threads: int = 1,
     ) -> None:
-        self.channels = _whole(channels, "channels", 1, MAX_CHANNELS)
+        self.channels = whole_number(channels, "channels", 1, MAX_CHANNELS)
         if not isinstance(sample_rate, float | Real) or not 0 < sample_rate < math.inf:
             message = f"sample_rate must be a positive number of hertz, not {sample_rate!r}"
             raise InputError(message, "sample_rate")
@@ -77,13 +78,13 @@ class Detector:
         self.zones = make_zones(channels, zones)
         if hop is None:
             hop = min(CELL * math.ceil(self.sample_rate / (200 * CELL)), MAX_HOP)
-        self.hop = _whole(hop, "hop", 1, MAX_HOP)
+        self.hop = whole_number(hop, "hop", 1, MAX_HOP)
         if warmup is None:
             warmup = round(min(max(self.sample_rate, 1024), 2048))
         longest = min(MAX_WARMUP, max(MAX_WARMUP_VALUES // self.channels, 2048))
-        self.warmup = -(-_whole(warmup, "warmup", 1, longest) // CELL) * CELL
+        self.warmup = -(-whole_number(warmup, "warmup", 1, longest) // CELL) * CELL
         self.sensitivity = sensitivity
-        self._threads = _whole(threads, "threads", 1, 1024)
+        self._threads = whole_number(threads, "threads", 1, 1024)
         self._learning = True
         self._held = Held()
         self._lesson = Held()  # samples of this warm-up that a flush or a gap has had judged
@@ -136,7 +137,7 @@ class Detector:
 
     def skip(self, n: int) -> Verdicts:
         """Judge up to a gap of ``n`` samples, which get no rows. The baseline is kept."""
-        n = _whole(n, "n", 0, 2**62)
+        n = whole_number(n, "n", 0, 2**62)
         judge = self._ready()
         self._release()
         judge.interrupt(n)
@@ -234,10 +235,3 @@ class Detector:
             x = x.take(self._layout.watched, axis=1)
             filled = None if filled is None else filled.take(self._layout.watched, axis=1)
         return x if x.dtype in DTYPES else x.astype(np.float64), filled
-
-
-def _whole(value: int, name: str, least: int, most: int) -> int:
-    if not is_whole(value) or not least <= value <= most:
-        message = f"{name} must be a whole number from {least} to {most:,}, not {value!r}"
-        raise InputError(message, name)
-    return int(value)

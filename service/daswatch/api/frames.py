@@ -11,9 +11,9 @@ from daswatch.api import bodies
 from daswatch.api.bodies import TheBody
 from daswatch.api.deps import INGEST, Id, Sample, TheStore
 from daswatch.api.streams import stream_json
-from daswatch.schemas import MAX_TIME_NS
 from daswatch.store.entries import FrameEntry, raw_samples
 from mvlsw import InputError
+from mvlsw.pipeline.frames import MAX_TIME_NS
 
 router = APIRouter(prefix="/v1/streams", tags=["frames"], dependencies=INGEST)
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daswatch.schemas import MAX_SAMPLE, MAX_TIME_NS
+from daswatch.schemas import MAX_SAMPLE
 from mvlsw import InputError
+from mvlsw.pipeline.frames import MAX_TIME_NS
 
 VERSION = 1
 DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4", "float64": "<f8"}
