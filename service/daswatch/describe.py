@@ -1,4 +1,4 @@
-"""Events and times as JSON, in the one shape that ``daswatch scan`` and the API share."""
+"""Events, times and users' text, in the one form that the commands and the API share."""
 
 from __future__ import annotations
 
@@ -63,3 +63,8 @@ def csv_cell(value: Any) -> Any:
     """Keep text that a spreadsheet would run as a formula as text."""
     dangerous = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if dangerous else value
+
+
+def printable(text: str) -> str:
+    """Names come from files and users, and must not steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -45,8 +45,9 @@ def command(
     from rich.console import Console
     from rich.progress import track
 
+    from daswatch.describe import printable
     from daswatch.diagnosis import Limits, Source, diagnose, read_excerpt
-    from daswatch.diagnosis.text import as_text, printable
+    from daswatch.diagnosis.text import as_text
     from daswatch.sources import open_recording
 
     if plot is not None:

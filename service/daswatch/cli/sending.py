@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from daswatch.cli.arguments import parse_channels
 from daswatch.client import Client, ServiceError
 from daswatch.client.answers import Settings
+from daswatch.describe import printable
 from daswatch.sources import ReadOptions, open_recording
 from daswatch.sources.folder import FolderWatcher, WatchOptions
 from daswatch.sources.journal import default_folder
@@ -60,12 +61,12 @@ class Terminal:
         self._next_retry = 0.0
 
     def say(self, message: str) -> None:
-        self._console.print(_printable(message))
+        self._console.print(printable(message))
 
     def progress(self, task: str, done: int, total: int | None) -> None:
         if task != self._shown:
             self.bar.remove_task(self._task)
-            self._task, self._shown = self.bar.add_task(_printable(task), total=total), task
+            self._task, self._shown = self.bar.add_task(printable(task), total=total), task
         self.bar.update(self._task, completed=done, visible=done != total)
         if self.bar.disable and time.monotonic() >= self._next_line:
             self.say(f"{task}: {done:,}{f' of {total:,}' if total else ''} samples")
@@ -75,10 +76,6 @@ class Terminal:
         if time.monotonic() >= self._next_retry:
             self.say(f"waiting to try again: {failure}")
             self._next_retry = time.monotonic() + _SECONDS_BETWEEN_LINES
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +114,7 @@ class Job:
                 # No flush: results must be the same whether or not the sender was restarted.
                 terminal.say("stopped: the same command goes on from here")
                 raise SystemExit(0 if endless else 130) from None
-            print(_printable(summary), flush=True)
+            print(printable(summary), flush=True)
             if self.flush and stream is not None:
                 self._flush(client, stream, patience)
 

@@ -90,8 +90,8 @@ def command(
     reading: "ReadOptions",
 ) -> None:
     """Train a classifier from labelled samples, and show its cross-validated accuracy."""
+    from daswatch.describe import printable
     from daswatch.labelled import Lessons
-    from daswatch.scanning.report import printable
 
     files, labels, channels = files or [], labels or [], parse_channels(model_channels)
     chosen = {**_parse_pairs(settings or [], "--set"), "method": method}
@@ -176,7 +176,7 @@ def _train_on_service(
 
 
 def _report(result: dict[str, Any], channels: list[int] | None) -> str:
-    from daswatch.scanning.report import printable
+    from daswatch.describe import printable
 
     names, counts = [printable(str(name)) for name in result["classes"]], result["confusion"]
     reads = f"{result['channels']} channels"

@@ -6,8 +6,8 @@ from itertools import groupby
 
 import numpy as np
 
+from daswatch.describe import printable
 from daswatch.diagnosis.report import Json, weight
-from daswatch.scanning.report import printable
 
 MOST_ROWS = 32
 _WIDTH, _MOST_RANGES, _MOST_LISTED = 100, 8, 5

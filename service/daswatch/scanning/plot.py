@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from daswatch.describe import printable
 from daswatch.scanning.pictures import Image, picture_for
-from daswatch.scanning.report import extent, printable, tally
+from daswatch.scanning.report import extent, tally
 from daswatch.scanning.scan import Scan
 from daswatch.sources.errors import MissingExtraError
 from mvlsw import InputError

@@ -12,15 +12,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 from rich.table import Table
 
+from daswatch.describe import printable
 from daswatch.scanning.scan import Scan
 
 _LOG_SECONDS = 5
 _PIPE_WIDTH = 200
-
-
-def printable(text: str) -> str:
-    """Names come from files and users, and must not steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _console(stderr: bool = False) -> Console:
