@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from daswatch.sources import ReadOptions, open_recording
-from mvlsw.fibre.detector import Detector
+from daswatch.formats import ReadOptions, open_recording
+from mvlsw.detectors.transient.detector import Detector
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 RECORDINGS = {

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import mvlsw
-from mvlsw.fibre.monitor import ModelMonitor
-from mvlsw.fibre.teach import examples_from
-from mvlsw.fibre.zones import make_zones
+from mvlsw.detectors.model.examples import examples_from
+from mvlsw.detectors.model.monitor import ModelMonitor
+from mvlsw.zones import make_zones
 
 USUAL_PATH = Path(__file__).resolve().parents[2] / "shared" / "das" / "porotomo_quake.npy"
 LENGTH, HALF, TRIALS = 150, 2500, 40

@@ -11,10 +11,10 @@ import numpy as np
 import mvlsw
 from benchmarks._sliding_window import SlidingWindow
 from mvlsw._state import pack
-from mvlsw.fibre.monitor import ModelMonitor
-from mvlsw.fibre.teach import examples_from
-from mvlsw.fibre.zones import make_zones
+from mvlsw.detectors.model.examples import examples_from
+from mvlsw.detectors.model.monitor import ModelMonitor
 from mvlsw.simulate import Well
+from mvlsw.zones import make_zones
 
 FRAME, FRAMES, ROUNDS = 10_000, 50, 7
 MODELS = {

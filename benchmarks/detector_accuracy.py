@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks._fibre import RECORDINGS, detect, inject, matches, of_kind, recording
-from mvlsw.fibre.detector import Detector
+from mvlsw.detectors.transient.detector import Detector
 
 NAMES = ("PoroTomo", "OptoDAS", "iDAS", "Valencia")
 STRIPES = 200  # at least, in each case

@@ -7,7 +7,7 @@ import sys
 from itertools import islice
 
 from benchmarks._fibre import latest, noise_frames
-from mvlsw.fibre.detector import Detector
+from mvlsw.detectors.transient.detector import Detector
 
 CHANNELS, RATE, SECONDS = 256, 1000, 3600
 

@@ -13,7 +13,7 @@ import pywt
 
 from benchmarks._fibre import noise_frames
 from mvlsw._state import pack
-from mvlsw.fibre.detector import Detector
+from mvlsw.detectors.transient.detector import Detector
 
 RATE, ROWS, ROUNDS = 10_000, 1000, 9
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import mvlsw
-from daswatch.sources import open_recording
+from daswatch.formats import open_recording
 from mvlsw.imputation.live import GapFiller
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

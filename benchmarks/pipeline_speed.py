@@ -8,9 +8,9 @@ import time
 
 import numpy as np
 
-from mvlsw.fibre.detector import Detector
+from mvlsw.detectors.transient.detector import Detector
 from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
-from mvlsw.pipeline.waterfall import Waterfall
+from mvlsw.products.waterfall.reducer import Waterfall
 from mvlsw.simulate import Well
 
 CHANNELS, RATE, ROWS = 1024, 10_000, 1000

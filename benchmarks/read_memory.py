@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from benchmarks.scan_memory import BLOCK, CHANNELS, RATE, TARGET_MB, scan
-from tests.service.sources.writers import noise, tdms_segment
+from tests.service.formats.writers import noise, tdms_segment
 
 
 def write_neubrex(path, size):

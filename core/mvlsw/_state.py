@@ -40,6 +40,11 @@ def pack(kind: str, version: int, state: State) -> bytes:
 
 def unpack(kind: str, version: int, data: bytes) -> State:
     """Read what :func:`pack` wrote with this ``kind`` and ``version``. Arrays are fresh copies."""
+    return unpack_versioned(kind, version, data, oldest=version)[1]
+
+
+def unpack_versioned(kind: str, version: int, data: bytes, oldest: int = 1) -> tuple[int, State]:
+    """Read any version from ``oldest`` to ``version``, and say which it is."""
     start = len(_MAGIC) + _LENGTH.size
     if len(data) < start or not data.startswith(_MAGIC):
         raise FormatError(f"this is not a stored {kind}")
@@ -60,9 +65,18 @@ def unpack(kind: str, version: int, data: bytes) -> State:
         raise FormatError(f"the stored {kind} is damaged or cut short: {error}") from None
     if found != kind:
         raise FormatError(f"this is a stored {found}, not a {kind}")
-    if stored != version:
+    if stored not in range(oldest, version + 1):
         raise FormatError(
             f"the {kind} has format version {stored}, and this release reads version {version}: "
             "upgrade daswatch"
         )
-    return state
+    return stored, state
+
+
+def renamed(state: State, /, **names: str) -> State:
+    """A copy of ``state`` with some keys renamed, for migrations.
+
+    >>> renamed({"heat": 1, "count": 2}, heat="cusum")
+    {'cusum': 1, 'count': 2}
+    """
+    return {names.get(key, key): value for key, value in state.items()}

@@ -1,9 +1,11 @@
 """What the stages of the pipeline hand back. Sample ranges are half-open, channel ranges closed."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+
+ClosedBecause = Literal["ended", "merged", "accepted", "became_level_shift", "flushed", "reset"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,11 @@ class Event:
     detail: dict[str, Any] = field(default_factory=dict)
     start_time_ns: int | None = None
     stop_time_ns: int | None = None
+    severity_db: float | None = None  # the peak's power over the reference; negative for a fall
+    peak_sample: int | None = None
+    peak_channel: int | None = None
+    channels_per_second: float | None = None  # of a moving source or a wave; signed
+    closed_because: ClosedBecause | None = None  # None while it is open
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class Rows:
     The last row may be cut short by ``stop``.
     """
 
-    source: str  # "detector" or "model"
+    source: str  # "detector", "model", or another stage's name
     classes: tuple[str, ...]
     zones: tuple[str, ...]
     start: int
@@ -55,8 +62,28 @@ class Rows:
     start_time_ns: int | None = None
 
 
+@dataclass(frozen=True)
+class SeriesBlock:
+    """Rows of a named series. Row ``i`` covers ``step`` samples from ``start + i * step``.
+
+    The last row may be cut short by ``stop``. Each array has one entry a row along its first axis,
+    and ``attributes`` holds JSON values that are true of every row.
+    """
+
+    name: str
+    start: int
+    stop: int
+    step: int
+    arrays: dict[str, np.ndarray]
+    attributes: dict[str, Any] = field(default_factory=dict)
+    start_time_ns: int | None = None
+
+    def __len__(self) -> int:
+        return len(next(iter(self.arrays.values())))
+
+
 @dataclass
-class Verdicts:
+class Detections:
     """The rows that have become final, and the latest version of each event that changed."""
 
     rows: list[Rows] = field(default_factory=list)

@@ -11,11 +11,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from daswatch.child_process import ending_with_parent
 from daswatch.errors import BrokerUnavailable
 from daswatch.settings import Settings
 from daswatch.store import Store
 from daswatch.store.embedded import embedded_command
-from daswatch.tether import tethered
 from mvlsw import InputError
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class _Child(threading.Thread):
     def __init__(self, name: str, command: list[str], **options: Any) -> None:
         super().__init__(name=name, daemon=True)
         self.exits = 0
-        self._command = tethered(command)
+        self._command = ending_with_parent(command)
         self._options = options
         self._stopping = threading.Event()
 

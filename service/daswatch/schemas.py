@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
+from daswatch.describe import channel_spacing
 from mvlsw.pipeline import PipelineSettings
 from mvlsw.pipeline.frames import MAX_TIME_NS
 from mvlsw.results import Zone
@@ -121,7 +122,11 @@ class StreamSettings(StreamChanges):
         zones: Any = self.zones
         if isinstance(zones, list):
             zones = tuple(Zone(**zone.model_dump()) for zone in zones)
-        return PipelineSettings(**(self.fixed() | {"zones": zones}), sensitivity=self.sensitivity)
+        return PipelineSettings(
+            **(self.fixed() | {"zones": zones}),
+            sensitivity=self.sensitivity,
+            spacing=channel_spacing(self.depths()),
+        )
 
 
 class Label(Schema):

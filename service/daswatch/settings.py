@@ -62,6 +62,7 @@ class Settings(BaseSettings):
     retain_samples_mb: Size = 256
     retain_probabilities_mb: Size = 32
     retain_waterfall_mb: Size = 16
+    retain_logs_mb: Size = 32
     retain_events: Count = 10000
 
     @field_validator("redis_url")

@@ -13,8 +13,8 @@ from contextlib import ExitStack, contextmanager
 import httpx
 import redis
 
+from daswatch.child_process import ending_with_parent
 from daswatch.store.embedded import embedded_url
-from daswatch.tether import tethered
 
 DASWATCH = [sys.executable, "-m", "daswatch"]
 
@@ -49,7 +49,7 @@ class Process:
         with self.log_path.open("ab") as log:
             self._log_start = log.tell()
             self.popen = subprocess.Popen(
-                tethered(self.command),
+                ending_with_parent(self.command),
                 stdout=log,
                 stderr=log,
                 env=self.env,

@@ -5,12 +5,12 @@ otherwise stays.
 """
 
 import numpy as np
-from numba import njit
 
+from mvlsw._jit import jit
 from mvlsw._state import State
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _forward(
     evidence: np.ndarray, weight: float, stay: float, enter: np.ndarray, filtered: np.ndarray
 ) -> None:
@@ -29,7 +29,7 @@ def _forward(
             filtered[t + 1, k] /= total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _backward(
     filtered: np.ndarray, stay: float, enter: np.ndarray, block: int, lag: int, out: np.ndarray
 ) -> None:

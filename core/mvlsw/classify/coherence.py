@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numba import njit
 
+from mvlsw._jit import jit
 from mvlsw.classify.settings import half_width
 from mvlsw.wavelets.autocorrelation import inner_products
 from mvlsw.wavelets.online import Delay, HaarCascade
@@ -20,7 +20,7 @@ _CORRECTED_LIMIT = 0.99
 _LARGEST = 1e150
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _window_sums(
     detail: np.ndarray,
     factors: np.ndarray,
@@ -60,7 +60,7 @@ def _window_sums(
                     block[np.uint64(back), i] = suffix
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _normalise(
     sums: np.ndarray, pairs: np.ndarray, least: float, limit: float, out: np.ndarray
 ) -> None:

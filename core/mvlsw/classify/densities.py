@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+
+from mvlsw._jit import jit
 
 _TILE = 128
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _factor(
     covariance: np.ndarray, direction: np.ndarray, observed: np.ndarray, factor: np.ndarray
 ) -> None:
@@ -25,7 +26,7 @@ def _factor(
             factor[i, j] = np.sqrt(max(rest, 1e-30)) if i == j else rest / factor[j, j]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _whiten(
     features: np.ndarray,
     start: int,
@@ -56,7 +57,7 @@ def _whiten(
             white[i, t] *= gain
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _score(
     white: np.ndarray,
     factor: np.ndarray,
@@ -89,7 +90,7 @@ def _score(
         evidence[t] = -log_spread - 0.5 * (tails + freedom) * np.log(1.0 + distance / tails)
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _same_pattern(features: np.ndarray, start: int, observed: np.ndarray) -> int:
     """How many samples from ``start``, up to a tile, have just the ``observed`` features."""
     length = min(_TILE, features.shape[1] - start)
@@ -104,7 +105,7 @@ def _same_pattern(features: np.ndarray, start: int, observed: np.ndarray) -> int
     return length
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _evaluate(
     features: np.ndarray,
     means: np.ndarray,

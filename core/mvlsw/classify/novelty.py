@@ -6,8 +6,8 @@ outside the range that held-out training data showed. It has no effect on the cl
 """
 
 import numpy as np
-from numba import njit
 
+from mvlsw._jit import jit
 from mvlsw.classify.chain import Chain
 from mvlsw.classify.densities import Scorer
 from mvlsw.classify.settings import Settings
@@ -22,7 +22,7 @@ _NATS_A_WINDOW = 7.0
 _MOST_EXCESS = 1.5
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _recent_means(values: np.ndarray, phase: int, held: np.ndarray, out: np.ndarray) -> None:
     """``held`` has the sums of the last whole blocks, then of ``phase`` samples of this one."""
     length, sums = values.shape[1], np.empty(out.shape[1] + _BLOCKS)

@@ -6,7 +6,8 @@ that it stood for. All of that depends only on the sample times, so it is planne
 """
 
 import numpy as np
-from numba import njit
+
+from mvlsw._jit import jit
 
 
 class LiftingPlan:
@@ -56,7 +57,7 @@ def _scale_weights(log_lengths: np.ndarray, scales: int) -> np.ndarray:
     return weights
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _plan_pass(
     times: np.ndarray, points: np.ndarray, factors: np.ndarray, removed_lengths: np.ndarray
 ) -> None:
@@ -86,7 +87,7 @@ def _plan_pass(
         removed_lengths[k] = lengths[k]
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _detail_norms(points: np.ndarray, factors: np.ndarray, norms: np.ndarray) -> None:
     """The squared norm of each detail's filter, from lifting the identity matrix.
 
@@ -113,13 +114,13 @@ def _detail_norms(points: np.ndarray, factors: np.ndarray, norms: np.ndarray) ->
             norms[k] += value**2
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _add_row(total: np.ndarray, offset: int, row: np.ndarray, factor: float) -> None:
     for i in range(len(row)):
         total[offset + i] += factor * row[i]
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _add_pass(
     values: np.ndarray,
     points: np.ndarray,

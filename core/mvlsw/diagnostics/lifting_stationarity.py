@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from mvlsw._arguments import fraction, whole_number
+from mvlsw._jit import jit
 from mvlsw.diagnostics._channel import one_channel, standardise
 from mvlsw.diagnostics.lifting import LiftingPlan
 from mvlsw.errors import InputError
@@ -117,7 +117,7 @@ class LiftingTest:
         return variation.reshape(powers.shape[1:]).mean(axis=0)
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _relative_variance(powers: np.ndarray, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """variance / mean² of each column's means over rows ``first:stop``. Overwrites ``powers``."""
     count, columns = powers.shape

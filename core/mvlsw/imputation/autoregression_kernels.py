@@ -6,12 +6,12 @@ of the missing values, so that those in one window are consecutive.
 """
 
 import numpy as np
-from numba import njit
 
+from mvlsw._jit import jit
 from mvlsw.imputation.banded import FAST, factor, invert, solve, substitute_back
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def whiteners(moments: np.ndarray, channels: int) -> np.ndarray:
     """Return the last ``channels`` rows of each inverse Cholesky factor. Overwrites ``moments``."""
     blocks, size, _ = moments.shape
@@ -26,7 +26,7 @@ def whiteners(moments: np.ndarray, channels: int) -> np.ndarray:
     return result
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def condition(
     unknown: np.ndarray,
     first: np.ndarray,
@@ -70,7 +70,7 @@ def condition(
                 residuals[t, c] += columns[block, unknown[i] - t * channels, c] * step[i]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@jit(nogil=True, fastmath=FAST)
 def add_covariance(
     moments: np.ndarray,
     unknown: np.ndarray,
@@ -97,7 +97,7 @@ def add_covariance(
                 )
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _in_window(unknown: np.ndarray, low: int, high: int, start: int, size: int) -> tuple[int, int]:
     while low < len(unknown) and unknown[low] < start:
         low += 1

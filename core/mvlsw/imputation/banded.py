@@ -5,13 +5,14 @@ Row ``i`` has entries in columns ``first[i]`` to ``i``, and ``first`` never decr
 """
 
 import numpy as np
-from numba import njit
+
+from mvlsw._jit import jit
 
 # Sums may be reordered so that they vectorise, but NaN keeps its meaning.
 FAST = {"reassoc", "contract"}
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def lay_out(times: np.ndarray, order: int, first: np.ndarray, base: np.ndarray) -> int:
     """Set ``first`` and ``base`` for unknowns that interact within ``order`` samples.
 
@@ -28,7 +29,7 @@ def lay_out(times: np.ndarray, order: int, first: np.ndarray, base: np.ndarray) 
     return size
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def factor(band: np.ndarray, first: np.ndarray, base: np.ndarray) -> None:
     """Replace ``band`` by its lower Cholesky factor."""
     for i in range(len(first)):
@@ -46,7 +47,7 @@ def factor(band: np.ndarray, first: np.ndarray, base: np.ndarray) -> None:
         band[row + i] = np.sqrt(max(pivot, floor))
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def substitute_back(band: np.ndarray, first: np.ndarray, base: np.ndarray, x: np.ndarray) -> None:
     """Replace ``x`` by L⁻ᵀx, given the factor L."""
     for i in range(len(x) - 1, -1, -1):
@@ -55,7 +56,7 @@ def substitute_back(band: np.ndarray, first: np.ndarray, base: np.ndarray, x: np
             x[np.uintp(j)] -= band[np.uintp(base[i] + j)] * value
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def solve(band: np.ndarray, first: np.ndarray, base: np.ndarray, right: np.ndarray) -> None:
     """Replace ``band`` by its Cholesky factor and ``right`` by the solution."""
     factor(band, first, base)
@@ -67,7 +68,7 @@ def solve(band: np.ndarray, first: np.ndarray, base: np.ndarray, right: np.ndarr
     substitute_back(band, first, base, right)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def invert(band: np.ndarray, first: np.ndarray, base: np.ndarray) -> None:
     """Replace a Cholesky factor by the entries of the inverse that lie within the band.
 

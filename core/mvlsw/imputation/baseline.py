@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.linalg import solveh_banded
 from scipy.ndimage import correlate1d
 
+from mvlsw._jit import jit
 from mvlsw.imputation.banded import FAST
 
 # A channel with fewer known values in a tile gets no model there.
@@ -122,7 +122,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("tc,tc->c", a, b)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@jit(nogil=True, fastmath=FAST)
 def spread(values: np.ndarray, decay: float) -> np.ndarray:
     """Return Σ_s decay^|t-s| · values[s] for each row t of a 2-D array."""
     result = np.empty_like(values)

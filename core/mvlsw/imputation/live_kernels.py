@@ -4,8 +4,8 @@ A *context* is ``HISTORY`` rows that are already final, followed by the rows bei
 """
 
 import numpy as np
-from numba import njit
 
+from mvlsw._jit import jit
 from mvlsw.imputation.banded import FAST, lay_out, solve
 
 HISTORY = 96
@@ -16,7 +16,7 @@ _NEIGHBOURS = (-1, 1, -2, 2)
 TAPER = np.sin(np.pi * (np.arange(HISTORY) + 0.5) / HISTORY) ** 1.5
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def next_change(x: np.ndarray, start: int, out: np.ndarray) -> int:
     """Find the first row from ``start`` that is not NaN where ``out`` and finite elsewhere."""
     for t in range(start, len(x)):
@@ -29,7 +29,7 @@ def next_change(x: np.ndarray, start: int, out: np.ndarray) -> int:
     return len(x)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def whitening_filter(series: np.ndarray, taps: np.ndarray, work: np.ndarray) -> float:
     """Fit ``taps`` to the tapered history by Levinson's recursion. ``work`` has two spare rows.
 
@@ -65,7 +65,7 @@ def whitening_filter(series: np.ndarray, taps: np.ndarray, work: np.ndarray) -> 
     return error / covariance[0]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def interpolate(
     series: np.ndarray, taps: np.ndarray, unpredicted: float, index: np.ndarray, work: np.ndarray
 ) -> None:
@@ -99,7 +99,7 @@ def interpolate(
         series[times[i]] = right[i]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def _centre(context: np.ndarray, channel: int, series: np.ndarray) -> float:
     """Copy one channel less its mean into ``series``. Returns the mean, NaN if there is no data."""
     for t in range(len(context)):
@@ -115,7 +115,7 @@ def _centre(context: np.ndarray, channel: int, series: np.ndarray) -> float:
     return mean
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@jit(nogil=True, fastmath=FAST, error_model="numpy")
 def _explained_by_neighbours(
     context: np.ndarray, channel: int, series: np.ndarray, taps: np.ndarray, complete: np.ndarray
 ) -> np.ndarray:
@@ -149,7 +149,7 @@ def _explained_by_neighbours(
     return explained
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def measure_runs(window: np.ndarray, out: np.ndarray, starts: int, max_gap: int) -> tuple:
     """Measure the runs of missing values that begin in the first ``starts`` rows.
 
@@ -185,7 +185,7 @@ def measure_runs(window: np.ndarray, out: np.ndarray, starts: int, max_gap: int)
     return longest, complete, needed
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def fill_runs(
     context: np.ndarray,
     filled: np.ndarray,

@@ -7,9 +7,9 @@ from functools import partial
 from math import isqrt
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import uniform_filter1d
 
+from mvlsw._jit import jit
 from mvlsw.imputation.baseline import distances, interpolate, local_mean, wandering_mean
 from mvlsw.imputation.tiles import fill_tiles, tiles_with_gaps
 from mvlsw.wavelets.autocorrelation import autocorrelation_wavelets, inner_products
@@ -122,7 +122,7 @@ def _load_diagonal(matrices: np.ndarray) -> np.ndarray:
     return matrices + np.maximum(1e-6 - lowest, 0) * np.eye(matrices.shape[-1])
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def predict(
     z: np.ndarray,
     times: np.ndarray,
@@ -163,7 +163,7 @@ def predict(
     return mean, variance
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _age(errors: np.ndarray, shift: int) -> None:
     for i in range(len(errors) - 1, -1, -1):
         for j in range(len(errors) - 1, -1, -1):

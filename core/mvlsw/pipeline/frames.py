@@ -6,8 +6,8 @@ import numpy as np
 
 from mvlsw._arguments import whole_number
 from mvlsw.errors import InputError
-from mvlsw.pipeline.tiles import Tile
-from mvlsw.results import Event, Rows
+from mvlsw.products.waterfall.tiles import Tile
+from mvlsw.results import Detections, Event, Rows, SeriesBlock
 
 MAX_SAMPLE = 2**53  # beyond this, JSON readers lose whole numbers
 MAX_TIME_NS = 2**63 - 1
@@ -48,14 +48,18 @@ class Output:
     events: list[Event] = field(default_factory=list)
     tiles: list[Tile] = field(default_factory=list)
     placed: list[Placement] = field(default_factory=list)
+    series: list[SeriesBlock] = field(default_factory=list)
+
+    def add(self, other: "Output | Detections") -> None:
+        """Append later results, with every version of each event."""
+        for name, results in vars(other).items():
+            getattr(self, name).extend(results)
 
     def extend(self, other: "Output") -> None:
         """Append a later output. An event that is in both keeps its later version only."""
-        self.rows += other.rows
-        self.tiles += other.tiles
-        self.placed += other.placed
+        self.add(other)
         if other.events:
-            self.events = list({e.id: e for e in (*self.events, *other.events)}.values())
+            self.events = list({event.id: event for event in self.events}.values())
 
 
 def as_samples(samples: np.ndarray, channels: int) -> np.ndarray:

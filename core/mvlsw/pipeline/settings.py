@@ -1,9 +1,13 @@
 """The settings of one stream."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
-from mvlsw._arguments import fraction, whole_number
+import numpy as np
+
+from mvlsw._arguments import fraction, positive, whole_number
 from mvlsw.errors import InputError
 from mvlsw.pipeline.frames import MAX_TIME_NS
 from mvlsw.results import Zone
@@ -13,6 +17,7 @@ MAX_MAX_GAP = 4096
 DEFAULT_REORDER_WAIT = 2.0  # seconds
 MAX_REORDER_WAIT = 3600.0
 RATES = (1e-6, 1e9)
+LIVE = ("sensitivity", "spacing", "zones", "differentiate")  # these may change while it runs
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,8 @@ class PipelineSettings:
 
     ``start_time_ns`` is the UTC time of sample 0. ``hop``, ``warmup`` and ``max_gap`` are in
     samples, and ``reorder_wait`` is in seconds of sample time. ``differentiate`` takes the
-    difference along the fibre before anything else.
+    difference along the fibre before anything else. ``spacing`` is the metres from one channel
+    to the next, where that is known.
     """
 
     channels: int
@@ -36,6 +42,22 @@ class PipelineSettings:
     reorder_wait: float | None = None
     detector: bool = True
     waterfall: bool = True
+    spacing: float | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        """The settings as they were given, as JSON values."""
+        return json.loads(json.dumps(asdict(self), default=lambda v: np.asarray(v).tolist()))
+
+    def with_json(self, values: Mapping[str, Any]) -> Self:
+        """These settings with some replaced by values that :meth:`as_json` gave."""
+        changes = dict(values)
+        if isinstance(zones := changes.get("zones"), list):
+            changes["zones"] = tuple(Zone(**zone) for zone in zones)
+        return replace(self, **changes)
+
+    def with_defaults(self, resolved: Mapping[str, Any]) -> Self:
+        """These settings with ``resolved`` values in place of those that are None."""
+        return self.with_json({k: v for k, v in resolved.items() if getattr(self, k) is None})
 
     @property
     def longest_fill(self) -> int:
@@ -55,6 +77,8 @@ class PipelineSettings:
         if self.hop is not None:
             whole_number(self.hop, "hop", 1)
         fraction(self.sensitivity, "sensitivity")
+        if self.spacing is not None:
+            positive(self.spacing, "spacing")
         if not RATES[0] <= self.sample_rate <= RATES[1]:
             raise InputError(
                 f"sample_rate must be from {RATES[0]:g} to {RATES[1]:g} Hz, not {self.sample_rate}",

@@ -1,7 +1,8 @@
 """Making symmetric matrices positive definite, whatever the units and order of the channels."""
 
 import numpy as np
-from numba import njit
+
+from mvlsw._jit import jit
 
 # Jacobi rotations on many small matrices side by side beat LAPACK up to about this size.
 _JACOBI_CHANNELS = 16
@@ -45,7 +46,7 @@ def _by_lapack(matrices: np.ndarray, deviations: np.ndarray, floor: float) -> No
         block += units * (lift + lift.mT) / 2
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _by_jacobi(matrices: np.ndarray, deviations: np.ndarray, floor: float) -> None:
     count, channels = deviations.shape
     work = np.empty((channels, channels, _LANES))
@@ -71,7 +72,7 @@ def _by_jacobi(matrices: np.ndarray, deviations: np.ndarray, floor: float) -> No
                             matrices[i, p, q] += lift * (left * right)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _diagonalise(work: np.ndarray, vectors: np.ndarray) -> None:
     """Cyclic Jacobi. The last axis holds independent matrices, so every loop over it vectorises."""
     channels = len(work)
@@ -93,7 +94,7 @@ def _diagonalise(work: np.ndarray, vectors: np.ndarray) -> None:
                     _rotate(work[k, p], work[k, q], cos, sin)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jit(nogil=True, inline="always")
 def _rotate(first: np.ndarray, second: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> None:
     for lane in range(len(cos)):
         a, b = first[lane], second[lane]
@@ -101,7 +102,7 @@ def _rotate(first: np.ndarray, second: np.ndarray, cos: np.ndarray, sin: np.ndar
         second[lane] = sin[lane] * a + cos[lane] * b
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _is_diagonal(work: np.ndarray) -> bool:
     for lane in range(_LANES):
         on = off = 0.0

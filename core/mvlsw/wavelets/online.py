@@ -5,10 +5,11 @@ forgotten once it has passed. The time before the first sample counts as missing
 """
 
 import numpy as np
-from numba import njit
+
+from mvlsw._jit import jit
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _delay(values: np.ndarray, ring: np.ndarray, slot: int, out: np.ndarray) -> None:
     """``out`` is the ring, read from ``slot``, and then ``values``; the ring keeps what is left."""
     size = len(ring)
@@ -23,7 +24,7 @@ def _delay(values: np.ndarray, ring: np.ndarray, slot: int, out: np.ndarray) -> 
         ring[slot + i if slot + i < size else slot + i - size] = values[len(passed) + i]
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _split(earlier: np.ndarray, later: np.ndarray, detail: np.ndarray) -> None:
     """One Haar step on flat arrays. The smooth replaces ``earlier``."""
     for i in range(len(later)):

@@ -19,6 +19,7 @@ from daswatch.api import (
     models,
     probabilities,
     samples,
+    series,
     streams,
     waterfall,
 )
@@ -33,6 +34,7 @@ _ROUTES = (
     probabilities,
     samples,
     waterfall,
+    series,
     live,
     events,
     labels,

@@ -8,9 +8,9 @@ from fastapi import Depends, Query, Request, Response
 from pydantic_core import from_json, to_json
 
 from daswatch.errors import TooLarge, UnsupportedMedia
-from daswatch.sources import arrays
-from daswatch.sources.options import ReadOptions
-from daswatch.sources.table import Table, parse_table
+from daswatch.formats import arrays
+from daswatch.formats.options import ReadOptions
+from daswatch.formats.table import Table, parse_table
 from mvlsw import InputError
 from mvlsw._checks import as_series
 

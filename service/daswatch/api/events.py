@@ -70,7 +70,7 @@ def list_events(
     store: TheStore,
     stream: str | None = None,
     kind: Annotated[list[str] | None, Query(description="May be given more than once.")] = None,
-    source: Literal["detector", "model", "gaps"] | None = None,
+    source: Annotated[str | None, Query(max_length=128, description="Such as detector.")] = None,
     is_open: Annotated[bool | None, Query(alias="open")] = None,
     start: Sample = None,
     stop: Sample = None,

@@ -13,10 +13,10 @@ from daswatch.store.streams import Stream, StreamState
 from mvlsw import InputError
 from mvlsw._state import State
 from mvlsw.classify.examples import as_label
-from mvlsw.fibre.teach import examples_from, zones_labelled
-from mvlsw.fibre.zones import make_zones
-from mvlsw.pipeline.differentiate import differentiate
+from mvlsw.detectors.model.examples import examples_from, zones_labelled
+from mvlsw.pipeline.conditioning.differentiate import differentiate
 from mvlsw.results import Zone
+from mvlsw.zones import make_zones
 
 MOST_VALUES = 1 << 24
 MOST_RANGES = 1000

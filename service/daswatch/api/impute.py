@@ -11,7 +11,7 @@ from daswatch.api import bodies
 from daswatch.api.bodies import CSV, JSON, NPY, NPZ, Body, TheBody
 from daswatch.api.deps import READ, compute
 from daswatch.errors import TooLarge
-from daswatch.sources.arrays import load_npy
+from daswatch.formats.arrays import load_npy
 
 router = APIRouter(tags=["impute"])
 

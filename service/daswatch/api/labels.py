@@ -12,8 +12,8 @@ from daswatch.api.deps import ADMIN, READ, Id, TheStore, TheStream, compute
 from daswatch.api.examples import MOST_RANGES, cut_out
 from daswatch.api.streams import time_of
 from daswatch.errors import TooLarge
+from daswatch.formats.table.labels import LabelRange, parse_labels
 from daswatch.schemas import MAX_SAMPLE, Label
-from daswatch.sources.table.labels import LabelRange, parse_labels
 from daswatch.store import Store
 
 router = APIRouter(prefix="/v1/streams", tags=["labels"])

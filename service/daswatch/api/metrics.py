@@ -19,6 +19,7 @@ from daswatch.api.streams import pipeline_status
 from daswatch.errors import BrokerUnavailable, NotFound
 from daswatch.store import Store
 from daswatch.store.commits import LATENCY_BOUNDS
+from daswatch.store.series import sources_among
 from daswatch.store.streams import StreamState
 from mvlsw import InputError
 from mvlsw.results import Rows
@@ -99,7 +100,9 @@ class ServiceCollector(Collector):
 
     def _see(self, stream_id: str) -> _Seen:
         state = self._store.streams.state(stream_id)
-        sources = ["detector", "model"] if state.stream.settings.model else ["detector"]
+        sources = sources_among(state.series_names)
+        if "model" in sources and not state.stream.settings.model:
+            sources.remove("model")
         latest = [self._store.series.rows_ending_at(stream_id, source) for source in sources]
         return _Seen(state, pipeline_status(state), [rows for rows in latest if rows])
 

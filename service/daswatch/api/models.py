@@ -10,11 +10,11 @@ from daswatch.api.bodies import Body, TheBody
 from daswatch.api.deps import ADMIN, READ, Id, TheSettings, TheStore, compute
 from daswatch.api.examples import StreamExamples
 from daswatch.errors import Conflict, TooLarge
+from daswatch.formats.arrays import load_npz
 from daswatch.settings import MIB
-from daswatch.sources.arrays import load_npz
 from daswatch.store import Store
 from daswatch.store.models import ModelRecord
-from daswatch.training import TrainingJob, examples_in_npz
+from daswatch.training.job import TrainingJob, examples_in_npz
 from mvlsw import InputError, Model
 from mvlsw.classify import check_training
 

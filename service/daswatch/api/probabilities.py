@@ -1,7 +1,7 @@
 """Class probabilities, a page at a time."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Query, Response
@@ -11,19 +11,28 @@ from daswatch.api.deps import READ, Sample, TheStore, TheStream
 from daswatch.describe import iso_time
 from daswatch.schemas import MAX_SAMPLE
 from daswatch.store import Store
+from daswatch.store.series import sources_among
 from daswatch.store.streams import Stream
 from mvlsw import InputError
-from mvlsw.fibre.rows import CLASSES
+from mvlsw.detectors.transient.rows import CLASSES
 from mvlsw.results import Rows
 
 router = APIRouter(prefix="/v1/streams", tags=["results"], dependencies=READ)
 
-Source = Literal["detector", "model"]
+Source = Annotated[str | None, Query(max_length=128, description="By default the model, if any.")]
+_USUAL_SOURCES = ("detector", "model")  # these may be asked for before they have any rows
 END = 4 * MAX_SAMPLE
 
 
-def default_source(stream: Stream) -> Source:
-    return "model" if stream.settings.model else "detector"
+def source_of(store: Store, stream: Stream, asked: str | None) -> str:
+    """Whose probabilities to give: those asked for, or else the model's, or the detector's."""
+    if asked is None:
+        return "model" if stream.settings.model else "detector"
+    if asked not in _USUAL_SOURCES:
+        known = {*_USUAL_SOURCES, *sources_among(store.streams.series_names(stream.id))}
+        if asked not in known:
+            raise InputError(f"source must be one of {', '.join(sorted(known))}", "source")
+    return asked
 
 
 def steps_json(
@@ -50,7 +59,7 @@ def steps_json(
         )
 
 
-def _classes_to_come(stream: Stream, store: Store, source: Source) -> list[Any]:
+def _classes_to_come(stream: Stream, store: Store, source: str) -> list[Any]:
     if source == "detector":
         return list(CLASSES)
     record = store.models.find(stream.settings.model) if stream.settings.model else None
@@ -66,13 +75,13 @@ def get_probabilities(
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{0,17}$")] = None,
     limit: Annotated[int, Query(ge=1, le=100_000, description="Rows a page, about.")] = 10_000,
     zone: str | None = None,
-    source: Annotated[Source | None, Query(description="The model, if there is one.")] = None,
+    source: Source = None,
 ) -> Response:
     """The rows whose `sample` lies from `start` to `stop`. Pass `next` as `cursor` for more.
 
     A row covers `hop` samples. A page ends early where a new model changes the classes.
     """
-    source = source or default_source(stream)
+    source = source_of(store, stream, source)
     begin, end = max(start or 0, int(cursor or 0)), END if stop is None else stop
     page: dict[str, Any] = {
         "source": source,

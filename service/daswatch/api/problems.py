@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from daswatch.errors import Refusal
-from daswatch.sources.errors import TooLargeError
+from daswatch.formats.errors import TooLargeError
 from mvlsw import InputError
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from daswatch.errors import NotFound, TooLarge
 from daswatch.store import Store
 from daswatch.store.streams import Stream, StreamState
 from mvlsw import InputError
-from mvlsw.fibre.common_mode import remove_common_mode
 from mvlsw.imputation.live import GapFiller
+from mvlsw.pipeline.conditioning.common_mode import remove_common_mode
 
 # Rows read on each side of a range, for the fill to lean on.
 _CONTEXT = 256

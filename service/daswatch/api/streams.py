@@ -18,10 +18,11 @@ from daswatch.describe import iso_time
 from daswatch.errors import Conflict, NotFound
 from daswatch.schemas import StreamChanges, StreamSettings
 from daswatch.store import Store
+from daswatch.store.series import logs_among, sources_among
 from daswatch.store.streams import StreamState
 from mvlsw import InputError, Model
 from mvlsw.pipeline import Pipeline
-from mvlsw.pipeline.clock import time_at
+from mvlsw.pipeline.ordering.clock import time_at
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 
@@ -55,6 +56,8 @@ def stream_json(state: StreamState) -> dict[str, Any]:
         "dead_letters": state.count("dead_letters"),
         "model_version": model["version"] if model else None,
         "retained": state.retained and dict(zip(("start", "stop"), state.retained, strict=True)),
+        "sources": sources_among(state.series_names),
+        "series": logs_among(state.series_names),
         "worker": state.worker,
         "error": state.error,
     }

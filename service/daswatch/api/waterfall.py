@@ -10,10 +10,10 @@ from fastapi import APIRouter, Query, Response
 
 from daswatch.api.bodies import json_response
 from daswatch.api.deps import READ, Id, Sample, TheStore
-from daswatch.api.probabilities import Source, default_source
+from daswatch.api.probabilities import Source, source_of
 from daswatch.api.streams import pipeline_status, time_of
 from daswatch.schemas import MAX_SAMPLE
-from mvlsw.pipeline.tiles import GAP, SCALE, Tile, bin_edges, join_tiles
+from mvlsw.products.waterfall.tiles import GAP, SCALE, Tile, bin_edges, join_tiles
 from mvlsw.results import Rows
 
 router = APIRouter(prefix="/v1/streams", tags=["results"], dependencies=READ)
@@ -63,7 +63,7 @@ def get_waterfall(
     stop: Sample = None,
     columns: Annotated[int, Query(ge=1, le=4096, description="The most columns.")] = 1000,
     step: Annotated[int, Query(ge=1, le=MAX_SAMPLE, description="The fewest samples in one.")] = 1,
-    source: Annotated[Source | None, Query(description="Of the probabilities.")] = None,
+    source: Source = None,
 ) -> Response:
     """A picture of the stream, `columns` by `bins` bytes. With no `start`, the latest.
 
@@ -85,7 +85,7 @@ def get_waterfall(
     grid = _widened(range(max(oldest, start), stop), step, columns)
     tiles = list(store.series.tiles(id, grid.start, grid.stop))
     tile = _picture(tiles, grid, len(edges) - 1, range(oldest, newest))
-    source = source or default_source(state.stream)
+    source = source_of(store, state.stream, source)
     classes, highest = _highest(store.series.rows(id, source, tile.start, tile.stop), tile)
     # The state was read before the tiles and the rows, so they reach at least as far as it says.
     settled = min(pipeline_status(state)["processed_samples"], newest)

@@ -13,7 +13,7 @@ from daswatch.cli.arguments import check_outputs
 from mvlsw import InputError
 
 if TYPE_CHECKING:
-    from daswatch.sources import ReadOptions
+    from daswatch.formats import ReadOptions
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -48,7 +48,7 @@ def command(
     from daswatch.describe import printable
     from daswatch.diagnosis import Limits, Source, diagnose, read_excerpt
     from daswatch.diagnosis.text import as_text
-    from daswatch.sources import open_recording
+    from daswatch.formats import open_recording
 
     if plot is not None:
         _check_plot(plot, file)

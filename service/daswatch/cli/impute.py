@@ -12,7 +12,7 @@ from daswatch.cli.arguments import check_outputs
 from mvlsw import InputError
 
 if TYPE_CHECKING:
-    from daswatch.sources import ReadOptions
+    from daswatch.formats import ReadOptions
 
 MOST_VALUES = 250_000_000
 _MOST_NAMED = 20
@@ -47,8 +47,8 @@ def command(
 ) -> None:
     """Fill the gaps in a file, and write a copy in the same format."""
     import mvlsw
-    from daswatch.rewrite import Rewriter
-    from daswatch.sources import open_recording
+    from daswatch.formats import open_recording
+    from daswatch.formats.rewrite import Rewriter
 
     with open_recording(file, reading) as recording:
         _check_size(file, *recording.shape)

@@ -112,7 +112,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_flags(**given: Any) -> None:
-        from daswatch.sources import ReadOptions
+        from daswatch.formats import ReadOptions
 
         reading = ReadOptions(**{name: given.pop(name) for name in _READ_OPTIONS})
         command(**given, reading=reading)

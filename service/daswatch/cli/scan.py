@@ -12,7 +12,7 @@ from daswatch.cli.arguments import check_outputs, parse_channels, parse_zones
 from mvlsw import InputError
 
 if TYPE_CHECKING:
-    from daswatch.sources import ReadOptions
+    from daswatch.formats import ReadOptions
 
 
 def _output(flag: str, text: str, **more: Any) -> Any:
@@ -62,8 +62,8 @@ def command(
     reading: "ReadOptions",
 ) -> None:
     """Find the stripes, disturbances, dead channels and gaps in a file. Needs no server."""
+    from daswatch.formats import open_recording
     from daswatch.scanning import Scan, report
-    from daswatch.sources import open_recording
     from mvlsw.pipeline import PipelineSettings
 
     if model is None and model_channels is not None:

@@ -8,7 +8,7 @@ import typer
 from daswatch.cli import options
 
 if TYPE_CHECKING:
-    from daswatch.sources import ReadOptions
+    from daswatch.formats import ReadOptions
 
 _STREAM = "The stream"
 _FOLDERS = "Folders and feeds"
@@ -129,7 +129,7 @@ def command(
 ) -> None:
     """Send a file, a watched folder or a live OptoDAS feed to a running service."""
     from daswatch.cli.sending import Job, stream_settings
-    from daswatch.sources.folder import WatchOptions
+    from daswatch.ingest.folder import WatchOptions
 
     Job(
         source=source,

@@ -13,13 +13,13 @@ from daswatch.cli.arguments import parse_channels
 from daswatch.client import Client, ServiceError
 from daswatch.client.answers import Settings
 from daswatch.describe import printable
-from daswatch.sources import ReadOptions, open_recording
-from daswatch.sources.folder import FolderWatcher, WatchOptions
-from daswatch.sources.journal import default_folder
-from daswatch.sources.optodas import Address
-from daswatch.sources.relay import Relay
-from daswatch.sources.sender import Sender
-from daswatch.sources.target import Target
+from daswatch.formats import ReadOptions, open_recording
+from daswatch.ingest.folder import FolderWatcher, WatchOptions
+from daswatch.ingest.journal import default_folder
+from daswatch.ingest.optodas import Address
+from daswatch.ingest.relay import Relay
+from daswatch.ingest.sender import Sender
+from daswatch.ingest.target import Target
 from mvlsw.errors import InputError
 
 _FILE_PATIENCE = 300

@@ -12,7 +12,7 @@ from daswatch.cli.arguments import check_outputs, parse_channels, parse_zones
 from mvlsw import InputError
 
 if TYPE_CHECKING:
-    from daswatch.sources import ReadOptions
+    from daswatch.formats import ReadOptions
 
 
 def _option(panel: str, flag: str, metavar: str | None, text: str) -> Any:
@@ -91,7 +91,7 @@ def command(
 ) -> None:
     """Train a classifier from labelled samples, and show its cross-validated accuracy."""
     from daswatch.describe import printable
-    from daswatch.labelled import Lessons
+    from daswatch.training.files import Lessons
 
     files, labels, channels = files or [], labels or [], parse_channels(model_channels)
     chosen = {**_parse_pairs(settings or [], "--set"), "method": method}

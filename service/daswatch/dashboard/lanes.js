@@ -12,14 +12,16 @@ const DETECTOR = { classes: ["normal", "stripe", "disturbance"], background: "no
 
 /** The classes worth a lane. Some zone is nearly always background, so its highest says nothing. */
 function classesOf({ stream, columns, source, models }, slots) {
-  const judge = source === "model" ? models.find(({ name }) => name === stream.model) : DETECTOR;
+  const model = models.find(({ name }) => name === stream.model);
+  // Any other source's classes are read from its rows.
+  const known = source === "model" ? model : source === "detector" && DETECTOR;
   const inView = (curve) => slots.some((slot) => curve[slot] >= 0);
   // An earlier model may have left classes of its own.
   const earlier = [...columns.curves].filter(
     ([, curve]) => columns.source === source && inView(curve),
   );
-  const names = new Set([...(judge?.classes ?? []).map(String), ...earlier.map(([name]) => name)]);
-  names.delete(String(judge?.background));
+  const names = new Set([...(known?.classes || []).map(String), ...earlier.map(([name]) => name)]);
+  names.delete(String(known?.background));
   if (names.size <= MOST_LANES) return [...names];
   const peak = (name) =>
     slots.reduce((top, slot) => Math.max(top, columns.curves.get(name)?.[slot] || 0), 0);

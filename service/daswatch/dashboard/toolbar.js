@@ -1,6 +1,6 @@
 // The controls above and below the waterfall.
 
-import { byId, percent, setText } from "./dom.js";
+import { byId, isOutdated, percent, setText } from "./dom.js";
 import { duration } from "./format.js";
 import { announce, change, on, state } from "./state.js";
 
@@ -32,7 +32,12 @@ function showView() {
 function showSources() {
   const { stream } = state;
   const source = stream.model ? "model" : "detector";
-  byId("source-choice").hidden = !(stream.model && stream.detector);
+  const stored = stream.sources.filter((name) => name !== "model");
+  const sources = [...new Set([source, ...(stream.detector ? ["detector"] : []), ...stored])];
+  if (isOutdated(byId("source"), sources)) {
+    byId("source").replaceChildren(...sources.map((name) => new Option(name, name)));
+  }
+  byId("source-choice").hidden = sources.length < 2;
   // A model that has just been applied, or taken off, decides what is on show.
   if (byId("source").dataset.model !== (stream.model ?? "")) change("source", source);
   byId("source").dataset.model = stream.model ?? "";

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daswatch.sources.errors import TooLargeError
-from daswatch.sources.recording import PIECE_VALUES
+from daswatch.formats.errors import TooLargeError
+from daswatch.formats.recording import PIECE_VALUES
 from mvlsw import InputError
 from mvlsw._arguments import positive
-from mvlsw.pipeline.differentiate import differentiate as along_fibre
+from mvlsw.pipeline.conditioning.differentiate import differentiate as along_fibre
 
 FEWEST_SAMPLES = 64
 # How many channels on each side count as neighbours.

@@ -4,7 +4,7 @@ import numpy as np
 
 from daswatch.diagnosis.report import Json
 from daswatch.diagnosis.text import Words
-from daswatch.sources.errors import MissingExtraError
+from daswatch.formats.errors import MissingExtraError
 
 try:
     from matplotlib.axes import Axes

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mvlsw.pipeline.tiles import HIGH_DB, LOW_DB, Tile, bin_edges, column_step, join_tiles
-from mvlsw.pipeline.waterfall import Waterfall
+from mvlsw.products.waterfall.reducer import Waterfall
+from mvlsw.products.waterfall.tiles import HIGH_DB, LOW_DB, Tile, bin_edges, column_step, join_tiles
 
 _MAX_COLUMNS = 1500  # no more than the axes have pixels, so that none is left out
 _MAX_BINS = 700

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from daswatch.describe import printable
+from daswatch.formats.errors import MissingExtraError
 from daswatch.scanning.pictures import Image, picture_for
 from daswatch.scanning.report import extent, tally
 from daswatch.scanning.scan import Scan
-from daswatch.sources.errors import MissingExtraError
 from mvlsw import InputError
-from mvlsw.pipeline.differentiate import differentiate
+from mvlsw.pipeline.conditioning.differentiate import differentiate
 from mvlsw.results import Event
 
 try:

@@ -8,8 +8,8 @@ import numpy as np
 
 import mvlsw
 from daswatch.describe import event_json, iso_time
+from daswatch.formats.recording import Recording
 from daswatch.scanning.probabilities import RowWriter, Summary
-from daswatch.sources.recording import Recording
 from mvlsw.pipeline import Frame, Output, Pipeline, PipelineSettings
 from mvlsw.results import Event
 

@@ -34,7 +34,8 @@ def _script(name: str) -> tuple[str, str]:
     shebang, body = (folder / f"{name}.lua").read_text().split("\n", 1)
     parts = ", ".join(f"{part} = KEYS[{i}]" for i, part in enumerate(keys.STREAM_PARTS, 1))
     prelude = (folder / "prelude.lua").read_text()
-    text = f"{shebang}\nlocal key = {{{parts}}}\n{prelude}\n{body}"
+    head = f"local key, key_count = {{{parts}}}, {len(keys.STREAM_PARTS)}"
+    text = f"{shebang}\n{head}\n{prelude}\n{body}"
     return text, hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()
 
 
@@ -106,9 +107,10 @@ class Broker:
             except NoScriptError:
                 return client.eval(text, len(script_keys), *script_keys, *args)
 
-    def run_on(self, stream: str, name: str, *args: Any) -> Any:
-        """Run a script that has a stream's keys at hand, as ``key.<part>``."""
-        return self.run(name, keys.stream_keys(stream), *args)
+    def run_on(self, stream: str, name: str, *args: Any, series: Sequence[str] = ()) -> Any:
+        """Run a script that has a stream's keys as ``key.<part>``, and ``series_key(1)`` on."""
+        series_keys = [keys.series_key(stream, one) for one in series]
+        return self.run(name, [*keys.stream_keys(stream), *series_keys], *args)
 
     def _nodes(self, *sections: str) -> list[dict[str, Any]]:
         with self.client() as client:

@@ -6,14 +6,16 @@ from typing import Any
 
 from daswatch.errors import BrokerUnavailable
 from daswatch.settings import MIB, Settings
+from daswatch.store import keys
 from daswatch.store.broker import Broker
 from daswatch.store.entries import Fields, entry_order
 from daswatch.store.events import Summary
 from daswatch.store.leases import Lease, LeaseLost
-from daswatch.store.series import pack_block
+from daswatch.store.series import pack_block, series_of
 from daswatch.store.streams import OVERHEAD
 from mvlsw import InputError
 from mvlsw.pipeline import Output
+from mvlsw.results import Rows
 
 LATENCY_BOUNDS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1.0", "2.5", "10.0", "60.0")
 FEED_LENGTH = 10_000
@@ -47,6 +49,7 @@ class Commits:
     def commit(self, lease: Lease, batch: Batch) -> None:
         """Raises LeaseLost, with nothing written, unless the lease and its cursor still stand."""
         values = _Values()
+        series: list[str] = []
         cursor = batch.entries[-1][0] if batch.entries else lease.cursor
         plan = {
             "token": lease.token,
@@ -72,7 +75,7 @@ class Commits:
                 for p in batch.output.placed
                 if p.token
             ],
-            "blocks": self._blocks(batch.output, values),
+            "blocks": self._blocks(batch.output, values, series),
             "events": [_event(event, values) for event in batch.events],
             "dead_letters": [
                 _dead_letter(entry_id, fields, batch.malformed[entry_id], values)
@@ -87,7 +90,9 @@ class Commits:
             "retain_sample_bytes": self._settings.retain_samples_mb * MIB,
         }
         try:
-            done = self._broker.run_on(lease.stream_id, "commit", json.dumps(plan), *values.items)
+            done = self._broker.run_on(
+                lease.stream_id, "commit", json.dumps(plan), *values.items, series=series
+            )
         except BrokerUnavailable:
             self._check_fits(batch.checkpoint)
             raise
@@ -104,27 +109,32 @@ class Commits:
                 "there, or use a stream with a shorter warmup and max_gap"
             )
 
-    def _blocks(self, output: Output, values: "_Values") -> list[dict[str, Any]]:
-        rows = [
-            {
-                "series": f"{block.source}_rows",
-                "stop": str(block.stop),
-                "value": values.add(pack_block(block)),
-                "limit": self._settings.retain_probabilities_mb * MIB,
-                "notice": json.dumps([block.source, block.start, block.stop]),
-            }
-            for block in output.rows
-        ]
-        tiles = [
-            {
-                "series": "tiles",
-                "stop": str(tile.stop),
-                "value": values.add(pack_block(tile)),
-                "limit": self._settings.retain_waterfall_mb * MIB,
-            }
-            for tile in output.tiles
-        ]
-        return rows + tiles
+    def _blocks(self, output: Output, values: "_Values", series: list[str]) -> list[dict[str, Any]]:
+        """The plan's blocks. The name of each one's series is added to ``series``."""
+        settings, planned = self._settings, []
+        for blocks, megabytes in (
+            (output.rows, settings.retain_probabilities_mb),
+            (output.tiles, settings.retain_waterfall_mb),
+            (output.series, settings.retain_logs_mb),
+        ):
+            for block in blocks:
+                if (name := series_of(block)) not in series:
+                    series.append(name)
+                planned.append(
+                    {
+                        "series": series.index(name) + 1,
+                        "field": keys.series_field(name),
+                        "stop": str(block.stop),
+                        "value": values.add(pack_block(block)),
+                        "limit": megabytes * MIB,
+                        "notice": _notice(block) if isinstance(block, Rows) else False,
+                    }
+                )
+        return planned
+
+
+def _notice(rows: Rows) -> str:
+    return json.dumps([rows.source, rows.start, rows.stop])
 
 
 class _Values:

@@ -4,6 +4,7 @@ The braces are Redis Cluster hash tags: all the keys of a stream share one slot,
 script can change them together.
 """
 
+from collections.abc import Iterable
 from urllib.parse import quote
 
 from mvlsw import FormatError
@@ -21,9 +22,6 @@ STREAM_PARTS = (
     "checkpoint",  # string: the pipeline's state at the cursor
     "kept",  # list: "<entry id> <bytes>" of each committed entry that is still retained
     "placed",  # sorted set: "<entry id> <offset> <length> <start>" by stop sample
-    "detector_rows",  # sorted sets: packed blocks by stop sample
-    "model_rows",
-    "tiles",
     "events",  # hash: event id -> JSON
     "event_index",  # sorted set: an event's summary by stop sample, infinite while open
     "event_summaries",  # hash: event id -> its member of event_index
@@ -34,10 +32,29 @@ STREAM_PARTS = (
     "labels",  # hash: label id -> JSON
     "label_samples",  # hash: label id -> packed samples
 )
+# These series were stored before series had names, and keep their keys.
+FIRST_SERIES = ("detector_rows", "model_rows", "tiles")
 
 
 def stream_key(stream: str, part: str) -> str:
     return f"daswatch:stream:{{{quote(stream, safe='')}}}:{part}"
+
+
+def series_key(stream: str, name: str) -> str:
+    """A sorted set of packed blocks by stop sample."""
+    return stream_key(stream, name if name in FIRST_SERIES else f"series:{name}")
+
+
+def series_field(name: str) -> str:
+    """The field of a stream's meta that counts a series' bytes, and so says that it exists."""
+    return f"{name}_bytes" if name in FIRST_SERIES else f"series:{name}"
+
+
+def series_in(meta_fields: Iterable[str]) -> list[str]:
+    """The names of the series that a stream's meta lists."""
+    first = {series_field(name): name for name in FIRST_SERIES}
+    listed = (field for field in meta_fields if field in first or field.startswith("series:"))
+    return sorted(first.get(field, field.removeprefix("series:")) for field in listed)
 
 
 def stream_keys(stream: str) -> list[str]:

@@ -1,7 +1,7 @@
-"""What runs along a stream's sample axis: probabilities, waterfall tiles and retained samples."""
+"""What runs along a stream's sample axis: series, found by name, and retained samples."""
 
-from collections.abc import Iterator
-from dataclasses import fields
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -11,72 +11,103 @@ from daswatch.store.broker import Broker
 from daswatch.store.entries import FrameEntry
 from daswatch.store.streams import Stream
 from mvlsw._state import pack, unpack
-from mvlsw.pipeline.tiles import Tile
-from mvlsw.results import Rows
+from mvlsw.products.waterfall.tiles import Tile
+from mvlsw.results import Rows, SeriesBlock
 
+Block = Rows | Tile | SeriesBlock
+
+WATERFALL = "tiles"
+_ROWS = "_rows"
 _PAGE = 64
+_KINDS: dict[type, str] = {Rows: "block of rows", Tile: "tile", SeriesBlock: "block of a series"}
 
 
-def pack_block(block: Rows | Tile) -> bytes:
-    kind = "block of rows" if isinstance(block, Rows) else "tile"
-    return pack(kind, keys.FORMAT, {f.name: getattr(block, f.name) for f in fields(block)})
+def series_of(block: Block) -> str:
+    """The name that a block is stored under."""
+    if isinstance(block, SeriesBlock):
+        return block.name
+    return block.source + _ROWS if isinstance(block, Rows) else WATERFALL
+
+
+def sources_among(names: Iterable[str]) -> list[str]:
+    """The sources of class probabilities among some series."""
+    return [name.removesuffix(_ROWS) for name in names if name.endswith(_ROWS)]
+
+
+def logs_among(names: Iterable[str]) -> list[str]:
+    """Those of some series that are neither probabilities nor the waterfall."""
+    return [name for name in names if name != WATERFALL and not name.endswith(_ROWS)]
+
+
+def pack_block(block: Block) -> bytes:
+    return pack(_KINDS[type(block)], keys.FORMAT, vars(block))
 
 
 def _unpack_rows(data: bytes) -> Rows:
-    state = unpack("block of rows", keys.FORMAT, data)
+    state = unpack(_KINDS[Rows], keys.FORMAT, data)
     state.update(classes=tuple(state["classes"]), zones=tuple(state["zones"]))
     return Rows(**state)
 
 
 def _unpack_tile(data: bytes) -> Tile:
-    return Tile(**unpack("tile", keys.FORMAT, data))
+    return Tile(**unpack(_KINDS[Tile], keys.FORMAT, data))
+
+
+def _unpack_series(data: bytes) -> SeriesBlock:
+    return SeriesBlock(**unpack(_KINDS[SeriesBlock], keys.FORMAT, data))
 
 
 class Series:
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
 
-    def _members(self, stream_id: str, part: str, start: int) -> Iterator[bytes]:
+    def _members(self, key: str, start: int) -> Iterator[bytes]:
         """The members that stop after ``start``, in order, fetched a page at a time."""
         while True:
             with self._broker.client() as client:
-                page = client.zrangebyscore(
-                    keys.stream_key(stream_id, part), f"({start}", "+inf", 0, _PAGE, withscores=True
-                )
+                page = client.zrangebyscore(key, f"({start}", "+inf", 0, _PAGE, withscores=True)
             yield from (member for member, _ in page)
             if len(page) < _PAGE:
                 return
             start = int(page[-1][1])
 
+    def _ends(self, stream_id: str, name: str) -> tuple[bytes, bytes] | None:
+        key = keys.series_key(stream_id, name)
+        with self._broker.client() as client:
+            first, last = client.zrange(key, 0, 0), client.zrange(key, -1, -1)
+        return (first[0], last[0]) if first and last else None
+
+    def blocks(self, stream_id: str, name: str, start: int, stop: int) -> Iterator[SeriesBlock]:
+        """The blocks of a stage's own series that overlap ``start`` to ``stop``."""
+        blocks = map(_unpack_series, self._members(keys.series_key(stream_id, name), start))
+        return takewhile(lambda block: block.start < stop, blocks)
+
+    def block_ends(self, stream_id: str, name: str) -> tuple[SeriesBlock, SeriesBlock] | None:
+        """The oldest and the newest block of a stage's own series."""
+        ends = self._ends(stream_id, name)
+        return ends and (_unpack_series(ends[0]), _unpack_series(ends[1]))
+
     def rows(self, stream_id: str, source: str, start: int, stop: int) -> Iterator[Rows]:
-        """The blocks of rows that overlap ``start`` to ``stop``."""
-        for member in self._members(stream_id, f"{source}_rows", start):
-            rows = _unpack_rows(member)
-            if rows.start >= stop:
-                return
-            yield rows
+        """The blocks of probabilities that overlap ``start`` to ``stop``."""
+        blocks = map(_unpack_rows, self._members(keys.series_key(stream_id, source + _ROWS), start))
+        return takewhile(lambda block: block.start < stop, blocks)
 
     def rows_ending_at(self, stream_id: str, source: str, stop: int | None = None) -> Rows | None:
         """The block that ends at ``stop``, or the latest."""
         highest, lowest = ("+inf", "-inf") if stop is None else (stop, stop)
-        key = keys.stream_key(stream_id, f"{source}_rows")
+        key = keys.series_key(stream_id, source + _ROWS)
         with self._broker.client() as client:
             found = client.zrevrangebyscore(key, highest, lowest, 0, 1)
         return _unpack_rows(found[0]) if found else None
 
     def tiles(self, stream_id: str, start: int, stop: int) -> Iterator[Tile]:
-        for member in self._members(stream_id, "tiles", start):
-            tile = _unpack_tile(member)
-            if tile.start >= stop:
-                return
-            yield tile
+        tiles = map(_unpack_tile, self._members(keys.series_key(stream_id, WATERFALL), start))
+        return takewhile(lambda tile: tile.start < stop, tiles)
 
     def tile_ends(self, stream_id: str) -> tuple[Tile, Tile] | None:
         """The oldest and the newest tile."""
-        key = keys.stream_key(stream_id, "tiles")
-        with self._broker.client() as client:
-            first, last = client.zrange(key, 0, 0), client.zrange(key, -1, -1)
-        return (_unpack_tile(first[0]), _unpack_tile(last[0])) if first and last else None
+        ends = self._ends(stream_id, WATERFALL)
+        return ends and (_unpack_tile(ends[0]), _unpack_tile(ends[1]))
 
     def frame(self, stream: Stream, entry_id: str) -> np.ndarray | None:
         """An entry's samples, unless it has been trimmed."""
@@ -88,7 +119,7 @@ class Series:
     def samples(self, stream: Stream, start: int, stop: int, channels: range) -> np.ndarray:
         """The samples as they were sent, with NaN where none is retained."""
         out = np.full((stop - start, len(channels)), np.nan)
-        for member in self._members(stream.id, "placed", start):
+        for member in self._members(keys.stream_key(stream.id, "placed"), start):
             entry_id, *numbers = member.decode().split()
             offset, length, first = map(int, numbers)
             if first >= stop:

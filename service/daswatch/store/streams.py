@@ -43,6 +43,10 @@ class StreamState:
     retained: tuple[int, int] | None
     meta: dict[str, str]
 
+    @property
+    def series_names(self) -> list[str]:
+        return keys.series_in(self.meta)
+
     def count(self, name: str) -> int:
         return int(self.meta.get(name, 0))
 
@@ -120,8 +124,12 @@ class Streams:
                     self._register(stream_id, stream.settings, sys.maxsize)
 
     def delete(self, stream_id: str) -> None:
+        removed = -1
+        while removed < 0:
+            series = [*keys.FIRST_SERIES, *self.series_names(stream_id)]
+            fields = map(keys.series_field, series)
+            removed = self._broker.run_on(stream_id, "delete_stream", *fields, series=series)
         with self._broker.client() as client:
-            removed = client.unlink(*keys.stream_keys(stream_id))
             removed += client.hdel(keys.STREAMS, stream_id)
         self._reconcile(stream_id)
         if not removed:
@@ -203,4 +211,12 @@ class Streams:
         return [json.loads(fields[b"about"]) for _, fields in letters]
 
     def shed(self, stream_id: str, results_too: bool) -> None:
-        self._broker.run_on(stream_id, "shed", OVERHEAD, int(results_too))
+        series = self.series_names(stream_id)
+        fields = map(keys.series_field, series)
+        self._broker.run_on(stream_id, "shed", OVERHEAD, int(results_too), *fields, series=series)
+
+    def series_names(self, stream_id: str) -> list[str]:
+        """The series of which the stream has stored a block."""
+        with self._broker.client() as client:
+            fields = client.hkeys(keys.stream_key(stream_id, "meta"))
+        return keys.series_in(field.decode() for field in fields)

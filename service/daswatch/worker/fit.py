@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import mvlsw
-from daswatch.training import TrainingJob
+from daswatch.training.job import TrainingJob
 
 
 def main(folder: Path) -> int:

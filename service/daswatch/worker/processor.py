@@ -15,6 +15,8 @@ from daswatch.store.leases import Lease
 from daswatch.store.streams import Stream
 from mvlsw import InputError, Model
 from mvlsw.pipeline import Frame, Output, Pipeline
+from mvlsw.pipeline.checkpoint import stored_settings
+from mvlsw.pipeline.settings import LIVE
 
 log = logging.getLogger(__name__)
 
@@ -41,18 +43,20 @@ class Processor:
         self._depths = self.stream.settings.depths()
         self._model: dict[str, Any] | None = (state.status or {}).get("model")
         self._error = state.error or ""
+        self._configured = False
         settings = self.stream.settings.for_pipeline()
         checkpoint = self._store.leases.checkpoint(self._lease)
         if checkpoint is None:
             self.pipeline = Pipeline(settings, threads=self._threads)
             return
+        # The stream's settings may have changed since: _follow_settings takes that up.
+        stored = stored_settings(checkpoint)
         self.pipeline = Pipeline.resume(
-            settings,
+            settings.with_json({name: stored[name] for name in LIVE if name in stored}),
             checkpoint,
             lambda entry_id: self._store.series.frame(self.stream, entry_id),
             threads=self._threads,
         )
-        self.pipeline.set_sensitivity(settings.sensitivity)
 
     def process(self, read: list[tuple[str, Fields]]) -> Batch | None:
         """Run the entries. None if there is nothing to commit."""
@@ -129,16 +133,18 @@ class Processor:
     def _follow_settings(self, output: Output) -> bool:
         """Take up changed settings and a new version of the model. True if a commit is due."""
         stream = self._store.streams.get(self.stream.id)
-        if stream.stored != self.stream.stored:
-            self.stream, self._depths = stream, stream.settings.depths()
-            self.pipeline.set_sensitivity(stream.settings.sensitivity)
-        before = (self._model, self._error)
+        before = (self._model, self._error, self.pipeline.settings)
+        if stream.stored != self.stream.stored or not self._configured:
+            self.stream, self._depths, self._configured = stream, stream.settings.depths(), True
+            wanted = stream.settings.for_pipeline()
+            changes = {name: getattr(wanted, name) for name in LIVE}
+            output.extend(self._labelled(self.pipeline.configure(**changes)))
         try:
             self._follow_model(output)
             self._error = ""
         except (InputError, NotFound, Conflict) as error:
             self._error = f"model {stream.settings.model!r} is not in use: {error}"
-        return before != (self._model, self._error)
+        return before != (self._model, self._error, self.pipeline.settings)
 
     def _follow_model(self, output: Output) -> None:
         name, channels = self.stream.settings.model, self.stream.settings.model_channels

@@ -8,11 +8,11 @@ import threading
 import time
 from pathlib import Path
 
+from daswatch.child_process import ending_with_parent
 from daswatch.errors import BrokerUnavailable
 from daswatch.settings import Settings
 from daswatch.store import Store
 from daswatch.store.models import Job
-from daswatch.tether import tethered
 from mvlsw import Model
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class Trainer(threading.Thread):
         with tempfile.TemporaryDirectory(prefix="daswatch-training-") as name:
             folder = Path(name)
             (folder / "job").write_bytes(job.data)
-            command = tethered([sys.executable, "-P", "-m", "daswatch.worker.fit", name])
+            command = ending_with_parent([sys.executable, "-P", "-m", "daswatch.worker.fit", name])
             with subprocess.Popen(command, start_new_session=True) as process:
                 try:
                     if self._watch(job, process):

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from mvlsw.pipeline import Frame, arrivals
-from mvlsw.pipeline.clock import time_at
+from mvlsw.pipeline import Frame
+from mvlsw.pipeline.ordering import pending
+from mvlsw.pipeline.ordering.clock import time_at
 from tests.core.pipeline.driving import T0, Stream, counted, noise, timed
 
 SECOND = 10**9
@@ -198,7 +199,7 @@ def test_the_clock_stays_small_and_keeps_its_jumps():
 
 
 def test_a_jump_into_the_distant_past_is_seen_even_if_little_can_be_held(monkeypatch):
-    monkeypatch.setattr(arrivals, "MAX_HELD_FRAMES", 3)
+    monkeypatch.setattr(pending, "MAX_HELD_FRAMES", 3)
     past, fresh = noise(400_000), noise(5000, seed=1)
     stream = Stream().send(*timed(past, 10_000, 100))
     stream.send(*timed(fresh, 20, 100, T0 + 2000 * SECOND)).flush()

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mvlsw.pipeline import gaps
+from mvlsw.pipeline.conditioning import gaps
 from tests.core.pipeline.driving import T0, Stream, counted, noise, timed
 from tests.naive.gaps import gaps as naive_gaps
 

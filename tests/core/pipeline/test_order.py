@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from mvlsw.pipeline import Frame, arrivals
-from mvlsw.pipeline.clock import time_at
+from mvlsw.pipeline.ordering.clock import time_at
 from tests.core.pipeline.driving import T0, Stream, counted, noise
 
 X = noise(6000)

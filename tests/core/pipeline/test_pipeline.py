@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 
 import mvlsw
 from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
-from mvlsw.pipeline.differentiate import differentiate
-from mvlsw.pipeline.tiles import join_tiles
+from mvlsw.pipeline.conditioning.differentiate import differentiate
+from mvlsw.products.waterfall.tiles import join_tiles
 from tests.core.pipeline.driving import T0, Stream, counted, noise, timed
 
 ROWS, CHANNELS, RATE = 4000, 32, 250

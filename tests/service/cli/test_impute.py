@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import mvlsw
 from daswatch.cli import app
-from daswatch.sources import open_recording
+from daswatch.formats import open_recording
 from tests.service.processes import DASWATCH
 
 

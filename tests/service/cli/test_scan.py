@@ -10,9 +10,9 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from daswatch.cli.scan import command
+from daswatch.formats import recording
 from daswatch.scanning import pictures
 from daswatch.scanning.probabilities import Summary
-from daswatch.sources import recording
 from mvlsw import InputError
 from mvlsw.results import Rows
 from tests.core.pipeline.driving import noise

@@ -5,7 +5,7 @@ import base64
 import numpy as np
 import pytest
 
-from mvlsw.pipeline.tiles import FILLED, GAP
+from mvlsw.products.waterfall.tiles import FILLED, GAP
 
 
 def waterfall(fibre, **params):

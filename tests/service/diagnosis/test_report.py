@@ -6,7 +6,7 @@ import pytest
 
 from daswatch.diagnosis import Limits, Source, diagnose, read_excerpt
 from daswatch.diagnosis.text import as_text
-from daswatch.sources.errors import TooLargeError
+from daswatch.formats.errors import TooLargeError
 from mvlsw import InputError
 from tests.service.diagnosis.fibres import coupled, faulty
 

@@ -31,9 +31,10 @@ for _, placed in ipairs(plan.placed) do
 end
 
 for _, block in ipairs(plan.blocks) do
-  local added = redis.call('ZADD', key[block.series], block.stop, ARGV[block.value])
-  add(block.series .. '_bytes', added * (#ARGV[block.value] + plan.overhead))
-  trim_series(block.series, block.limit, plan.overhead)
+  local series = series_key(block.series)
+  local added = redis.call('ZADD', series, block.stop, ARGV[block.value])
+  add(block.field, added * (#ARGV[block.value] + plan.overhead))
+  trim_series(series, block.field, block.limit, plan.overhead)
   if block.notice then announce('probabilities', block.notice) end
 end
 

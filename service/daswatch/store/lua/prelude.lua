@@ -57,11 +57,15 @@ local function trim_frames(limit)
   end
 end
 
--- Drop a series' oldest blocks down to `limit` bytes, but never its last.
-local function trim_series(part, limit, overhead)
-  local field = part .. '_bytes'
+-- The key of the script's nth series.
+local function series_key(n)
+  return KEYS[key_count + n]
+end
+
+-- Drop a series' oldest blocks down to `limit` bytes, but never its last. `field` counts its bytes.
+local function trim_series(series, field, limit, overhead)
   local size = counted(field)
-  while size > limit and redis.call('ZCARD', key[part]) > 1 do
-    size = add(field, -#redis.call('ZPOPMIN', key[part])[1] - overhead)
+  while size > limit and redis.call('ZCARD', series) > 1 do
+    size = add(field, -#redis.call('ZPOPMIN', series)[1] - overhead)
   end
 end

@@ -1,0 +1,64 @@
+"""Options for kernels that allocate nothing, and the smallest parts that they share."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy import float32 as f32
+
+from mvlsw._jit import jit
+
+# NaN marks a missing value, so of the fast-math flags only those that keep NaN are on. Kernels
+# allocate nothing, which lets them drop reference counts (_nrt): those are atomic, cost more than
+# a short loop, and make threads that slice the same array wait for each other.
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+# A part is called only from kernels, whose caches hold its code too.
+part = njit(no_cpython_wrapper=True, **_OPTIONS)
+# A kernel is called from Python.
+kernel = jit(**_OPTIONS)
+
+
+def _prefetcher(writing: bool) -> Any:
+    @intrinsic
+    def prefetch(typing: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
+            shape = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+            hint = builder.module.declare_intrinsic("llvm.prefetch", [byte], shape)
+            address = builder.bitcast(builder.gep(data, arguments[1:]), byte)
+            builder.call(hint, [address, word(int(writing)), word(2), word(1)])  # level 2; data
+
+        return types.none(array, index), emit
+
+    return prefetch
+
+
+# These ask for the cache line at a flat index of an array, without waiting. Any index is harmless.
+prefetch, prefetch_to_write = _prefetcher(False), _prefetcher(True)
+
+
+@part
+def copy(source: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = source[i]
+
+
+@part
+def fill(out: np.ndarray, value: f32) -> None:
+    for i in range(len(out)):
+        out[i] = value
+
+
+@part
+def known(value: f32) -> f32:
+    return value if value == value else f32(0)

@@ -1,0 +1,1 @@
+"""A trained model, run on a live fibre."""

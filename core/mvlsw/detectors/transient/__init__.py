@@ -1,0 +1,1 @@
+"""The detector of stripes, disturbances and dead channels. It needs no labels."""

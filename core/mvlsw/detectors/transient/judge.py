@@ -1,0 +1,182 @@
+"""The detector's stages in order: cells are measured, wait for their context, and are judged."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mvlsw._state import State
+from mvlsw.detectors.transient.bands import CELL
+from mvlsw.detectors.transient.cells import BATCH, REACH, Cells, blank, make_cells, shift
+from mvlsw.detectors.transient.channels import ChannelBank, Frame
+from mvlsw.detectors.transient.dead import DeadTracker
+from mvlsw.detectors.transient.disturbances import DisturbanceTracker
+from mvlsw.detectors.transient.layout import Layout
+from mvlsw.detectors.transient.rows import RowMaker
+from mvlsw.detectors.transient.spans import SpanBank
+from mvlsw.detectors.transient.stripes import StripeTracker
+from mvlsw.detectors.transient.tracks import Ledger
+from mvlsw.detectors.transient.warmup import learn_baselines
+from mvlsw.results import Detections, Rows
+
+_BATCH_SAMPLES = 1 << 22  # bounds the memory for cells on a long fibre
+_PAST = ("stacks", "excess", "hint", "swell")  # all that is read of cells already judged
+
+
+class Timing(NamedTuple):
+    """The detector's time constants, in samples."""
+
+    patience: int  # silence after which a channel is dead
+    hold: int  # calm after which a disturbance is over
+    memory: int  # of the baseline
+    longest: int  # a change that lasts this long becomes the baseline
+
+    @classmethod
+    def at(cls, sample_rate: float) -> "Timing":
+        def samples(seconds: float, least: int) -> int:
+            return max(round(seconds * min(sample_rate, 1e7)), least)
+
+        return cls(samples(0.25, 128), samples(1, 256), samples(10, 4096), samples(300, 16384))
+
+
+class Judge:
+    def __init__(
+        self, layout: Layout, sample_rate: float, hop: int, threads: int, id_prefix: str
+    ) -> None:
+        timing = Timing.at(sample_rate)
+        memory, longest = timing.memory // CELL, timing.longest // CELL
+        self._layout = layout
+        self._channels = ChannelBank(layout, timing.patience, memory, longest, threads)
+        self._spans = SpanBank(layout, memory, longest)
+        self._ledger = Ledger(layout, sample_rate, id_prefix)
+        self._stripes = StripeTracker(layout, self._ledger, 2 * timing.longest)
+        self._disturbances = DisturbanceTracker(
+            layout, self._ledger, timing.hold, 2 * timing.longest
+        )
+        self._dead = DeadTracker(layout, self._ledger, 2 * timing.hold)
+        self._rows = RowMaker(layout, hop)
+        self._batch = min(max(_BATCH_SAMPLES // (CELL * layout.channels), 16), BATCH)
+        self._cells = make_cells(layout, 2 * REACH + 1 + self._batch)
+        self._queue: list[Frame] = []  # taken and not measured
+        self._waiting = 0  # cells measured and not judged; they begin at cell REACH
+        self._judged = 0  # samples
+        self._finished: list[Rows] = []
+        self.measured = 0  # samples
+        self.threshold = 0.0  # nats
+
+    @property
+    def position(self) -> int:
+        return self._rows.position
+
+    @property
+    def dead_channels(self) -> np.ndarray:
+        return self._layout.watched[self._channels.state.dead > 0]
+
+    def learn(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
+        """Set the baselines from a warm-up. Returns whether there was enough signal in it."""
+        self._advance()
+        return learn_baselines(x, filled, self._layout, self._channels, self._spans)
+
+    def take(self, x: np.ndarray, filled: np.ndarray | None) -> None:
+        """Take the next samples. Unless they are whole cells, ``interrupt`` must follow.
+
+        They are not copied, and may be read until the next ``collect``.
+        """
+        for first in range(0, len(x), self._batch * CELL):
+            rows = slice(first, first + self._batch * CELL)
+            queued = sum(len(frame) for frame, _ in self._queue) + len(x[rows])
+            if self._waiting * CELL + queued > (REACH + 1 + self._batch) * CELL:
+                self._advance()
+            self._queue.append((x[rows], None if filled is None else filled[rows]))
+
+    def interrupt(self, gap: int) -> None:
+        """Judge to the last sample, and expect the next one ``gap`` samples later."""
+        self._advance()
+        at = REACH + self._waiting
+        blank(self._cells, at, at + REACH)
+        self._judge(self._waiting)
+        blank(self._cells, 0, REACH)
+        self._finished += self._rows.finish(self.measured, self.measured + gap, self.threshold)
+        self._judged = self.measured = self.measured + gap
+        self._channels.interrupt(self.measured)
+        self._stripes.close()
+        self._disturbances.interrupt(self.measured)
+
+    def close_events(self, *, dead: bool) -> None:
+        self._disturbances.close()
+        if dead:
+            self._dead.close(self.measured, self._channels.recoveries())
+
+    def collect(self) -> Detections:
+        """Hand over the rows and events that are new."""
+        self._advance()
+        rows, self._finished = self._finished, []
+        return Detections(rows, self._ledger.collect())
+
+    def state(self) -> State:
+        stop = REACH + self._waiting
+        return {
+            "counts": [self._waiting, self._judged, self.measured],
+            "events": dict(self._ledger.counts),
+            "channels": {k: v.copy() for k, v in self._channels.state._asdict().items()},
+            "spans": {k: v.copy() for k, v in self._spans.state._asdict().items()},
+            "cells": {
+                name: array[0 if name in _PAST else REACH : stop].copy()
+                for name, array in self._cells._asdict().items()
+            },
+            "stripes": self._stripes.state(),
+            "disturbances": self._disturbances.state(),
+            "dead": self._dead.state(),
+            "rows": self._rows.state(),
+        }
+
+    def restore(self, state: State) -> None:
+        self._waiting, self._judged, self.measured = state["counts"]
+        self._ledger.counts = dict(state["events"])
+        for key, arrays in (("channels", self._channels.state), ("spans", self._spans.state)):
+            for name, array in arrays._asdict().items():
+                array[:] = state[key][name]
+        for name, array in self._cells._asdict().items():
+            array[0 if name in _PAST else REACH : REACH + self._waiting] = state["cells"][name]
+        self._stripes.restore(state["stripes"])
+        self._disturbances.restore(state["disturbances"])
+        self._dead.restore(state["dead"])
+        self._rows.restore(state["rows"])
+
+    def _advance(self) -> None:
+        """Measure the samples taken, and judge the cells whose context is then complete."""
+        cells, at = self._cells, REACH + self._waiting
+
+        def judge_spans(first: int, stop: int) -> None:
+            self._spans.judge(cells, at + first, at + stop)
+
+        frames, self._queue = self._queue, []
+        if length := sum(len(x) for x, _ in frames):
+            self._channels.measure(frames, self.measured, cells, at, judge_spans)
+            self.measured += length
+            self._waiting += -(-length // CELL)
+            self._judge(self._waiting - REACH)
+
+    def _judge(self, count: int) -> None:
+        if count <= 0:
+            return
+        cells, judged = self._cells, range(REACH, REACH + count)
+        start, stop = self._judged, min(self._judged + count * CELL, self.measured)
+        doubt, striped, pieces = self._stripes.judge(cells, judged, start, stop, self.threshold)
+        evidence, hits = self._disturbances.weigh(cells, judged, striped, self.threshold)
+        self._follow(cells, judged, hits, start, stop)
+        self._finished += self._rows.add(start, stop, (doubt, evidence), pieces, self.threshold)
+        shift(cells, count, REACH + self._waiting)
+        self._waiting -= count
+        self._judged = stop
+
+    def _follow(self, cells: Cells, judged: range, hits: np.ndarray, start: int, stop: int) -> None:
+        def samples(k: int) -> range:
+            return range(start + k * CELL, min(start + (k + 1) * CELL, stop))
+
+        if self._disturbances.busy or hits[:, :, 0].max() >= 0:
+            for k, cell in enumerate(judged):
+                self._disturbances.follow(cells, cell, hits[k], samples(k), self.threshold)
+        for k, changed in enumerate(self._dead.changes(cells, judged)):
+            if changed:
+                self._dead.follow(cells, judged[k], samples(k))
+        self._dead.extend(stop)

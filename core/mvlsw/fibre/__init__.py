@@ -1,1 +1,0 @@
-"""Watching a whole fibre: zones, the label-free detector, and trained models on zone stacks."""

@@ -1,0 +1,1 @@
+"""Preparing samples for the stages, and reporting the gaps in them."""

@@ -1,0 +1,1 @@
+"""Putting frames in order, and linking sample numbers to UTC."""

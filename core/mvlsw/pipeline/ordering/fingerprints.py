@@ -1,0 +1,118 @@
+"""Fingerprints of rows, which tell a frame sent again from new data under an old number."""
+
+import numpy as np
+
+from mvlsw._state import State
+
+UNKNOWN = 0  # the fingerprint of a row with no data
+BLANK = 1  # the fingerprint of a row of zeros
+
+_COLUMNS = 16
+# Odd multipliers from the golden ratio. Stored checkpoints depend on them.
+_WEIGHTS = np.array([0x9E3779B97F4A7C15 ** (i + 1) % 2**64 for i in range(_COLUMNS)], np.uint64)
+
+_RECENT = 256  # rows remembered for each doubling of age
+_OPENING = 16  # and for each doubling of the distance from the start of a run
+_SPARE = 2048  # rows taken in between two thinnings
+_TRIES = 32
+
+
+def row_fingerprints(x: np.ndarray) -> np.ndarray:
+    """A 32-bit hash of each row, from channels spread along the fibre. It ignores the dtype."""
+    values = x[:, :: -(-x.shape[1] // _COLUMNS)].astype(np.float64)
+    finite = np.isfinite(values)
+    if missing := not finite.all():
+        values[~finite] = 0
+    values += 0.0  # -0.0 becomes 0.0
+    bits = values.view(np.uint64)
+    bits ^= bits >> np.uint64(32)
+    fingerprints = ((bits @ _WEIGHTS[: bits.shape[1]]) >> np.uint64(32)).astype(np.uint32) | BLANK
+    if missing:
+        fingerprints[~finite.any(axis=1)] = UNKNOWN
+    return fingerprints
+
+
+class FingerprintIndex:
+    """The fingerprints of all the latest rows of a stream, and of ever fewer older ones.
+
+    Which rows are kept goes by sample number, so a replay matches however it is cut.
+    The opening of each run stays dense, since that is where a restart or a replay begins.
+    """
+
+    def __init__(self) -> None:
+        self._samples = np.zeros(0, np.int64)
+        self._fingerprints = np.zeros(0, np.uint32)
+        self._thin_at = _SPARE
+
+    def add(self, start: int, fingerprints: np.ndarray, run_starts: list[int]) -> None:
+        rows = np.flatnonzero(fingerprints)
+        self._samples = np.concatenate([self._samples, start + rows])
+        self._fingerprints = np.concatenate([self._fingerprints, fingerprints[rows]])
+        if len(self._samples) > self._thin_at:
+            self._thin(np.array(run_starts))
+
+    def count(self, start: float, stop: float) -> int:
+        """How many rows of this range are remembered."""
+        span = self._span(start, stop)
+        return span.stop - span.start
+
+    def compare(self, fingerprints: np.ndarray, start: int, low: int, high: int) -> tuple[int, int]:
+        """Of rows that begin at ``start``, count the equal and the compared ones in a range."""
+        span = self._span(max(start, low), min(start + len(fingerprints), high))
+        given = fingerprints[self._samples[span] - start]
+        return int(np.count_nonzero(given == self._fingerprints[span])), int(
+            np.count_nonzero(given)
+        )
+
+    def find(
+        self, fingerprints: np.ndarray, near: float, slack: float, low: int, high: int
+    ) -> int | None:
+        """The start, within ``slack`` of ``near``, at which these rows were seen in a range."""
+        span = self._span(max(near - slack, low), min(near + slack + len(fingerprints), high))
+        hits = span.start + np.flatnonzero(np.isin(self._fingerprints[span], fingerprints))
+        if not len(hits):
+            return None
+        central = hits[np.argsort(np.abs(self._samples[hits] - near - len(fingerprints) / 2))[:4]]
+        guesses = [
+            self._samples[i] - np.flatnonzero(fingerprints == self._fingerprints[i])
+            for i in central
+        ]
+        starts = np.unique(np.concatenate([*guesses, [round(near)]]))
+        starts = starts[np.abs(starts - near) <= slack]
+        for start in starts[np.argsort(np.abs(starts - near), kind="stable")[:_TRIES]].tolist():
+            same, compared = self.compare(fingerprints, start, low, high)
+            if same > 0.75 * compared:
+                return start
+        return None
+
+    def state(self) -> State:
+        return {
+            "samples": self._samples,
+            "fingerprints": self._fingerprints,
+            "thin_at": self._thin_at,
+        }
+
+    def restore(self, state: State) -> None:
+        self._samples, self._fingerprints = state["samples"], state["fingerprints"]
+        self._thin_at = state["thin_at"]
+
+    def _span(self, start: float, stop: float) -> slice:
+        bounds = [min(max(round(x), -1), 2**62) for x in (start, max(start, stop))]
+        return slice(*self._samples.searchsorted(bounds).tolist())
+
+    def _thin(self, run_starts: np.ndarray) -> None:
+        samples = self._samples
+        # A jump ahead ages rows by no more than the length of the stream before it.
+        steps = np.diff(samples, append=samples[-1])
+        age = np.cumsum(np.minimum(steps, samples - samples[0] + _SPARE)[::-1])[::-1]
+        into_run = (
+            samples - run_starts[np.maximum(run_starts.searchsorted(samples, "right") - 1, 0)]
+        )
+        keep = _on_grid(samples, age // _RECENT) | _on_grid(into_run, np.abs(into_run) // _OPENING)
+        self._samples, self._fingerprints = samples[keep], self._fingerprints[keep]
+        self._thin_at = len(self._samples) + _SPARE
+
+
+def _on_grid(samples: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """Whether each sample is a multiple of the largest power of two that is within its spacing."""
+    return ((samples & -samples) > spacing // 2) | (samples == 0)

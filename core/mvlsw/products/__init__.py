@@ -1,0 +1,1 @@
+"""The stages that reduce samples to something small enough to keep."""

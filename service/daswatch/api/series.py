@@ -1,0 +1,58 @@
+"""Any stage's series, by name, as the worker stored it."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, Path, Query, Response
+
+from daswatch.api.bodies import json_response
+from daswatch.api.deps import READ, Id, Sample, TheStore
+from daswatch.api.probabilities import END
+from daswatch.describe import iso_time
+from daswatch.errors import NotFound
+from daswatch.store.series import logs_among
+
+router = APIRouter(prefix="/v1/streams", tags=["results"], dependencies=READ)
+
+_PAGE_VALUES = 1_000_000
+
+
+@router.get("/{id}/series/{name}")
+def get_series(
+    id: Id,
+    name: Annotated[str, Path(max_length=128)],
+    store: TheStore,
+    start: Sample = None,
+    stop: Sample = None,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{0,17}$")] = None,
+) -> Response:
+    """The blocks of a series that overlap `start` to `stop`. Pass `next` as `cursor` for more.
+
+    The stream's state lists the names in `series`. Row `i` of each array in a block covers `step`
+    samples from `start + i * step`.
+    """
+    names = logs_among(store.streams.state(id).series_names)
+    if name not in names:
+        raise NotFound(f"stream {id!r} has no series {name!r}: it has {names}", "name")
+    begin, end = max(start or 0, int(cursor or 0)), END if stop is None else stop
+    blocks: list[dict[str, Any]] = []
+    values = 0
+    for block in store.series.blocks(id, name, begin, end):
+        if values >= _PAGE_VALUES:
+            return json_response({"name": name, "blocks": blocks, "next": str(blocks[-1]["stop"])})
+        values += sum(array.size for array in block.arrays.values())
+        blocks.append(
+            {
+                "start": block.start,
+                "stop": block.stop,
+                "step": block.step,
+                "time": None if block.start_time_ns is None else iso_time(block.start_time_ns),
+                "attributes": block.attributes,
+                "arrays": {key: _finite(array) for key, array in block.arrays.items()},
+            }
+        )
+    return json_response({"name": name, "blocks": blocks, "next": None})
+
+
+def _finite(array: np.ndarray) -> list[Any]:
+    return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()

@@ -1,0 +1,1 @@
+"""Sending samples to the service: from files, watched folders and live interrogators."""

@@ -1,0 +1,222 @@
+"""Watching a folder, and sending its files in time order as they are finished.
+
+The folder is polled: notifications miss files that are renamed into place, or written by another
+machine to a network share, and never say that a writer has finished.
+"""
+
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import Path
+
+from daswatch.client.answers import Stream
+from daswatch.formats.errors import IncompleteError, LockedError, MissingExtraError
+from daswatch.formats.files import open_recording
+from daswatch.formats.options import ReadOptions
+from daswatch.ingest.journal import file_stamp
+from daswatch.ingest.sender import Reporter, Sender
+from daswatch.ingest.target import Fibre
+from daswatch.ingest.watched import (
+    WatchedFile,
+    ends_within_line,
+    in_order,
+    skips_a_number,
+    why_ignored,
+)
+from mvlsw.errors import InputError
+
+_POLL_SECONDS = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class WatchOptions:
+    """Times are in seconds.
+
+    A file is read once it has been unchanged for ``settle``. Later files wait up to ``wait`` for
+    one that is unreadable or absent. The stream is flushed after ``flush_after`` with no new file.
+    """
+
+    pattern: str = "*"
+    settle: float = 2.0
+    wait: float = 10.0
+    flush_after: float | None = None
+    once: bool = False
+
+
+class FolderWatcher:
+    def __init__(
+        self,
+        folder: Path,
+        sender: Sender,
+        reading: ReadOptions,
+        watching: WatchOptions,
+        reporter: Reporter,
+    ) -> None:
+        self._folder, self._sender, self._reporter = folder, sender, reporter
+        self._reading, self._options = reading, watching
+        self._files: dict[Path, WatchedFile] = {}
+        self._last: WatchedFile | None = None
+        self._unflushed_since: float | None = None
+        self.sent_files = self.skipped_files = 0
+
+    def run(self) -> None:
+        """Watch without end or, with ``once``, until every file is sent or skipped."""
+        while True:
+            began = time.monotonic()
+            self._look()
+            # A folder of many files is listed less often, to leave the processor to others.
+            pause = max(_POLL_SECONDS, 5 * (time.monotonic() - began))
+            pending = self._step()
+            if self._options.once and not pending:
+                return
+            self._flush_if_idle()
+            time.sleep(pause)
+
+    def _step(self) -> bool:
+        """Send what can be sent, and say whether any file is still pending."""
+        now = time.monotonic()
+        pending = [file for file in self._files.values() if file.state != "done"]
+        if not pending:
+            return False
+        stream = self._sender.target.find()
+        self._pass_over_sent(pending, stream)
+        for file in pending:
+            if file.state == "settling" and now - file.seen >= self._options.settle:
+                self._inspect(file)
+            elif file.state in ("unreadable", "locked") and self._waited(file, now):
+                self._inspect(file, last_chance=True)
+        others = [file for file in pending if file.state in ("settling", "unreadable")]
+        ready = in_order([file for file in pending if file.state == "ready"])
+        if stream is None and ready and not any(f.fibre and f.fibre.sample_rate for f in ready):
+            raise InputError(
+                f"{ready[0].path.name} does not state its rate: give --rate HZ", "rate"
+            )
+        for file in ready:
+            if self._must_wait(file, others, now):
+                break
+            self._send(file)
+        return any(file.state != "done" for file in pending)
+
+    def _look(self) -> None:
+        files, now = {}, time.monotonic()
+        for path, status in self._listing():
+            stamp, file = file_stamp(status), self._files.get(path)
+            if file is None or (file.stamp != stamp and not why_ignored(path)):
+                file = WatchedFile(path, stamp, status.st_mtime_ns, now, growing=file is not None)
+                if reason := why_ignored(path):
+                    file.state = "done"
+                    self._reporter.say(f"skipped {path.name}: {reason}")
+            files[path] = file
+        self._files = files
+
+    def _listing(self) -> Iterator[tuple[Path, os.stat_result]]:
+        for parent, folders, names in os.walk(self._folder):
+            folders[:] = [name for name in folders if not name.startswith(".")]
+            for name in names:
+                path = Path(parent, name)
+                try:
+                    if fnmatch(name, self._options.pattern) and path.is_file():
+                        yield path, path.stat()
+                except OSError:  # renamed or removed since it was listed
+                    continue
+
+    def _pass_over_sent(self, pending: list[WatchedFile], stream: Stream | None) -> None:
+        if stream is None:
+            return
+        journal = self._sender.journal(stream)
+        last = journal.latest()
+        for file in pending:
+            entry = journal.latest(stamp=file.stamp) if file.state == "settling" else None
+            if entry and entry.sent == entry.rows:
+                file.state = "done"
+                self._last = file if entry == last else self._last
+
+    def _inspect(self, file: WatchedFile, last_chance: bool = False) -> None:
+        try:
+            if not last_chance and ends_within_line(file.path):
+                raise IncompleteError(f"{file.path.name}: its last line has no end")
+            with open_recording(file.path, self._reading) as recording:
+                file.rows, channels = recording.shape
+                file.fibre = Fibre(channels, recording.sample_rate, None, recording.start_time_ns)
+                file.format, file.state = recording.format, "ready"
+        except MissingExtraError:
+            raise
+        except (InputError, OSError) as error:
+            if isinstance(error, IncompleteError) and not last_chance:
+                self._reporter.say(f"waiting for {error}")
+            elif not file.reason:
+                file.reason = str(error)
+                self._skip(file.reason)
+            # Even one that looks corrupt may be half-written, so it keeps its place for a while.
+            file.state = "unreadable"
+            if last_chance:
+                locked = isinstance(error, LockedError) and not self._options.once
+                file.state = "locked" if locked else "done"
+
+    def _waited(self, file: WatchedFile, now: float) -> bool:
+        return now - file.seen >= self._options.settle + self._options.wait
+
+    def _must_wait(self, file: WatchedFile, others: list[WatchedFile], now: float) -> bool:
+        """Whether a file that belongs before this one may still come."""
+        lead = None
+        if file.start_time_ns is not None and (stream := self._sender.target.find()):
+            if stream["next_sample"]:
+                lead = self._sender.lead(stream, file.start_time_ns, file.rows, file.format)
+            if lead is not None and lead <= 0:
+                return False
+        if any(other.precedes(file) for other in others):
+            return True
+        # Files that arrive together are sorted together, unless their names give the order.
+        arrived_by = file.seen + self._options.settle
+        for other in others:
+            unordered = file.start_time_ns is not None or other.series != file.series
+            if (
+                unordered
+                and other.state == "settling"
+                and not other.growing
+                and other.seen <= arrived_by
+            ):
+                return True
+        hole = bool(lead) if file.start_time_ns is not None else skips_a_number(self._last, file)
+        return hole and not self._options.once and not self._waited(file, now)
+
+    def _send(self, file: WatchedFile) -> None:
+        name = file.path.name
+        try:
+            if file_stamp(file.path.stat()) != file.stamp:
+                return  # it changed while earlier files were being sent
+            with open_recording(file.path, self._reading) as recording:
+                sent = self._sender.send(file.path, recording, by_name=True)
+        except (InputError, OSError) as error:
+            if getattr(error, "field", None) == "state_dir":
+                raise
+            self._skip(str(error) if name in str(error) else f"{name}: {error}")
+        else:
+            if sent.stop > sent.start:
+                self._note_sent(file, sent.start, sent.stop, recording.notes)
+        file.state = "done"
+
+    def _note_sent(self, file: WatchedFile, start: int, stop: int, notes: list[str]) -> None:
+        for note in notes if not self.sent_files else ():
+            self._reporter.say(f"note: {note}")
+        remark = ""
+        if file.start_time_ns is None and self._last:
+            if file.precedes(self._last):
+                remark = f" (out of order: it came after {self._last.path.name})"
+            elif skips_a_number(self._last, file):
+                remark = f" (straight after {self._last.path.name}: no time says how much is lost)"
+        self._reporter.say(f"sent {file.path.name} as samples {start:,} to {stop:,}{remark}")
+        self._last, self._unflushed_since = file, time.monotonic()
+        self.sent_files += 1
+
+    def _skip(self, reason: str) -> None:
+        self._reporter.say(f"skipped {reason}")
+        self.skipped_files += 1
+
+    def _flush_if_idle(self) -> None:
+        since, limit = self._unflushed_since, self._options.flush_after
+        if since is not None and limit is not None and time.monotonic() - since >= limit:
+            self._sender.target.client.flush(self._sender.target.name, wait=0)
+            self._unflushed_since = None
