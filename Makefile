@@ -3,13 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-brokers lint bench-setup
+.PHONY: demo test test-external test-brokers lint bench-setup
 
 demo: .venv/installed
 	$(BIN)/daswatch demo $(ARGS)
 
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not external" $(ARGS)
+
+# The tests that start Prometheus, Sentinel, PostgreSQL or an S3 server.
+test-external: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m external $(ARGS)
 
 # The service's tests again, on the system's redis-server and on a three-node cluster of it.
 test-brokers: .venv/installed-dev

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from mvlsw.pipeline import Frame, arrivals
+from mvlsw.pipeline import Frame
+from mvlsw.pipeline.ordering import pending
 from mvlsw.pipeline.ordering.clock import time_at
 from tests.core.pipeline.driving import T0, Stream, counted, noise
 
@@ -70,7 +71,7 @@ def test_release_gives_up_holes(stream):
 
 @pytest.mark.parametrize("limit", [("MAX_HELD_FRAMES", 3), ("MAX_HELD_BYTES", 3 * X[:100].nbytes)])
 def test_what_is_held_is_bounded(monkeypatch, limit):
-    monkeypatch.setattr(arrivals, *limit)
+    monkeypatch.setattr(pending, *limit)
     stream = Stream(reorder_wait=3600).send(FRAMES[0], *FRAMES[2:5])
     assert stream["held_frames"] == 3
     assert stream.send(FRAMES[5])["held_frames"] == 0
