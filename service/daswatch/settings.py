@@ -1,6 +1,7 @@
 """The service's settings. Each is also the environment variable ``DASWATCH_<NAME>``."""
 
 import ipaddress
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -39,9 +40,19 @@ class Settings(BaseSettings):
     fsync: Literal["always", "everysec", "no"] = "always"
     broker_memory_mb: Count = 4096
 
+    history: bool | None = None  # None is on, unless there is a redis_url and no database_url
+    database_url: SecretStr | None = None
+    archive_url: SecretStr | None = None
+    archive_gb: Size | None = None
+    history_days: Size = 400
+    history_wait_mb: Size = 256
+    max_clip_mb: Size = 64
+
     token: Secrets = []
     ingest_token: Secrets = []
     read_token: Secrets = []
+    operate_token: Secrets = []
+    named_tokens: Secrets = []  # each is NAME:SCOPE:SECRET
     allow_no_token: bool = False
     allowed_hosts: Names = []
     cors_origins: Names = []
@@ -72,9 +83,27 @@ class Settings(BaseSettings):
             raise ValueError("must start with redis://, rediss:// or unix://")
         return url
 
+    @field_validator("named_tokens")
+    @classmethod
+    def _three_parts(cls, tokens: list[SecretStr]) -> list[SecretStr]:
+        for token in tokens:
+            text = token.get_secret_value()
+            form = re.fullmatch(r"[^:]{1,128}:(admin|operate|ingest|read):\S.*", text)
+            if not (form and text.isprintable()):
+                raise ValueError(
+                    "write each as NAME:SCOPE:SECRET; the scope is read, operate, ingest or admin"
+                )
+        return tokens
+
+    @property
+    def keeps_history(self) -> bool:
+        automatic = self.redis_url is None or self.database_url is not None
+        return automatic if self.history is None else self.history
+
     @property
     def has_tokens(self) -> bool:
-        return bool(self.token or self.ingest_token or self.read_token)
+        unnamed = self.token or self.ingest_token or self.read_token or self.operate_token
+        return bool(unnamed or self.named_tokens)
 
     def check_exposure(self) -> None:
         """Refuse to listen beyond this machine with no token, unless that was asked for."""

@@ -28,6 +28,10 @@ class PipelineSettings:
     samples, and ``reorder_wait`` is in seconds of sample time. ``differentiate`` takes the
     difference along the fibre before anything else. ``spacing`` is the metres from one channel
     to the next, where that is known.
+
+    ``logs`` turns on the band-energy and low-frequency logs, which level shifts are found in.
+    ``bands`` holds ``(low, high)`` pairs or ascending edges in Hz, ``band_window`` is the seconds
+    in a row of band energy, and ``low_frequency_rate`` is that log's rows a second.
     """
 
     channels: int
@@ -43,6 +47,10 @@ class PipelineSettings:
     detector: bool = True
     waterfall: bool = True
     spacing: float | None = None
+    logs: bool = True
+    bands: Sequence[Sequence[float]] | Sequence[float] | None = None
+    band_window: float | None = None
+    low_frequency_rate: float | None = None
 
     def as_json(self) -> dict[str, Any]:
         """The settings as they were given, as JSON values."""

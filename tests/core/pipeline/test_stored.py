@@ -1,4 +1,4 @@
-"""A checkpoint from the first release must open for ever.
+"""A checkpoint of each version must open in every later release.
 
 `python -m tests.core.pipeline.test_stored` writes the fixture. Once a format has been released,
 keep its file as it is, and add one for the next.
@@ -7,12 +7,13 @@ keep its file as it is, and add one for the next.
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
 from tests.core.pipeline.driving import T0
 from tests.core.pipeline.test_pipeline import model
 
-FIXTURE = Path(__file__).parents[2] / "fixtures" / "pipeline_checkpoint_v1.bin"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 SETTINGS = PipelineSettings(channels=16, sample_rate=100.0, warmup=512)
 
 
@@ -34,11 +35,17 @@ def make_checkpoint():
     return pipeline.checkpoint()
 
 
-def test_the_stored_checkpoint_resumes():
+@pytest.mark.parametrize("version", [1])
+def test_the_stored_checkpoint_resumes(version):
+    stored = (FIXTURES / f"pipeline_checkpoint_v{version}.bin").read_bytes()
     sent = frames()
-    pipeline = Pipeline.resume(SETTINGS, FIXTURE.read_bytes(), lambda t: sent[int(t)].samples)
+    pipeline = Pipeline.resume(SETTINGS, stored, lambda t: sent[int(t)].samples)
     assert pipeline.held_tokens == ["13"]
-    assert not pipeline.status()["warming_up"]
+    status = pipeline.status()
+    assert not status["warming_up"]
+    # Version 1 stored no defaults. Before changing one, give its old value in the migration.
+    assert (status["hop"], status["max_gap"], status["reorder_wait"]) == (32, 32, 2)
+    assert len(status["zones"]) == 4
     output = pipeline.push(sent[3])
     for frame in [sent[12], *sent[14:]]:
         output.extend(pipeline.push(frame))
@@ -54,4 +61,4 @@ def test_the_stored_checkpoint_resumes():
 
 
 if __name__ == "__main__":
-    FIXTURE.write_bytes(make_checkpoint())
+    (FIXTURES / "pipeline_checkpoint_v2.bin").write_bytes(make_checkpoint())
