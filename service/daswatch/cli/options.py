@@ -3,11 +3,16 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+if TYPE_CHECKING:
+    from daswatch.formats import Recording
+
 DEFAULT_URL = "http://127.0.0.1:8000"
+DIFFERENTIATE = "--differentiate/--no-differentiate"
+DIFFERENTIATE_HELP = "Subtract neighbouring channels. The default for a file of velocity."
 
 _READING = "Reading files"
 _TABLES = "Reading CSV and TSV"
@@ -125,3 +130,13 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_flags
+
+
+def choose_differentiate(recording: "Recording", asked: bool | None) -> bool:
+    """What the user asked for, or else whether the file holds velocity, which gets a note."""
+    from daswatch.formats.recording import VELOCITY_NOTE
+
+    if asked is not None or not recording.velocity:
+        return bool(asked)
+    recording.notes.append(VELOCITY_NOTE)
+    return True

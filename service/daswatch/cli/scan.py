@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from daswatch.formats import ReadOptions
 
 
+def _part(flag: str, text: str, **more: Any) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel="Part of the recording", **more)
+
+
 def _output(flag: str, text: str, **more: Any) -> Any:
     return typer.Option(flag, help=text, rich_help_panel="Output", **more)
 
@@ -25,7 +29,22 @@ def _judging(flag: str, text: str, **more: Any) -> Any:
 
 @options.reads_files
 def command(
-    file: Annotated[Path, typer.Argument(help="A vendor file, HDF5, .npy, .npz, CSV or TSV.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE_OR_FOLDER...", help="Consecutive files are read as one recording."
+        ),
+    ],
+    start: Annotated[
+        str | None,
+        _part("--start", "The first sample; or seconds, 2.5s; or a date and time.", metavar="WHEN"),
+    ] = None,
+    stop: Annotated[
+        str | None, _part("--stop", "One past the last sample, in the same forms.", metavar="WHEN")
+    ] = None,
+    channels: Annotated[
+        str | None, _part("--channels", "Columns, counted from 0: 100-399.", metavar="RANGE")
+    ] = None,
     as_json: Annotated[bool, _output("--json", "Print JSON instead of a table.")] = False,
     plot: Annotated[
         Path | None, _output("--plot", "Draw a waterfall with the events on it.", metavar="PNG")
@@ -52,8 +71,9 @@ def command(
         _judging("--zones", "A count, or channel ranges: casing=0-399,reservoir=400-959."),
     ] = None,
     differentiate: Annotated[
-        bool, _judging("--differentiate", "Subtract neighbouring channels: for velocity data.")
-    ] = False,
+        bool | None,
+        _judging(options.DIFFERENTIATE, options.DIFFERENTIATE_HELP, show_default=False),
+    ] = None,
     hop: Annotated[int | None, _judging("--hop", "Samples in a row of probabilities.")] = None,
     warmup: Annotated[int | None, _judging("--warmup", "Samples to learn a baseline from.")] = None,
     max_gap: Annotated[int | None, _judging("--max-gap", "The most samples to fill.")] = None,
@@ -61,21 +81,27 @@ def command(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Find the stripes, disturbances, dead channels and gaps in a file. Needs no server."""
-    from daswatch.formats import open_recording
+    """Find the stripes, disturbances, dead channels and gaps in a recording. Needs no server."""
+    from daswatch.describe import channel_spacing
+    from daswatch.formats.selection import parse_selection, select
+    from daswatch.formats.sequence import list_files, open_sequence
     from daswatch.scanning import Scan, report
+    from daswatch.scanning.origin import Origin
     from mvlsw.pipeline import PipelineSettings
 
     if model is None and model_channels is not None:
         raise InputError("--model-channels goes with --model FILE", "model_channels")
-    check_outputs([plot, probabilities], inputs=[file, model])
+    check_outputs([plot, probabilities], inputs=[*list_files(files), model])
     with ExitStack() as stack:
-        recording = stack.enter_context(open_recording(file, reading))
+        whole = stack.enter_context(open_sequence(files, reading))
+        rows, columns = parse_selection(whole, start, stop, channels)
+        recording, origin = select(whole, rows, columns), Origin(rows.start, columns.start)
+        differentiate = options.choose_differentiate(recording, differentiate)
         settings = PipelineSettings(
             channels=recording.shape[1],
             sample_rate=recording.require_rate(),
             start_time_ns=recording.start_time_ns,
-            zones=parse_zones(zones),
+            zones=origin.zones(parse_zones(zones), len(columns)),
             hop=hop,
             sensitivity=sensitivity,
             warmup=warmup,
@@ -83,8 +109,10 @@ def command(
             max_gap=max_gap,
             detector=detector,
             waterfall=False,
+            reorder_wait=0,
+            spacing=channel_spacing(recording.depths),
         )
-        scan = Scan(file, recording, settings, threads)
+        scan = Scan(files[0], recording, settings, threads, origin)
         if model is not None:
             scan.use_model(model, parse_channels(model_channels))
         if plot is not None:

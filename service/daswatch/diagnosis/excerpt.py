@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from daswatch.formats.errors import TooLargeError
 from daswatch.formats.recording import PIECE_VALUES
+from daswatch.formats.selection import parse_row
 from mvlsw import InputError
 from mvlsw._arguments import positive
 from mvlsw.pipeline.conditioning.differentiate import differentiate as along_fibre
@@ -90,8 +92,9 @@ def _rows(
     notes: list[str],
 ) -> range:
     length = source.shape[0]
-    first = 0 if start is None else _sample(start, source.sample_rate, "start")
-    last = length if stop is None else min(_sample(stop, source.sample_rate, "stop"), length)
+    row = partial(parse_row, rate=source.sample_rate, start_time_ns=source.start_time_ns)
+    first = 0 if start is None else row("start", start)
+    last = length if stop is None else min(row("stop", stop), length)
     if last - first < FEWEST_SAMPLES:
         raise InputError(
             f"a diagnosis needs {FEWEST_SAMPLES} samples, and {first}:{last} of the {length:,} "
@@ -108,19 +111,6 @@ def _rows(
         last = first + limits.samples
         notes.append(f"only {limits.samples:,} samples are read: choose others with start and stop")
     return range(first, last)
-
-
-def _sample(position: str | int, rate: float | None, field: str) -> int:
-    text = str(position).strip()
-    if re.fullmatch(r"[0-9]{1,18}", text):
-        return int(text)
-    if not re.fullmatch(r"([0-9]{1,12}\.?[0-9]*|\.[0-9]+) ?s", text):
-        raise InputError(
-            f"{field} takes a sample number, or seconds such as 2.5s, not {text!r:.40}", field
-        )
-    if rate is None:
-        raise InputError(f"{field} is in seconds, so give the sample rate too", "rate")
-    return round(min(float(text[:-1]) * rate, 1e18))
 
 
 def _channels(

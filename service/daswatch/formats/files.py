@@ -7,10 +7,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from daswatch.formats.arrays import NPY_MAGIC, ZIP_MAGIC
+from daswatch.formats.containers.hdf5 import HDF5_MAGIC, open_file, open_plain
+from daswatch.formats.containers.npy import open_npy
+from daswatch.formats.containers.npz import open_npz
 from daswatch.formats.errors import IncompleteError
-from daswatch.formats.hdf5 import HDF5_MAGIC, open_file, open_plain
-from daswatch.formats.npy import open_npy
-from daswatch.formats.npz import open_npz
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording, working_dtype
 from daswatch.formats.table.file import open_table

@@ -1,8 +1,10 @@
 """The one interface behind which every kind of file is read."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Protocol, Self
 
 import numpy as np
@@ -10,6 +12,10 @@ import numpy as np
 from mvlsw.errors import FormatError, InputError
 
 PIECE_VALUES = 2**21
+VELOCITY_NOTE = (
+    "the file holds velocity or displacement, which accumulates along the fibre, so neighbouring "
+    "channels are subtracted; --no-differentiate stops this"
+)
 
 
 class Samples(Protocol):
@@ -30,7 +36,7 @@ class Recording:
     """An open file of samples, with what it says about them. Close it, or use ``with``.
 
     ``notes`` tells the user what was assumed in reading it. Only tables have ``names`` and
-    ``labels``.
+    ``labels``. ``depths`` are in metres.
     """
 
     samples: Samples
@@ -43,6 +49,13 @@ class Recording:
     labels: list[str] | list[int] | None = None
     notes: list[str] = field(default_factory=list)
     resources: ExitStack = field(default_factory=ExitStack, repr=False)
+    # (row, time in ns) wherever the clock is set after row 0, in the order of the rows.
+    anchors: list[tuple[int, int]] = field(default_factory=list)
+    # The rows that the file skips, in order. They are read as NaN.
+    gaps: list[range] = field(default_factory=list)
+    velocity: bool = False  # the file says that it holds velocity, or displacement
+    wrap_period: float | None = None  # the range of the stored integers, in the samples' unit
+    cut_short: bool = False  # the file ends early, and only its whole rows are read
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -58,6 +71,15 @@ class Recording:
             raise InputError("the file does not state its sample rate: give --rate HZ", "rate")
         return self.sample_rate
 
+    def time_ns(self, row: int, default_rate: float | None = None) -> int | None:
+        """The time of a row in ns since 1970, or None if the start time or the rate is unknown."""
+        rate = self.sample_rate or default_rate
+        if self.start_time_ns is None or rate is None:
+            return None if row else self.start_time_ns
+        count = bisect_right(self.anchors, row, key=lambda anchor: anchor[0])
+        first, time_ns = self.anchors[count - 1] if count else (0, self.start_time_ns)
+        return time_ns + round((row - first) * 1e9 / rate)
+
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Rows ``start`` to ``stop``, clipped like a slice, as a C-ordered array."""
         start, stop, _ = slice(start, stop).indices(self.shape[0])
@@ -70,9 +92,21 @@ class Recording:
 
     def pieces(self, rows: int | None = None) -> Iterator[np.ndarray]:
         """The whole recording in order, ``rows`` at a time (by default, two million values)."""
+        for span in self.spans(rows):
+            yield self.read(span.start, span.stop)
+
+    def spans(self, rows: int | None = None, start: int = 0) -> Iterator[range]:
+        """The rows of each piece from ``start``. A new piece begins wherever the clock is set."""
         rows = rows or max(1, PIECE_VALUES // self.shape[1])
-        for start in range(0, self.shape[0], rows):
-            yield self.read(start, start + rows)
+        edges = [start, *(row for row, _ in self.anchors if row > start), self.shape[0]]
+        for first, stop in pairwise(edges):
+            for row in range(first, stop, rows):
+                yield range(row, min(row + rows, stop))
+
+    def in_gap(self, rows: range) -> bool:
+        """Whether the file skips all of these rows."""
+        count = bisect_right(self.gaps, rows.start, key=lambda gap: gap.start)
+        return count > 0 and rows.stop <= self.gaps[count - 1].stop
 
     def close(self) -> None:
         self.resources.close()
@@ -98,35 +132,3 @@ def series_shape(shape: tuple[int, ...], channels_first: bool) -> tuple[int, int
     if len(shape) != 2:
         raise FormatError(f"samples must have two axes, time and channel, not shape {shape}")
     return (shape[1], shape[0]) if channels_first else (shape[0], shape[1])
-
-
-class Spread:
-    """Samples with rows missing between them, which are read as NaN.
-
-    Run ``i`` begins at stored row ``rows[i]`` and at sample ``positions[i]``; both start at 0.
-    """
-
-    def __init__(self, stored: Samples, rows: np.ndarray, positions: np.ndarray) -> None:
-        self._stored, self._rows, self._positions = stored, rows, positions
-        self._ends = positions + np.diff(rows, append=stored.shape[0])
-        self.shape = (int(self._ends[-1]), stored.shape[1])
-        self.dtype = np.result_type(stored.dtype, np.float32)
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        out = np.full((stop - start, self.shape[1]), np.nan, self.dtype)
-        wanted = np.arange(start, stop)
-        run = np.searchsorted(self._positions, wanted, "right") - 1
-        held = wanted < self._ends[run]
-        rows = (wanted - self._positions[run] + self._rows[run])[held]
-        if rows.size:
-            out[held] = self._stored.read(int(rows[0]), int(rows[-1]) + 1)
-        return out
-
-
-def leave_gaps(recording: Recording, rows: np.ndarray, missing: np.ndarray) -> None:
-    """Put ``missing[i]`` rows of NaN before stored row ``rows[i]``."""
-    if not len(rows):
-        return
-    positions = rows + np.cumsum(missing)
-    recording.samples = Spread(recording.samples, np.r_[0, rows], np.r_[0, positions])
-    recording.notes.append(f"{int(missing.sum()):,} rows that the times skip are read as missing")

@@ -14,7 +14,7 @@ import numpy as np
 
 from daswatch.formats import ReadOptions, Recording
 from daswatch.formats.arrays import read_header
-from daswatch.formats.metadata import choose_dataset
+from daswatch.formats.metadata.names import choose_dataset
 from daswatch.formats.table import parse_table
 from mvlsw import InputError
 

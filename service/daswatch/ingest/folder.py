@@ -15,6 +15,7 @@ from daswatch.client.answers import Stream
 from daswatch.formats.errors import IncompleteError, LockedError, MissingExtraError
 from daswatch.formats.files import open_recording
 from daswatch.formats.options import ReadOptions
+from daswatch.formats.sequence.listing import why_ignored
 from daswatch.ingest.journal import file_stamp
 from daswatch.ingest.sender import Reporter, Sender
 from daswatch.ingest.target import Fibre
@@ -23,7 +24,6 @@ from daswatch.ingest.watched import (
     ends_within_line,
     in_order,
     skips_a_number,
-    why_ignored,
 )
 from mvlsw.errors import InputError
 

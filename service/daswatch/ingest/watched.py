@@ -8,13 +8,6 @@ from pathlib import Path
 
 from daswatch.ingest.target import Fibre
 
-_IGNORED = {
-    r"^~\$|^\.~lock|\.(lock|lck)$": "it is a lock file",
-    r"^\.": "it is hidden",
-    r"~$|\.(temp|filepart|crdownload|swp)$|\.(tmp|part|partial)(\.[a-z]\w*)?$": "it is temporary",
-    r"\.(tdms_index|log|md|json|xml|ini|png|jpg|pdf|md5|sha\d*|sqlite|db)$": "it is no recording",
-}
-
 
 @dataclass
 class WatchedFile:
@@ -46,10 +39,6 @@ class WatchedFile:
 
     def precedes(self, other: "WatchedFile") -> bool:
         return self.series == other.series and self.numbers < other.numbers
-
-
-def why_ignored(path: Path) -> str | None:
-    return next((why for rule, why in _IGNORED.items() if re.search(rule, path.name.lower())), None)
 
 
 def ends_within_line(path: Path) -> bool:

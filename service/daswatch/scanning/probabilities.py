@@ -55,8 +55,8 @@ class Summary:
 class RowWriter:
     """Writes CSV with a line for each row, zone and class."""
 
-    def __init__(self, file: TextIO, sample_rate: float) -> None:
-        self._csv = csv.writer(file)
+    def __init__(self, file: TextIO, sample_rate: float, first_sample: int = 0) -> None:
+        self._csv, self._first_sample = csv.writer(file), first_sample
         self._period_ns = 1e9 / sample_rate
         self._csv.writerow(["source", "sample", "time", "zone", "class", "probability"])
 
@@ -67,6 +67,12 @@ class RowWriter:
             if rows.start_time_ns is not None:
                 time = iso_time(rows.start_time_ns + round(offset * self._period_ns))
             self._csv.writerows(
-                (rows.source, rows.start + offset, time, *names, f"{value:.4g}")
+                (
+                    rows.source,
+                    self._first_sample + rows.start + offset,
+                    time,
+                    *names,
+                    f"{value:.4g}",
+                )
                 for names, value in zip(cells, row.ravel().tolist(), strict=True)
             )

@@ -9,22 +9,33 @@ import numpy as np
 import mvlsw
 from daswatch.describe import event_json, iso_time
 from daswatch.formats.recording import Recording
+from daswatch.scanning.origin import Origin
 from daswatch.scanning.probabilities import RowWriter, Summary
 from mvlsw.pipeline import Frame, Output, Pipeline, PipelineSettings
 from mvlsw.results import Event
 
-_FROM_STATUS = ("zones", "hop", "warmup", "max_gap", "samples_imputed", "samples_lost")
+_FROM_STATUS = ("hop", "warmup", "max_gap", "samples_imputed", "samples_lost")
 
 
 class Scan:
-    """One pass over a recording. It keeps the events, and only a summary of the probabilities."""
+    """One pass over a recording. It keeps the events, and only a summary of the probabilities.
+
+    If ``recording`` was selected from a larger one, ``origin`` is where it begins in that one.
+    ``events`` and ``summaries`` count from the selection; :meth:`result` adds the origin.
+    """
 
     def __init__(
-        self, path: Path, recording: Recording, settings: PipelineSettings, threads: int = 1
+        self,
+        path: Path,
+        recording: Recording,
+        settings: PipelineSettings,
+        threads: int = 1,
+        origin: Origin | None = None,
     ) -> None:
         if not recording.shape[0]:
             raise mvlsw.InputError(f"{path} holds no samples")
         self.path, self.recording, self.settings = path, recording, settings
+        self.origin = origin or Origin()
         self.summaries: dict[str, Summary] = {}  # by source
         self.background = {"detector": "normal"}  # the class that is no event
         self._pipeline = Pipeline(settings, threads)
@@ -38,6 +49,8 @@ class Scan:
     def use_model(self, path: Path, channels: list[int] | None) -> None:
         try:
             model = mvlsw.load(path)
+            if channels is not None:
+                channels = [self.origin.column(channel, "model_channels") for channel in channels]
             self._pipeline.set_model(model, channels)
         except mvlsw.InputError as error:
             message = str(error).replace("model_channels", "--model-channels")
@@ -45,12 +58,20 @@ class Scan:
         self.background["model"] = str(model.background)
 
     def write_rows_to(self, file: TextIO) -> None:
-        self._writer = RowWriter(file, self.settings.sample_rate)
+        self._writer = RowWriter(file, self.settings.sample_rate, self.origin.sample)
 
     def run(self) -> Iterator[np.ndarray]:
         """Judge the recording, and hand on each piece once the pipeline has had it."""
-        for piece in self.recording.pieces():
-            self._keep(self._pipeline.push(Frame(piece)))
+        recording = self.recording
+        length, channels = recording.shape
+        for rows in recording.spans():
+            # A long gap is not read: the pipeline finds it from the number of the next frame.
+            if rows.start > 0 and rows.stop < length and recording.in_gap(rows):
+                yield np.broadcast_to(np.float32("nan"), (len(rows), channels))
+                continue
+            piece = recording.read(rows.start, rows.stop)
+            time_ns = recording.time_ns(rows.start) if recording.anchors else None
+            self._keep(self._pipeline.push(Frame(piece, rows.start, time_ns)))
             yield piece
         self._keep(self._pipeline.flush())
 
@@ -63,14 +84,24 @@ class Scan:
             "format": recording.format,
             "samples": int(recording.shape[0]),
             "channels": int(recording.shape[1]),
+            "first_sample": self.origin.sample,
+            "first_channel": self.origin.channel,
             "sample_rate": float(self.settings.sample_rate),
             "start_time": None if start is None else iso_time(start),
             "sensitivity": self.settings.sensitivity,
             "differentiate": self.settings.differentiate,
             **{name: status[name] for name in _FROM_STATUS},
+            "zones": [self.origin.shifted(zone) for zone in status["zones"]],
             "notes": recording.notes,
             "probabilities": {source: s.result() for source, s in self.summaries.items()},
-            "events": [event_json(event, recording.depths) for event in self.events],
+            "events": [self._event_json(event) for event in self.events],
+        }
+
+    def _event_json(self, event: Event) -> dict[str, Any]:
+        numbers = self.recording.channel_numbers
+        return self.origin.shifted(event_json(event, self.recording.depths)) | {
+            "first_channel_number": None if numbers is None else int(numbers[event.first_channel]),
+            "last_channel_number": None if numbers is None else int(numbers[event.last_channel]),
         }
 
     def _keep(self, output: Output) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from daswatch.formats.dates import match_date
+from daswatch.formats.metadata.dates import match_date
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.table.numbers import is_missing, plain
 from mvlsw.errors import FormatError, InputError

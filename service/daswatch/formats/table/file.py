@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from daswatch.formats.arrays import Header
-from daswatch.formats.npy import RawSamples
+from daswatch.formats.containers.npy import RawSamples
+from daswatch.formats.metadata.timing import Clock
 from daswatch.formats.options import ReadOptions
-from daswatch.formats.recording import Recording, Samples, leave_gaps
+from daswatch.formats.recording import Recording, Samples
 from daswatch.formats.table.labels import column_labels
 from daswatch.formats.table.reader import TableReader
-from daswatch.formats.timing import Clock
+from daswatch.formats.views import leave_gaps
 
 
 class _Columns:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daswatch.formats.metadata.timing import Clock
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.table.cells import Row, kind_of, ragged, read_rows
 from daswatch.formats.table.headings import LABEL_NAMES, key
 from daswatch.formats.table.text import detect_style
-from daswatch.formats.timing import Clock
 from mvlsw.errors import FormatError, InputError
 
 _WHOLE = re.compile(r"([+-]?\d{1,18})(?:[.,]0*)?|(-?\d\.?\d*e\+?\d\d?)", re.ASCII | re.IGNORECASE)

@@ -7,6 +7,7 @@ from typing import IO
 
 import numpy as np
 
+from daswatch.formats.metadata.timing import Clock, fit_clock
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.table.cells import Row, ragged, read_rows
 from daswatch.formats.table.header import read_head
@@ -14,7 +15,6 @@ from daswatch.formats.table.layout import find_layout
 from daswatch.formats.table.numbers import NumberReader
 from daswatch.formats.table.text import detect_style
 from daswatch.formats.table.times import TimeColumn
-from daswatch.formats.timing import Clock, fit_clock
 from mvlsw.errors import FormatError
 
 _BLOCK_CELLS = 2**17

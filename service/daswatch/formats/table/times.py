@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from daswatch.formats.dates import DAY, SECOND, DateReader, epoch_unit, match_date
+from daswatch.formats.metadata.dates import DAY, SECOND, DateReader, epoch_unit, match_date
 from daswatch.formats.table.header import Head
 from daswatch.formats.table.headings import key
 from daswatch.formats.table.layout import Layout

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from daswatch.formats.metadata import scalar
-from daswatch.formats.recording import Recording, leave_gaps
+from daswatch.formats.metadata.names import scalar
+from daswatch.formats.recording import Recording
+from daswatch.formats.views import leave_gaps
 from mvlsw.errors import FormatError
 
 _METRES = {"ft": 0.3048, "feet": 0.3048, "foot": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from daswatch.formats.hdf5 import DatasetSamples
-from daswatch.formats.metadata import Metadata, choose_dataset, scalar
+from daswatch.formats.containers.hdf5 import DatasetSamples
+from daswatch.formats.metadata.names import Metadata, choose_dataset, scalar
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
 from daswatch.formats.vendors.common import not_a_time_series

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from daswatch.formats.errors import IncompleteError
-from daswatch.formats.metadata import choose_dataset, positive
+from daswatch.formats.metadata.names import choose_dataset, positive
+from daswatch.formats.metadata.timing import simplest_rate
 from daswatch.formats.options import ReadOptions
-from daswatch.formats.recording import Recording, leave_gaps
-from daswatch.formats.timing import simplest_rate
+from daswatch.formats.recording import Recording
 from daswatch.formats.vendors.common import SPECTRAL, not_a_time_series
+from daswatch.formats.views import leave_gaps
 from mvlsw.errors import FormatError
 
 

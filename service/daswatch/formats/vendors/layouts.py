@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from daswatch.formats.containers.hdf5 import DatasetSamples
 from daswatch.formats.errors import MissingExtraError
-from daswatch.formats.hdf5 import DatasetSamples
-from daswatch.formats.metadata import Metadata, positive, scalar
+from daswatch.formats.metadata.names import Metadata, positive, scalar
+from daswatch.formats.metadata.timing import simplest_rate
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
-from daswatch.formats.timing import simplest_rate
 from daswatch.formats.vendors.common import SPECTRAL, find_gaps, metres, not_a_time_series
 from mvlsw.errors import FormatError
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from daswatch.formats.dates import DateReader, epoch_unit
+from daswatch.formats.containers.hdf5 import DatasetSamples
 from daswatch.formats.errors import IncompleteError
-from daswatch.formats.hdf5 import DatasetSamples
-from daswatch.formats.metadata import choose_dataset, positive, scalar, words
+from daswatch.formats.metadata.dates import DateReader, epoch_unit
+from daswatch.formats.metadata.names import choose_dataset, positive, scalar, words
+from daswatch.formats.metadata.timing import fit_clock
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
-from daswatch.formats.timing import fit_clock
 from daswatch.formats.vendors.common import find_gaps, metres, not_a_time_series, set_loci
 
 

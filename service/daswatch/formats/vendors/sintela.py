@@ -11,9 +11,9 @@ from typing import IO
 
 import numpy as np
 
+from daswatch.formats.containers.npy import read_into
 from daswatch.formats.errors import IncompleteError
-from daswatch.formats.metadata import positive
-from daswatch.formats.npy import read_into
+from daswatch.formats.metadata.names import positive
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
 from mvlsw.errors import FormatError

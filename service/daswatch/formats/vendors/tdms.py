@@ -14,9 +14,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from daswatch.formats.arrays import Header
+from daswatch.formats.containers.npy import RawSamples
 from daswatch.formats.errors import IncompleteError
-from daswatch.formats.metadata import positive
-from daswatch.formats.npy import RawSamples
+from daswatch.formats.metadata.names import positive
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
 from daswatch.formats.vendors.common import set_loci

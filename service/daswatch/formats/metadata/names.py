@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from daswatch.formats.dates import DateReader, epoch_unit
+from daswatch.formats.metadata.dates import DateReader, epoch_unit
+from daswatch.formats.metadata.timing import fit_clock
 from daswatch.formats.options import ReadOptions
-from daswatch.formats.recording import Recording, leave_gaps
-from daswatch.formats.timing import fit_clock
+from daswatch.formats.recording import Recording
+from daswatch.formats.views import leave_gaps
 from mvlsw.errors import FormatError, InputError
 
 _NAMES = {

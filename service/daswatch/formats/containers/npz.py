@@ -16,8 +16,8 @@ from daswatch.formats.arrays import (
     read_header,
     zip_errors,
 )
-from daswatch.formats.metadata import Metadata, choose_dataset, is_metadata
-from daswatch.formats.npy import RawSamples
+from daswatch.formats.containers.npy import RawSamples
+from daswatch.formats.metadata.names import Metadata, choose_dataset, is_metadata
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
 from mvlsw.errors import FormatError

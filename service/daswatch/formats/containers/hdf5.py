@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daswatch.formats.errors import IncompleteError, LockedError, MissingExtraError
-from daswatch.formats.metadata import Metadata, choose_dataset, is_metadata
+from daswatch.formats.metadata.names import Metadata, choose_dataset, is_metadata
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording, series_shape
 from mvlsw.errors import FormatError

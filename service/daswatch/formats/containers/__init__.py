@@ -1,0 +1,1 @@
+"""General-purpose formats, which hold arrays under names that their writer chose."""

@@ -1,0 +1,1 @@
+"""What a file says about its samples: names, units, axes, dates and clocks."""
