@@ -5,7 +5,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import gammainc, gammaincinv
 
 _START = 0.2  # the quantile that the search starts from: most of a warm-up may be disturbed
-_ZERO = 1e-4  # integers can cancel exactly, and a scaled copy of them only nearly
+_ZERO = 1e-4  # smaller values have no sign, so that rounding errors do not count
 _KEEP = 0.99  # the share of undisturbed values that the trimmed mean keeps
 
 
@@ -18,17 +18,18 @@ def quantile(values: np.ndarray, share: float) -> np.ndarray:
     return np.where(np.isfinite(found), found, 0)
 
 
-def calm_median(values: np.ndarray) -> np.ndarray:
-    """Return the median along the first axis, without values far above the lowest ones."""
+def trimmed_median(values: np.ndarray) -> np.ndarray:
+    """Return the median along the first axis of the values within four times a low quantile."""
     return quantile(np.where(values <= 4 * quantile(values, _START), values, 0), 0.5)
 
 
 def steady_level(powers: np.ndarray, freedom: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the undisturbed mean of ``powers`` along the first axis, and how many were kept.
 
-    Undisturbed powers are taken to be scaled chi-squares with ``freedom`` degrees. The estimate
-    climbs from a low quantile to the mean of the values that are plausible for it, so it stops at
-    the lowest level that the series holds for long. Zeros and NaN are ignored.
+    This is an iterated trimmed mean, for powers that are scaled chi-squares with ``freedom``
+    degrees. It starts from a low quantile, averages the values that are plausible for that level,
+    and repeats. So it finds the quiet level even if most values are loud. Zeros and NaN are
+    ignored.
     """
     shape = max(freedom, 1.0) / 2
     cut = gammaincinv(shape, _KEEP)
@@ -43,10 +44,12 @@ def steady_level(powers: np.ndarray, freedom: float) -> tuple[np.ndarray, np.nda
 
 
 def correlation_time(series: np.ndarray) -> float:
-    """Return the sum of squared autocorrelations shared by columns whose scale is near 1.
+    """Return how many consecutive values are worth one independent value, for estimating power.
 
-    It is found from signs, by the arcsine law, so that loud stretches count no more than others.
-    What remains at long lags is taken off: that is a steady hum, whose power does not fluctuate.
+    That is the sum of squared autocorrelations, averaged over columns whose scale is near 1. They
+    are estimated from the signs of the values (the arcsine law), so that loud stretches count no
+    more than quiet ones. Correlation that remains at long lags is subtracted: it comes from a
+    steady tone, whose power does not fluctuate.
     """
     signs = np.ascontiguousarray((series > _ZERO).astype(np.float32).T - (series < -_ZERO).T)
     length = len(series)
@@ -67,7 +70,7 @@ def correlation_time(series: np.ndarray) -> float:
 
 
 def spread(powers: np.ndarray) -> np.ndarray:
-    """Return the relative variance of each column, from the median change between its cells."""
+    """Return each column's variance over its squared mean, from the median step between rows."""
     if len(powers) < 8:
         return np.zeros(powers.shape[1])
     # Fourth roots of chi-squares are nearly Gaussian, with a quarter of the relative deviation.

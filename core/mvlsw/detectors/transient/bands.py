@@ -19,10 +19,6 @@ SUPPORT = np.array([2, 4, 4, 8, 16, 32, 64])
 WHITE_POWER = np.array([2, 20, 4, 8, 16, 32, 64], np.float32)
 WHITE_TIME = np.array([1.5, 2.31, 1.75, 2.875, 5.44, 10.72, 21.36], np.float32)
 
-# For a coefficient of excess q (see coherence.py), the log-likelihood ratio of a common power of 8
-# against 1 is SLOPE q - COST. It is negative below q = 2.4: a smaller rise is never a stripe.
-SLOPE, COST = np.float32((1 - 1 / 8) / 2), np.float32(np.log(8) / 2)
-
 
 def band_coefficients(differences: np.ndarray) -> np.ndarray:
     """Return ``(band, time, channel)`` coefficients of a few channels' first differences."""

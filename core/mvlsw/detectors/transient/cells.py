@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mvlsw.detectors.transient.bands import BANDS, CELL
-from mvlsw.detectors.transient.layout import Layout
+from mvlsw.detectors.transient.partition import Partition
 
 REACH = 3  # a cell is judged with this many cells in view on either side
 VIEW = (2 * REACH + 1) * CELL  # samples
@@ -17,51 +17,55 @@ MISSING = 2  # it was NaN
 SHARED = 4  # its rise in power is explained by its block's stack
 DEAD = 8  # it has been silent for long enough to be left out; the highest flag
 
-# How a block stands to a stripe in a cell, or 0.
+# Whether a block is in a stripe in a cell. It is 0 if not.
 INSIDE = 1
 EDGE = 2  # the stripe may cover too few of its channels to show in its stack
+
+# The last axis of ``Cells.changed``: the summed power and the number of the channels whose power
+# has changed, and the relative growth of the block's baselines.
+CHANGED_POWER, CHANGED_COUNT, BASELINE_GROWTH = range(3)
 
 
 class Cells(NamedTuple):
     """Arrays whose first axis is the cell. Powers are in units of each channel's baseline."""
 
     # By channel.
-    rise: np.ndarray  # log-likelihood ratio for a change of power
+    llr: np.ndarray  # log-likelihood ratio for a change of power
     flags: np.ndarray
-    ago: np.ndarray  # samples from the channel's last death or recovery to the cell's end
+    since_change: np.ndarray  # samples from the channel's last death or recovery to the cell's end
     # By band and block.
     stacks: np.ndarray  # (..., sample): the weighted mean of the block's coefficients
-    loudness: np.ndarray  # the power of a typical channel
-    changed: np.ndarray  # (..., 3): changed channels' summed power and count; baseline growth
+    channel_power: np.ndarray  # the power of a typical channel
+    changed: np.ndarray  # (..., 3): see CHANGED_POWER
     # By band and span.
     excess: np.ndarray  # (..., sample): common power over what is expected without a stripe
-    hint: np.ndarray  # a quick estimate of the evidence for a stripe
-    usual: np.ndarray  # the baseline coherence
-    temper: np.ndarray  # the independent values that one coefficient is worth
+    screening: np.ndarray  # a quick estimate of a stripe's evidence, to decide where to search
+    baseline_coherence: np.ndarray
+    independence: np.ndarray  # the independent values that one coefficient is worth
     # By span.
-    swell: np.ndarray  # the factor by which incoherent power has risen in every fine band
+    incoherent_rise: np.ndarray  # the factor by which incoherent power has risen in every fine band
 
 
-def make_cells(layout: Layout, count: int) -> Cells:
-    channels, blocks = (count, layout.channels), (count, BANDS, layout.blocks)
-    spans = (count, BANDS, len(layout.spans))
+def make_cells(partition: Partition, count: int) -> Cells:
+    channels, blocks = (count, partition.channels), (count, BANDS, partition.blocks)
+    spans = (count, BANDS, len(partition.spans))
 
     def by_block(values: int) -> np.ndarray:
         # Stored block by block, so that threads do not write to the same cache line.
-        return np.empty((layout.blocks, count, BANDS, values), np.float32).transpose(1, 2, 0, 3)
+        return np.empty((partition.blocks, count, BANDS, values), np.float32).transpose(1, 2, 0, 3)
 
     cells = Cells(
-        rise=np.empty(channels, np.float32),
+        llr=np.empty(channels, np.float32),
         flags=np.empty(channels, np.uint8),
-        ago=np.empty(channels, np.int32),
+        since_change=np.empty(channels, np.int32),
         stacks=np.empty((*blocks, CELL), np.float32),
-        loudness=by_block(1)[..., 0],
+        channel_power=by_block(1)[..., 0],
         changed=by_block(3),
         excess=np.empty((*spans, CELL), np.float32),
-        hint=np.empty(spans, np.float32),
-        usual=np.empty(spans, np.float32),
-        temper=np.empty(spans, np.float32),
-        swell=np.empty((count, len(layout.spans)), np.float32),
+        screening=np.empty(spans, np.float32),
+        baseline_coherence=np.empty(spans, np.float32),
+        independence=np.empty(spans, np.float32),
+        incoherent_rise=np.empty((count, len(partition.spans)), np.float32),
     )
     blank(cells, 0, REACH)
     return cells
@@ -72,7 +76,7 @@ def blank(cells: Cells, first: int, stop: int) -> None:
     for array in cells:
         array[first:stop] = 0
     cells.stacks[first:stop] = cells.excess[first:stop] = np.nan
-    cells.swell[first:stop] = 1
+    cells.incoherent_rise[first:stop] = 1
 
 
 def shift(cells: Cells, first: int, stop: int) -> None:

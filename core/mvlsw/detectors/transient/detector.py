@@ -9,13 +9,14 @@ import numpy as np
 
 from mvlsw._arguments import whole_number
 from mvlsw._state import State
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
-from mvlsw.detectors.transient.cascade import DTYPES
+from mvlsw.detectors.transient.buffer import SampleBuffer
 from mvlsw.detectors.transient.cells import REACH
-from mvlsw.detectors.transient.held import Held
-from mvlsw.detectors.transient.judge import Judge
-from mvlsw.detectors.transient.layout import Layout
-from mvlsw.errors import FormatError, InputError
+from mvlsw.detectors.transient.channels.cascade import DTYPES
+from mvlsw.detectors.transient.partition import Partition
+from mvlsw.detectors.transient.processor import CellProcessor
+from mvlsw.errors import InputError
 from mvlsw.results import Detections, Zone
 from mvlsw.zones import make_zones
 
@@ -23,8 +24,6 @@ MAX_CHANNELS = 1 << 20
 MAX_HOP = 1 << 30
 MAX_WARMUP = 1 << 16
 MAX_WARMUP_VALUES = 1 << 27  # a longer warm-up than the default may hold this many
-
-_STATE_VERSION = 1
 
 
 class Detector:
@@ -90,8 +89,8 @@ class Detector:
         self._threads = whole_number(threads, "threads", 1, 1024)
         self._id_prefix = id_prefix
         self._learning = True
-        self._held = Held()
-        self._lesson = Held()  # samples of this warm-up that a flush or a gap has had judged
+        self._held = SampleBuffer()
+        self._warmup_samples = SampleBuffer()  # those already judged, after a flush or a gap
         self._reset_due = False
 
     @property
@@ -107,12 +106,14 @@ class Detector:
 
     @property
     def warming_up(self) -> bool:
-        return self._learning or self._reset_due
+        """Whether results wait for a baseline. A flush judges a warm-up on the samples so far."""
+        all_judged = self._warmup_samples.rows > 0 and self._held.rows == 0
+        return self._reset_due or (self._learning and not all_judged)
 
     @property
     def position(self) -> int:
         """One past the last sample that has a row, or was skipped."""
-        return self._judge.position
+        return self._processor.position
 
     @property
     def delay(self) -> int:
@@ -121,12 +122,12 @@ class Detector:
 
     @property
     def dead_channels(self) -> list[int]:
-        return self._judge.dead_channels.tolist()
+        return self._processor.dead_channels.tolist()
 
     def update(self, x: np.ndarray, filled: np.ndarray | None = None) -> Detections:
         """Take the next ``(time, channel)`` samples. NaN and ``filled`` values are left out."""
         x, filled = self._checked(x, filled)
-        judge = self._ready()
+        processor = self._ready()
         while len(x):
             if self._learning or self._held.rows or len(x) < CELL:
                 count = self._room()
@@ -135,25 +136,25 @@ class Detector:
                     self._release()
             else:
                 count = len(x) // CELL * CELL
-                judge.take(x[:count], None if filled is None else filled[:count])
+                processor.take(x[:count], None if filled is None else filled[:count])
             x, filled = x[count:], None if filled is None else filled[count:]
-        return judge.collect()
+        return processor.collect()
 
     def skip(self, n: int) -> Detections:
         """Judge up to a gap of ``n`` samples, which get no rows. The baseline is kept."""
         n = whole_number(n, "n", 0, 2**62)
-        judge = self._ready()
+        processor = self._ready()
         self._release()
-        judge.interrupt(n)
-        return judge.collect()
+        processor.interrupt(n)
+        return processor.collect()
 
     def flush(self) -> Detections:
         """Judge to the last sample and close every event. More samples may follow."""
-        judge = self._ready()
+        processor = self._ready()
         self._release()
-        judge.interrupt(0)
-        judge.close_events(dead=True)
-        return judge.collect()
+        processor.interrupt(0)
+        processor.close_events(dead=True)
+        return processor.collect()
 
     def reset_baseline(self) -> None:
         """Start a new warm-up with the next sample. Open stripes and disturbances end there."""
@@ -161,49 +162,50 @@ class Detector:
 
     def state(self) -> State:
         return {
-            "version": _STATE_VERSION,
             "sensitivity": self._sensitivity,
             "warming_up": self._learning,
             "reset_due": self._reset_due,
             "held": self._held.state(),
-            "lesson": self._lesson.state(),
-            "judge": self._judge.state(),
+            "warmup_samples": self._warmup_samples.state(),
+            "processor": self._processor.state(),
         }
 
     def restore(self, state: State) -> None:
-        if state.get("version") != _STATE_VERSION:
-            raise FormatError("the detector's state is from a later release: upgrade daswatch")
         self.sensitivity = state["sensitivity"]
         self._learning, self._reset_due = state["warming_up"], state["reset_due"]
         self._held.restore(state["held"])
-        self._lesson.restore(state["lesson"])
-        self._judge.restore(state["judge"])
+        self._warmup_samples.restore(state["warmup_samples"])
+        self._processor.restore(state["processor"])
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self.channels, self.zones)
+    def _partition(self) -> Partition:
+        return Partition(self.channels, self.zones)
 
     @cached_property
-    def _judge(self) -> Judge:
+    def _processor(self) -> CellProcessor:
         """Built on first use, so that checking settings allocates nothing."""
-        return Judge(self._layout, self.sample_rate, self.hop, self._threads, self._id_prefix)
+        return CellProcessor(
+            self._partition, self.sample_rate, self.hop, self._threads, self._id_prefix
+        )
 
-    def _ready(self) -> Judge:
-        judge = self._judge
-        judge.threshold = 24 * 3 ** (1 - 2 * self._sensitivity)
+    def _ready(self) -> CellProcessor:
+        processor = self._processor
+        processor.threshold = params.THRESHOLD * params.THRESHOLD_RANGE ** (
+            1 - 2 * self._sensitivity
+        )
         if self._reset_due:
             self._release()
-            judge.interrupt(0)
-            judge.close_events(dead=False)
-            self._lesson.clear()
+            processor.interrupt(0)
+            processor.close_events(dead=False)
+            self._warmup_samples.clear()
             self._learning, self._reset_due = True, False
-        return judge
+        return processor
 
     def _room(self) -> int:
         """Return the samples that are still needed before those held can be judged."""
         if not self._learning:
             return CELL - self._held.rows
-        return -(-(self.warmup - self._lesson.rows) // CELL) * CELL - self._held.rows
+        return -(-(self.warmup - self._warmup_samples.rows) // CELL) * CELL - self._held.rows
 
     def _release(self) -> None:
         """Judge the samples held. Within a warm-up, use the baseline that it gives so far."""
@@ -212,14 +214,14 @@ class Detector:
         x, filled = self._held.joined()
         self._held.clear()
         if self._learning:
-            if self._lesson.rows:  # a filled row keeps the two sides of a break apart
-                self._lesson.add(x[:1], np.ones_like(x[:1], bool))
-            self._lesson.add(x, filled)
-            alive = self._judge.learn(*self._lesson.joined())
-            if self._lesson.rows >= self.warmup:
+            if self._warmup_samples.rows:  # a filled row keeps the two sides of a break apart
+                self._warmup_samples.add(x[:1], np.ones_like(x[:1], bool))
+            self._warmup_samples.add(x, filled)
+            alive = self._processor.learn(*self._warmup_samples.joined())
+            if self._warmup_samples.rows >= self.warmup:
                 self._learning = not alive
-                self._lesson.clear()
-        self._judge.take(x, filled)
+                self._warmup_samples.clear()
+        self._processor.take(x, filled)
 
     def _checked(
         self, x: np.ndarray, filled: np.ndarray | None
@@ -235,7 +237,7 @@ class Detector:
             filled = np.asarray(filled, bool)
             if filled.shape != x.shape:
                 raise InputError(f"filled must have the frame's shape, {x.shape}", "filled")
-        if self._layout.channels < self.channels:
-            x = x.take(self._layout.watched, axis=1)
-            filled = None if filled is None else filled.take(self._layout.watched, axis=1)
+        if self._partition.channels < self.channels:
+            x = x.take(self._partition.watched, axis=1)
+            filled = None if filled is None else filled.take(self._partition.watched, axis=1)
         return x if x.dtype in DTYPES else x.astype(np.float64), filled

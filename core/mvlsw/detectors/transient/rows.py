@@ -5,9 +5,9 @@ import numpy as np
 from mvlsw._kernels import kernel
 from mvlsw._state import State
 from mvlsw.detectors.transient.bands import CELL
-from mvlsw.detectors.transient.layout import Layout
-from mvlsw.detectors.transient.stripes import Piece
-from mvlsw.detectors.transient.tracks import SOFTNESS
+from mvlsw.detectors.transient.parameters import LOGISTIC_SCALE
+from mvlsw.detectors.transient.partition import Partition
+from mvlsw.detectors.transient.stripes.tracker import Piece
 from mvlsw.results import Rows
 
 CLASSES = ("normal", "stripe", "disturbance")
@@ -39,8 +39,8 @@ def _pool(
 def _tabulate(evidence: np.ndarray, threshold: float, table: np.ndarray) -> None:
     for row in range(table.shape[0]):
         for zone in range(table.shape[1]):
-            stripe = 1 / (1 + np.exp((threshold - evidence[row, zone, 0]) / SOFTNESS))
-            disturbance = 1 / (1 + np.exp((threshold - evidence[row, zone, 1]) / SOFTNESS))
+            stripe = 1 / (1 + np.exp((threshold - evidence[row, zone, 0]) / LOGISTIC_SCALE))
+            disturbance = 1 / (1 + np.exp((threshold - evidence[row, zone, 1]) / LOGISTIC_SCALE))
             # A stripe corrupts whatever lies under it, so it takes precedence.
             table[row, zone, 0] = (1 - stripe) * (1 - disturbance)
             table[row, zone, 1], table[row, zone, 2] = stripe, (1 - stripe) * disturbance
@@ -49,9 +49,9 @@ def _tabulate(evidence: np.ndarray, threshold: float, table: np.ndarray) -> None
 class RowMaker:
     """A row holds each zone's highest evidence in its hop. Hops count from the last break."""
 
-    def __init__(self, layout: Layout, hop: int) -> None:
-        self._hop, self._names = hop, tuple(zone.name for zone in layout.zones)
-        self._blocks = layout.zone_blocks
+    def __init__(self, partition: Partition, hop: int) -> None:
+        self._hop, self._names = hop, tuple(zone.name for zone in partition.zones)
+        self._blocks = partition.zone_blocks
         self.position = 0  # the start of the row that is not yet whole
         self._partial = np.zeros((len(self._names), 2), np.float32)
 

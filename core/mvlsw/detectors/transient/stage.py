@@ -6,12 +6,14 @@ import numpy as np
 
 from mvlsw._state import State
 from mvlsw.detectors.transient.detector import Detector
+from mvlsw.detectors.transient.migrations import MIGRATIONS
 from mvlsw.pipeline.frames import Output
 from mvlsw.pipeline.stage import Context, Stage
 
 
 class TransientStage(Stage):
     name = "transient"
+    version = 2
     restarts_on = ("differentiate", "zones")
 
     def __init__(self, context: Context) -> None:
@@ -68,3 +70,6 @@ class TransientStage(Stage):
 
     def restore(self, state: State) -> None:
         self.detector.restore(state)
+
+    def migrate(self, state: State, version: int) -> State:
+        return MIGRATIONS[version](state)

@@ -5,17 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from mvlsw.detectors.transient.bands import BANDS, CELL, SUPPORT
-from mvlsw.detectors.transient.bursts import find_bursts, make_finds
 from mvlsw.detectors.transient.cells import REACH, Cells, blank, make_cells
-from mvlsw.detectors.transient.channels import ChannelBank
-from mvlsw.detectors.transient.layout import Layout
-from mvlsw.detectors.transient.spans import SpanBank
+from mvlsw.detectors.transient.channels.bank import ChannelBank
+from mvlsw.detectors.transient.parameters import THRESHOLD
+from mvlsw.detectors.transient.partition import Partition
+from mvlsw.detectors.transient.stripes.bursts import find_bursts, make_search
+from mvlsw.detectors.transient.stripes.spans import SpanBank
 
-_THRESHOLD = np.float32(24)  # nats: fixed, so that the baseline does not depend on sensitivity
+_THRESHOLD = np.float32(THRESHOLD)  # fixed, so that the baseline does not depend on sensitivity
 
 
 def learn_baselines(
-    x: np.ndarray, filled: np.ndarray | None, layout: Layout, channels: ChannelBank, spans: SpanBank
+    x: np.ndarray,
+    filled: np.ndarray | None,
+    partition: Partition,
+    channels: ChannelBank,
+    spans: SpanBank,
 ) -> bool:
     """Set the baselines, and return whether the fibre was alive for half of the warm-up.
 
@@ -23,9 +28,9 @@ def learn_baselines(
     made again without them, in each band that has a fifth of its coefficients left.
     """
     count = -(-len(x) // CELL)
-    padded = make_cells(layout, count + 2 * REACH)
+    padded = make_cells(partition, count + 2 * REACH)
     blank(padded, REACH + count, count + 2 * REACH)
-    padded.changed[:] = 0  # a rehearsal does not fill this in
+    padded.changed[:] = 0  # a dry run does not fill this in
     cells = Cells(*(array[REACH:] for array in padded))
 
     def learn(mask: np.ndarray | None, bands: Sequence[int]) -> float:
@@ -35,26 +40,26 @@ def learn_baselines(
 
     channels.survey(x, filled)
     alive = learn(filled, range(BANDS)) >= 0.5
-    spans.rehearse(cells, count)
-    striped = _striped(padded, count, layout)[: len(x)]
+    spans.dry_run(cells, count)
+    striped = _striped(padded, count, partition)[: len(x)]
     if striped.any():
         before = np.concatenate([[0], np.cumsum(striped)])
         clear = [np.count_nonzero(before[n:] == before[:-n]) for n in SUPPORT]
         mask = np.broadcast_to(striped[:, None], x.shape)
         bands = [band for band in range(BANDS) if clear[band] >= len(x) / 5]
-        common, unit = spans.common.copy(), channels.state.level.copy()
+        common, unit = spans.common.copy(), channels.state.baseline.copy()
         learn(mask if filled is None else mask | filled, bands)
         # Cutting out the peaks of a common mode that merely wanders must not lower its baseline.
-        shrink = np.median(unit / channels.state.level, axis=1, keepdims=True)
+        shrink = np.median(unit / channels.state.baseline, axis=1, keepdims=True)
         np.maximum(spans.common, common * np.minimum(shrink, 1), out=spans.common)
     return alive
 
 
-def _striped(padded: Cells, count: int, layout: Layout) -> np.ndarray:
+def _striped(padded: Cells, count: int, partition: Partition) -> np.ndarray:
     """Return which samples lie in a stripe, or within two samples of one."""
-    striped, finds = np.zeros((count, CELL), bool), make_finds(len(layout.spans))
-    if padded.hint.max(initial=0) >= _THRESHOLD / 3:
+    striped, search = np.zeros((count, CELL), bool), make_search(len(partition.spans))
+    if padded.screening.max(initial=0) >= _THRESHOLD / 3:
         for cell in range(count):
-            find_bursts(padded, REACH + cell, layout.spans, _THRESHOLD, finds)
-            striped[cell] = finds.evidence[REACH * CELL : (REACH + 1) * CELL] > 0
+            find_bursts(padded, REACH + cell, partition.spans, _THRESHOLD, search)
+            striped[cell] = search.evidence[REACH * CELL : (REACH + 1) * CELL] > 0
     return np.convolve(striped.ravel(), np.ones(5), "same") > 0

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks._fibre import detect, latest
-from mvlsw import FormatError, InputError
+from mvlsw import InputError
 from mvlsw._state import pack, unpack
 from mvlsw.detectors.transient.detector import Detector
 from mvlsw.results import Zone
@@ -142,6 +142,16 @@ def test_flushes_within_the_warm_up_do_not_lose_it():
     assert is_near(event, "stripe", 1510, 1558, 4)
 
 
+def test_a_short_file_is_not_warming_up_once_it_is_flushed():
+    detector = Detector(8, 1000.0)
+    detector.update(noise(100, 8))
+    assert detector.warming_up
+    detector.flush()
+    assert not reopened(detector).warming_up
+    detector.update(noise(100, 8))
+    assert detector.warming_up
+
+
 def test_a_reset_ends_the_event_and_learns_the_new_level():
     x, detector = noise(6000), Detector(64, 1000.0)
     x[2000:] *= 10
@@ -208,7 +218,7 @@ def test_a_bad_setting_is_named(options):
     assert error.value.field == next(iter(options))
 
 
-def test_bad_frames_and_states_are_refused():
+def test_bad_frames_are_refused():
     detector = Detector(8, 100.0)
     for frame in (np.zeros((5, 7)), np.zeros(8), np.zeros((5, 8), complex)):
         with pytest.raises(InputError, match="shape"):
@@ -217,6 +227,4 @@ def test_bad_frames_and_states_are_refused():
         detector.update(np.zeros((5, 8)), np.zeros((4, 8), bool))
     with pytest.raises(InputError):
         detector.skip(-1)
-    with pytest.raises(FormatError, match="upgrade"):
-        detector.restore({**detector.state(), "version": 2})
     assert detector.flush().rows == []

@@ -10,41 +10,41 @@ from mvlsw.detectors.transient.bands import (
     WHITE_TIME,
     band_coefficients,
 )
-from mvlsw.detectors.transient.bursts import find_bursts, gather_hints, make_finds
 from mvlsw.detectors.transient.cells import REACH, VIEW, blank, make_cells
-from mvlsw.detectors.transient.channels import ChannelBank
-from mvlsw.detectors.transient.disturbances import DisturbanceTracker
-from mvlsw.detectors.transient.extent import best_run
-from mvlsw.detectors.transient.layout import Layout
+from mvlsw.detectors.transient.channels.bank import ChannelBank
+from mvlsw.detectors.transient.disturbances.tracker import DisturbanceTracker
+from mvlsw.detectors.transient.events import EventReporter
+from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.rows import RowMaker
-from mvlsw.detectors.transient.spans import SpanBank
-from mvlsw.detectors.transient.stripes import Piece
-from mvlsw.detectors.transient.tracks import Ledger
+from mvlsw.detectors.transient.stripes.bursts import find_bursts, gather_screening, make_search
+from mvlsw.detectors.transient.stripes.extent import best_run
+from mvlsw.detectors.transient.stripes.spans import SpanBank
+from mvlsw.detectors.transient.stripes.tracker import Piece
 from mvlsw.zones import make_zones
 from tests.naive import detector as naive
 
 COUNT = 5  # cells
 
 
-def layout_of(channels):
-    return Layout(channels, make_zones(channels))
+def partition_of(channels):
+    return Partition(channels, make_zones(channels))
 
 
-def blank_cells(layout, count):
-    cells = make_cells(layout, count)
+def blank_cells(partition, count):
+    cells = make_cells(partition, count)
     blank(cells, 0, count)
     return cells
 
 
 def measured(x, filled=None, powers=True):
-    """Run the cascade against a random baseline. Returns (layout, level, cells, powers)."""
-    layout = layout_of(x.shape[1])
-    bank, cells = ChannelBank(layout, 10**6, 1000, 1000, 1), blank_cells(layout, COUNT)
-    level = np.random.default_rng(1).uniform(2e3, 5e4, bank.state.level.shape)
-    bank.state.level[:], bank.state.age[:] = level, 100
+    """Run the cascade against a random baseline. Returns (partition, level, cells, powers)."""
+    partition = partition_of(x.shape[1])
+    bank, cells = ChannelBank(partition, 10**6, 1000, 1000, 1), blank_cells(partition, COUNT)
+    level = np.random.default_rng(1).uniform(2e3, 5e4, bank.state.baseline.shape)
+    bank.state.baseline[:], bank.state.age[:] = level, 100
     out = np.empty((COUNT * powers, BANDS, x.shape[1]), np.float32)
     bank.measure([(x, filled)], 0, cells, 0, lambda first, stop: None, out)
-    return layout, level, cells, out
+    return partition, level, cells, out
 
 
 def samples(channels):
@@ -57,19 +57,19 @@ def samples(channels):
 )
 def test_powers_and_stacks_follow_their_definitions(channels, dtype, offset):
     x = samples(channels)
-    layout, level, cells, powers = measured((x + offset).astype(dtype))
+    partition, level, cells, powers = measured((x + offset).astype(dtype))
     d = naive.coefficients(x.astype(float))
     assert_allclose(powers, naive.cell_powers(d), rtol=1e-4)
-    assert_allclose(cells.stacks, naive.stacks(d, level, layout.block_edges), atol=1e-4)
+    assert_allclose(cells.stacks, naive.stacks(d, level, partition.block_edges), atol=1e-4)
 
 
 def test_missing_infinite_and_filled_samples_spoil_only_the_coefficients_that_read_them():
     x, filled = samples(40).astype(float), np.zeros((COUNT * CELL, 40), bool)
     x[70, 3], x[90, 20], x[100], filled[140, 5:30] = np.nan, -np.inf, np.nan, True
-    layout, level, cells, powers = measured(x, filled)
+    partition, level, cells, powers = measured(x, filled)
     d = naive.coefficients(np.where(filled | np.isinf(x), np.nan, x))
     assert_allclose(powers, naive.cell_powers(d), rtol=1e-4)
-    assert_allclose(cells.stacks, naive.stacks(d, level, layout.block_edges), atol=1e-4)
+    assert_allclose(cells.stacks, naive.stacks(d, level, partition.block_edges), atol=1e-4)
 
 
 def test_a_channel_scores_by_its_best_band_less_a_penalty():
@@ -78,7 +78,7 @@ def test_a_channel_scores_by_its_best_band_less_a_penalty():
     d = naive.coefficients(x)[:, :CELL]
     counts, variance = np.isfinite(d).sum(axis=1), 2 / CELL * WHITE_TIME[:, None]
     scores = naive.rise(naive.cell_powers(d)[0], counts, level, variance, 100)
-    assert_allclose(cells.rise[0], scores[:-1].max(axis=0) - 2, rtol=1e-3)
+    assert_allclose(cells.llr[0], scores[:-1].max(axis=0) - 2, rtol=1e-3)
 
 
 def test_the_band_tables_and_the_plain_cascade_match_the_filters():
@@ -92,38 +92,42 @@ def test_the_band_tables_and_the_plain_cascade_match_the_filters():
 
 @pytest.mark.parametrize("channels", [3, 14, 200])
 def test_each_span_gets_its_common_power_and_scatter(channels):
-    layout, rng = layout_of(channels), np.random.default_rng(0)
-    cells, bank = blank_cells(layout, REACH), SpanBank(layout, 100, 100)
+    partition, rng = partition_of(channels), np.random.default_rng(0)
+    cells, bank = blank_cells(partition, REACH), SpanBank(partition, 100, 100)
     shape = cells.stacks.shape[1:]
     cells.stacks[0] = np.where(rng.random(shape) < 0.1, np.nan, 5 * rng.standard_cauchy(shape))
     powers, _ = bank.series(cells, 1)
     for band in range(BANDS):
-        for span, (first, stop) in enumerate(layout.spans):
+        for span, (first, stop) in enumerate(partition.spans):
             blocks = cells.stacks[0, band, first:stop].astype(float)
-            expected = naive.common_and_scatter(blocks, 1 + layout.blocks)
+            expected = naive.common_and_scatter(blocks, 1 + partition.blocks)
             assert_allclose(powers[:, band, span].T, expected, rtol=1e-2, atol=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_burst_is_the_run_of_most_evidence(seed):
-    layout, rng = layout_of(8), np.random.default_rng(seed)
-    cells, finds = blank_cells(layout, 2 * REACH + 1), make_finds(1)
+    partition, rng = partition_of(8), np.random.default_rng(seed)
+    cells, search = blank_cells(partition, 2 * REACH + 1), make_search(1)
     excess = rng.chisquare(1, VIEW)
     excess[90:130] = rng.uniform(4, 9, 40)
-    cells.excess[:, 0, 0], cells.hint[:, 0], cells.temper[:] = excess.reshape(-1, CELL), 20, 0.6
+    cells.excess[:, 0, 0], cells.screening[:, 0], cells.independence[:] = (
+        excess.reshape(-1, CELL),
+        20,
+        0.6,
+    )
     cells.stacks[:] = rng.normal(size=(len(cells.stacks), 1, 1, CELL))
-    find_bursts(cells, REACH, layout.spans, np.float32(24), finds)
+    find_bursts(cells, REACH, partition.spans, np.float32(24), search)
     start, stop, evidence = naive.best_run(naive.stripe_evidence(excess, 0.6))
-    assert np.flatnonzero(finds.evidence).tolist() == list(range(start, stop - 1))
-    assert finds.evidence.max() == pytest.approx(evidence, rel=1e-4)
+    assert np.flatnonzero(search.evidence).tolist() == list(range(start, stop - 1))
+    assert search.evidence.max() == pytest.approx(evidence, rel=1e-4)
 
 
-def test_a_hint_bears_on_the_cells_that_have_it_in_view():
-    layout = layout_of(256)
-    cells = blank_cells(layout, 20)
-    cells.hint[10, 4, 1] = 9
-    nearby, by_block = np.empty(12, np.float32), np.empty((12, layout.blocks), np.float32)
-    gather_hints(cells, REACH, layout.spans, nearby, by_block)
+def test_screening_reaches_the_cells_that_have_it_in_view():
+    partition = partition_of(256)
+    cells = blank_cells(partition, 20)
+    cells.screening[10, 4, 1] = 9
+    nearby, by_block = np.empty(12, np.float32), np.empty((12, partition.blocks), np.float32)
+    gather_screening(cells, REACH, partition.spans, nearby, by_block)
     assert (np.flatnonzero(nearby) + REACH).tolist() == [7, 8, 9, 10, 11]
     assert np.argwhere(by_block).tolist() == [[10 - REACH, block] for block in range(8)]
 
@@ -136,24 +140,24 @@ def test_the_extent_is_the_best_run_with_a_bonus_for_the_ends(seed):
 
 @pytest.mark.parametrize("channels", [1, 2, 50])
 def test_channel_evidence_and_hits(channels):
-    layout = layout_of(channels)
-    cells = blank_cells(layout, 31)
-    cells.rise[:] = np.random.default_rng(0).normal(3, 10, cells.rise.shape)
-    tracker = DisturbanceTracker(layout, Ledger(layout, 1.0), 256, 10**6)
-    highest, hits = tracker.weigh(cells, range(30), np.zeros((30, layout.blocks), np.uint8), 24)
-    evidence = naive.channel_evidence(cells.rise[:30], 24)
-    by_zone = np.maximum.reduceat(evidence, layout.zone_channels[:, 0], axis=1)
+    partition = partition_of(channels)
+    cells = blank_cells(partition, 31)
+    cells.llr[:] = np.random.default_rng(0).normal(3, 10, cells.llr.shape)
+    tracker = DisturbanceTracker(partition, EventReporter(partition, 1.0, ""), 256, 10**6)
+    highest, hits = tracker.weigh(cells, range(30), np.zeros((30, partition.blocks), np.uint8), 24)
+    evidence = naive.channel_evidence(cells.llr[:30], 24)
+    by_zone = np.maximum.reduceat(evidence, partition.zone_channels[:, 0], axis=1)
     assert_allclose(highest, by_zone, atol=1e-4)
-    over = np.maximum.reduceat(evidence, layout.block_edges[:-1], axis=1) >= 24
+    over = np.maximum.reduceat(evidence, partition.block_edges[:-1], axis=1) >= 24
     assert over.any()
     assert np.array_equal(hits[..., 0] >= 0, over)
 
 
 @pytest.mark.parametrize("hop", [1, 7, 32, 50, 1000])
 def test_rows_hold_the_highest_evidence_of_their_hop(hop):
-    layout, rng = layout_of(64), np.random.default_rng(0)
+    partition, rng = partition_of(64), np.random.default_rng(0)
     stripes, disturbances = (rng.uniform(0, 30, (6, n)).astype("f4") for n in (16, 8))
-    maker = RowMaker(layout, hop)
+    maker = RowMaker(partition, hop)
     rows = maker.add(0, 64, (stripes[:2], disturbances[:2]), [Piece(40, 45, 3, 8, 60.0)], 24.0)
     rows += maker.add(64, 180, (stripes[2:], disturbances[2:]), [], 24.0)
     rows += maker.finish(180, 180, 24.0)

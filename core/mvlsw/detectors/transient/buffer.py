@@ -5,7 +5,7 @@ import numpy as np
 from mvlsw._state import State
 
 
-class Held:
+class SampleBuffer:
     """Copies of consecutive frames, with their masks of filled values."""
 
     def __init__(self) -> None:

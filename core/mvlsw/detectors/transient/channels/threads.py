@@ -44,11 +44,13 @@ def _announce(job: Job, done: Future) -> None:
         done.set_result(None)
 
 
-def relay(own: tuple[Job, Job], helpers: Sequence[tuple[Job, Job, Job]], threads: int) -> None:
+def run_staggered(
+    own: tuple[Job, Job], helpers: Sequence[tuple[Job, Job, Job]], threads: int
+) -> None:
     """Run two jobs in this thread and three in each helper, in order, and wait for all.
 
     This thread's second job waits for every helper's first. A helper's third waits for this
-    thread's first. Shared out well, no wait finds its job unfinished.
+    thread's first. Shared out well, no wait search its job unfinished.
     """
 
     def help_out(jobs: tuple[Job, Job, Job], done: Future) -> None:

@@ -6,16 +6,24 @@ import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._kernels import part
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_POWER
-from mvlsw.detectors.transient.cascade import FACTOR, OBSERVED, SCORE, WEIGHT, Scratch
-from mvlsw.detectors.transient.cells import DEAD, MISSING, SHARED, SILENT, Cells
+from mvlsw.detectors.transient.cells import (
+    BASELINE_GROWTH,
+    CHANGED_COUNT,
+    CHANGED_POWER,
+    DEAD,
+    MISSING,
+    SHARED,
+    SILENT,
+    Cells,
+)
+from mvlsw.detectors.transient.channels.cascade import FACTOR, OBSERVED, SCORE, WEIGHT, Scratch
 
-PENALTY = 2.0  # nats a cell, for taking the best of eight hypotheses: ln 8
-RECOVERY = 12  # cells of signal after which a dead channel is alive again
 
-_RISE, _FALL = 16.0, 32.0  # the changes of power that the likelihood ratios are tuned to
-_FAINT = 1e-6  # a channel that has lost 60 dB is silent
-_HOT = 12.0  # nats of evidence at which a channel's baseline stops learning
+class ChannelLimits(NamedTuple):
+    memory: int  # cells: the time constant of a baseline
+    longest: int  # cells after which a change becomes the baseline
 
 
 class Channels(NamedTuple):
@@ -23,16 +31,16 @@ class Channels(NamedTuple):
 
     gain: np.ndarray  # brings first differences near 1
     previous: np.ndarray  # the last sample, as float64
-    history: np.ndarray  # (tile, HISTORY * width)
-    level: np.ndarray  # (band, channel): baseline power
+    history: np.ndarray  # (group, HISTORY * width)
+    baseline: np.ndarray  # (band, channel): baseline power
     spread: np.ndarray  # (band, channel): variance of a cell's power over the baseline
     age: np.ndarray  # (band, channel): cells that the baseline rests on
     floor: np.ndarray  # the variance of white noise below which no baseline goes
     freedom: np.ndarray  # (band,): most degrees of freedom in a cell
-    heat: np.ndarray  # running evidence that the channel is disturbed
-    tired: np.ndarray  # cells spent hot, less cells spent cool
+    cusum: np.ndarray  # nats of evidence that the channel is disturbed
+    cells_disturbed: np.ndarray  # cells with a frozen baseline, less cells without
     silence: np.ndarray  # samples observed since the last change
-    patience: np.ndarray  # the silence at which the channel is dead
+    dead_after: np.ndarray  # the silence at which the channel is dead
     dead: np.ndarray  # 0 if alive, else the cells of signal still needed
     since: np.ndarray  # the sample at which the present silence, or recovery, began
 
@@ -46,10 +54,10 @@ def follow_silence(
     for i in range(stop - first):
         c, observed = first + i, int(space.rows[OBSERVED, i])
         power, count = space.power[0, i], space.valid[0, i]
-        flags, live = 0, power > f32(_FAINT) * state.level[0, c]
+        flags, live = 0, power > f32(params.SILENT_POWER) * state.baseline[0, c]
         if live:
             state.silence[c] = 0
-            if state.dead[c] == RECOVERY:
+            if state.dead[c] == params.RECOVERY:
                 t = 0
                 while not abs(d[t * width + i]) > 0:
                     t += 1
@@ -59,10 +67,10 @@ def follow_silence(
             flags = SILENT if count > 0 else SILENT | MISSING
             state.silence[c] += observed
             # A short silence is enough to undo a recovery.
-            if state.silence[c] * (4 if state.dead[c] else 1) >= state.patience[c]:
-                state.dead[c] = RECOVERY
+            if state.silence[c] * (4 if state.dead[c] else 1) >= state.dead_after[c]:
+                state.dead[c] = params.RECOVERY
         cells.flags[cell, c] = flags | (DEAD if state.dead[c] else 0)
-        cells.ago[cell, c] = min(end - state.since[c], 2**31 - 1)
+        cells.since_change[cell, c] = min(end - state.since[c], 2**31 - 1)
         if live and not state.dead[c]:
             t = CELL - 1
             while not abs(d[t * width + i]) > 0:
@@ -71,8 +79,8 @@ def follow_silence(
 
 
 @part
-def _certainty(variance: f32, age: f32) -> f32:
-    """Return how low a baseline may be against the truth: 3 deviations, by Wilson and Hilferty."""
+def _lower_bound(variance: f32, age: f32) -> f32:
+    """Return the least likely ratio of a baseline to the truth (Wilson-Hilferty, 3 sigma)."""
     root = max(f32(1) - np.sqrt(variance / age), f32(0))
     return root * root * root
 
@@ -82,13 +90,13 @@ def weigh(
     state: Channels, band: int, first: int, stop: int, space: Scratch, flags: np.ndarray
 ) -> None:
     """Score each channel's power against its baseline, and weigh loud channels down."""
-    level, spread = state.level[band, first:stop], state.spread[band, first:stop]
+    baseline, spread = state.baseline[band, first:stop], state.spread[band, first:stop]
     age, most = state.age[band, first:stop], state.freedom[band]
     power, count = space.power[band], space.valid[band]
     weight, factor, score = space.rows[WEIGHT], space.rows[FACTOR], space.rows[SCORE]
-    for c in range(len(level)):
+    for c in range(len(baseline)):
         usable = (age[c] > 0) & (count[c] > 0) & (flags[c] & DEAD == 0)
-        scale = f32(1) / np.sqrt(level[c])
+        scale = f32(1) / np.sqrt(baseline[c])
         ratio = power[c] * scale * scale
         trust = f32(1) / np.sqrt(f32(1) + ratio)
         weight[c] = trust if usable else f32(0)
@@ -98,7 +106,8 @@ def weigh(
         variance = max(spread[c], f32(2) / most)
         half = count[c] / (f32(CELL) * variance)
         rise = half * (
-            ratio * _certainty(variance, age[c]) * f32(1 - 1 / _RISE) - f32(np.log(_RISE))
+            ratio * _lower_bound(variance, age[c]) * f32(1 - 1 / params.RISE)
+            - f32(np.log(params.RISE))
         )
         score[c] = rise if usable else f32(-np.inf)
 
@@ -106,35 +115,39 @@ def weigh(
 @part
 def score_fall(state: Channels, first: int, stop: int, space: Scratch, rise: np.ndarray) -> None:
     """Start each channel's score from the evidence that its finest band has gone quiet."""
-    level, spread = state.level[0, first:stop], state.spread[0, first:stop]
+    baseline, spread = state.baseline[0, first:stop], state.spread[0, first:stop]
     floor, age, most = state.floor[first:stop], state.age[0, first:stop], state.freedom[0]
     power, count, weight = space.power[0], space.valid[0], space.rows[WEIGHT]
     for c in range(len(rise)):
         variance = max(spread[c], f32(2) / most)
-        ratio = power[c] / (level[c] * _certainty(variance, age[c]))
+        ratio = power[c] / (baseline[c] * _lower_bound(variance, age[c]))
         half = count[c] / (f32(CELL) * variance)
-        fall = half * (f32(np.log(_FALL)) - ratio * f32(_FALL - 1))
-        audible = (weight[c] > 0) & (level[c] > f32(2 * _FALL) * floor[c])
+        fall = half * (f32(np.log(params.FALL)) - ratio * f32(params.FALL - 1))
+        audible = (weight[c] > 0) & (baseline[c] > f32(2 * params.FALL) * floor[c])
         # The cap makes a fall last a few cells, so that a channel's death is not taken for one.
-        rise[c] = min(fall, f32(8)) if audible else f32(-np.inf)
+        rise[c] = min(fall, f32(params.MAX_FALL_EVIDENCE)) if audible else f32(-np.inf)
 
 
 @part
-def settle(
+def update_cusum(
     state: Channels, first: int, stop: int, own: np.ndarray, longest: int, cells: Cells, cell: int
 ) -> None:
-    """Finish each channel's score, and let one that has been hot for too long start afresh."""
-    rise, flags = cells.rise[cell, first:stop], cells.flags[cell, first:stop]
-    heat, tired = state.heat[first:stop], state.tired[first:stop]
+    """Advance each channel's CUSUM. One disturbed for ``longest`` cells gets a new baseline."""
+    rise, flags = cells.llr[cell, first:stop], cells.flags[cell, first:stop]
+    cusum, cells_disturbed = state.cusum[first:stop], state.cells_disturbed[first:stop]
     for c in range(len(rise)):
         flags[c] |= SHARED if own[c] < f32(0.5) * rise[c] else 0
         judged = (flags[c] & SILENT == 0) & (rise[c] > f32(-np.inf))
-        rise[c] = (rise[c] if judged else f32(0)) - f32(PENALTY)
-        heat[c] = min(max(heat[c] + rise[c], f32(0)), f32(2 * _HOT))
-        tired[c] = tired[c] + 1 if heat[c] > f32(_HOT) else max(tired[c] - 1, 0)
+        rise[c] = (rise[c] if judged else f32(0)) - f32(params.PENALTY)
+        cusum[c] = min(max(cusum[c] + rise[c], f32(0)), f32(2 * params.CHANNEL_FREEZE))
+        cells_disturbed[c] = (
+            cells_disturbed[c] + 1
+            if cusum[c] > f32(params.CHANNEL_FREEZE)
+            else max(cells_disturbed[c] - 1, 0)
+        )
     for c in range(len(rise)):
-        if tired[c] > longest:
-            heat[c] = tired[c] = 0
+        if cells_disturbed[c] > longest:
+            cusum[c] = cells_disturbed[c] = 0
             for band in range(BANDS):
                 state.age[band, first + c] = 0
 
@@ -149,25 +162,29 @@ def learn(
     memory: int,
     flags: np.ndarray,
 ) -> None:
-    """Move each cool channel's baseline towards this cell's power.
+    """Move each undisturbed channel's baseline towards this cell's power.
 
     Leaves the power ratio in ``space.power``, and the baseline's relative growth as the score.
     """
-    level, spread = state.level[band, first:stop], state.spread[band, first:stop]
-    age, heat, floor = state.age[band, first:stop], state.heat[first:stop], state.floor[first:stop]
+    baseline, spread = state.baseline[band, first:stop], state.spread[band, first:stop]
+    age, cusum, floor = (
+        state.age[band, first:stop],
+        state.cusum[first:stop],
+        state.floor[first:stop],
+    )
     power, count, most = space.power[band], space.valid[band], state.freedom[band]
     growth = space.rows[SCORE]
-    for c in range(len(level)):
-        cool = (heat[c] <= f32(_HOT)) & (flags[c] & (SILENT | DEAD) == 0)
-        share = count[c] / f32(CELL) if cool else f32(0)
-        ratio = power[c] / level[c]
-        reach = f32(4) * np.sqrt(max(spread[c], f32(2) / most))
+    for c in range(len(baseline)):
+        undisturbed = (cusum[c] <= f32(params.CHANNEL_FREEZE)) & (flags[c] & (SILENT | DEAD) == 0)
+        share = count[c] / f32(CELL) if undisturbed else f32(0)
+        ratio = power[c] / baseline[c]
+        reach = f32(params.CLIP_DEVIATIONS) * np.sqrt(max(spread[c], f32(2) / most))
         fresh = age[c] == 0
         change = min(ratio - f32(1), reach)
         older = min(age[c] + share, f32(memory))
         rate = share / max(older, f32(1))
-        moved = power[c] if fresh & (share > 0) else level[c] * (f32(1) + rate * change)
-        level[c] = max(moved, floor[c] * WHITE_POWER[band])
+        moved = power[c] if fresh & (share > 0) else baseline[c] * (f32(1) + rate * change)
+        baseline[c] = max(moved, floor[c] * WHITE_POWER[band])
         spread[c] += f32(0) if fresh else rate * (share * change * change - spread[c])
         age[c], power[c], growth[c] = older, ratio, f32(0) if fresh else rate * change
 
@@ -176,10 +193,11 @@ def learn(
 def sum_changed(
     band: int, a: int, b: int, space: Scratch, rise: np.ndarray, out: np.ndarray
 ) -> None:
+    """Write one block's entry of ``Cells.changed``."""
     ratio, growth = space.power[band, a:b], space.rows[SCORE, a:b]
     total = count = grown = f32(0)
     for c in range(len(rise)):
         total += ratio[c] * f32(rise[c] > 0)
         count += f32(rise[c] > 0)
         grown += growth[c]
-    out[0], out[1], out[2] = total, count, grown / f32(b - a)
+    out[CHANGED_POWER], out[CHANGED_COUNT], out[BASELINE_GROWTH] = total, count, grown / f32(b - a)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._kernels import part
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
 from mvlsw.detectors.transient.cells import VIEW
 
@@ -34,7 +35,7 @@ def _correlation(a: np.ndarray, b: np.ndarray, start: int, stop: int, lag: int) 
 
 
 @part
-def _compare(a: np.ndarray, b: np.ndarray, run: tuple, support: int, temper: f32) -> tuple:
+def _compare(a: np.ndarray, b: np.ndarray, run: tuple, support: int, independence: f32) -> tuple:
     """Return the correlation at lag 0, and a clearly better one at another lag or else 0."""
     start, stop = max(run[0] - 8, 0), min(run[1] + 8, VIEW)
     zero, best = _correlation(a, b, start, stop, 0), -1.0
@@ -42,12 +43,12 @@ def _compare(a: np.ndarray, b: np.ndarray, run: tuple, support: int, temper: f32
         best = max(best, _correlation(a, b, start, stop, lag))
     # Clearly: the misfit is halved, or the log-likelihood ratio of the two fits is 6 nats.
     gain = np.log((1.000001 - zero) / (1.000001 - best))
-    return zero, best if gain > min(0.7, 12 / (temper * (stop - start))) else 0.0
+    return zero, best if gain > min(0.7, 12 / (independence * (stop - start))) else 0.0
 
 
 @part
-def in_step(
-    stacks: np.ndarray, blocks: tuple, run: tuple, support: int, temper: f32, sums: np.ndarray
+def has_zero_lag(
+    stacks: np.ndarray, blocks: tuple, run: tuple, support: int, independence: f32, sums: np.ndarray
 ) -> bool:
     """Tell whether a burst in a span of (cell, block, sample) stacks is at zero lag throughout."""
     (first, stop), every = blocks, stacks.shape[1]
@@ -55,8 +56,10 @@ def in_step(
     _add_blocks(stacks, first, first + third, run, sums[0])
     _add_blocks(stacks, stop - third, stop, run, sums[1])
     _add_blocks(stacks, first + third, stop - third, run, sums[2])
-    ends, lagged = _compare(sums[0], sums[1], run, support, temper)
-    if lagged or (stop - first > 2 * third and _compare(sums[0], sums[2], run, support, temper)[1]):
+    ends, lagged = _compare(sums[0], sums[1], run, support, independence)
+    if lagged or (
+        stop - first > 2 * third and _compare(sums[0], sums[2], run, support, independence)[1]
+    ):
         return False
     if stop - first == every:
         return True
@@ -64,6 +67,6 @@ def in_step(
     _add_blocks(stacks, first, stop, run, sums[0])
     _add_blocks(stacks, max(first - 4, 0), first, run, sums[1])
     _add_blocks(stacks, stop, min(stop + 4, every), run, sums[2])
-    before = _compare(sums[0], sums[1], run, support, temper)[1]
-    after = _compare(sums[0], sums[2], run, support, temper)[1]
-    return ends > 0.4 and max(before, after) < 0.8
+    before = _compare(sums[0], sums[1], run, support, independence)[1]
+    after = _compare(sums[0], sums[2], run, support, independence)[1]
+    return ends > params.MIN_END_CORRELATION and max(before, after) < params.MAX_LAGGED_CORRELATION

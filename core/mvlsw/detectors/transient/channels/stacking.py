@@ -4,9 +4,16 @@ import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._kernels import fill, known, part
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
-from mvlsw.detectors.transient.baselines import PENALTY
-from mvlsw.detectors.transient.cascade import CROSS, FACTOR, OWN, SCORE, WEIGHT, Scratch
+from mvlsw.detectors.transient.channels.cascade import (
+    CROSS,
+    FACTOR,
+    INCOHERENT_SCORE,
+    SCORE,
+    WEIGHT,
+    Scratch,
+)
 
 
 @part
@@ -40,7 +47,7 @@ def _stack(d: np.ndarray, width: int, factor: np.ndarray, out: np.ndarray) -> No
 
 
 @part
-def _make_up(d: np.ndarray, width: int, weight: np.ndarray, out: np.ndarray) -> None:
+def _normalise(d: np.ndarray, width: int, weight: np.ndarray, out: np.ndarray) -> None:
     """Divide a stack by the weight that is present at each sample. With none it is NaN."""
     for t in range(0, CELL, 4):
         a, b = d[t * width :], d[(t + 1) * width :]
@@ -58,10 +65,16 @@ def _make_up(d: np.ndarray, width: int, weight: np.ndarray, out: np.ndarray) -> 
 
 
 @part
-def _find_own(d: np.ndarray, stack: np.ndarray, band: int, a: int, b: int, space: Scratch) -> None:
+def _score_incoherent(
+    d: np.ndarray, stack: np.ndarray, band: int, a: int, b: int, space: Scratch
+) -> None:
     """Keep the scores of those channels whose power the block's stack does not explain."""
     width = space.power.shape[1]
-    cross, own, score = space.rows[CROSS, a:b], space.rows[OWN, a:b], space.rows[SCORE, a:b]
+    cross, own, score = (
+        space.rows[CROSS, a:b],
+        space.rows[INCOHERENT_SCORE, a:b],
+        space.rows[SCORE, a:b],
+    )
     power, count = space.power[band, a:b], space.valid[band, a:b]
     energy = f32(1e-30)
     for t in range(CELL):
@@ -73,7 +86,7 @@ def _find_own(d: np.ndarray, stack: np.ndarray, band: int, a: int, b: int, space
         for c in range(b - a):
             cross[c] += unit * known(row[c])
     for c in range(b - a):
-        if cross[c] * cross[c] < f32(0.3) * power[c] * count[c]:
+        if cross[c] * cross[c] < f32(params.COHERENT_SHARE) * power[c] * count[c]:
             own[c] = max(own[c], score[c])
 
 
@@ -81,7 +94,7 @@ def _find_own(d: np.ndarray, stack: np.ndarray, band: int, a: int, b: int, space
 def stack_block(
     d: np.ndarray, band: int, a: int, b: int, space: Scratch, out: np.ndarray, rise: np.ndarray
 ) -> f32:
-    """Stack columns a to b, raise their ``rise`` to this band's score, and return the loudness."""
+    """Stack columns a to b, raise ``rise`` to their scores, and return their typical power."""
     width = space.power.shape[1]
     weight, score, count = space.rows[WEIGHT, a:b], space.rows[SCORE, a:b], space.valid[band, a:b]
     total = used = valid = present = raised = f32(0)
@@ -90,17 +103,17 @@ def stack_block(
         used += f32(weight[c] > 0)
         valid += count[c] * f32(weight[c] > 0)
         present += count[c]
-        raised += f32(score[c] > f32(2 * PENALTY))
+        raised += f32(score[c] > f32(2 * params.PENALTY))
         rise[c] = max(rise[c], score[c])
     if present == (b - a) * CELL:
         _whole_stack(d[a:], width, space.rows[FACTOR, a:b], out)
     else:
         _stack(d[a:], width, space.rows[FACTOR, a:b], out)
     if valid < used * CELL:
-        _make_up(d[a:], width, weight, out)
+        _normalise(d[a:], width, weight, out)
     else:
         for t in range(len(out)):
             out[t] /= total
     if raised:
-        _find_own(d, out, band, a, b, space)
+        _score_incoherent(d, out, band, a, b, space)
     return (used / total) ** 2 - f32(1)

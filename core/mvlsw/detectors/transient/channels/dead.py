@@ -5,8 +5,8 @@ import numpy as np
 from mvlsw._state import State
 from mvlsw.detectors.transient.bands import CELL
 from mvlsw.detectors.transient.cells import DEAD, MISSING, Cells
-from mvlsw.detectors.transient.layout import Layout
-from mvlsw.detectors.transient.tracks import Ledger, Track
+from mvlsw.detectors.transient.events import EventReporter, Track
+from mvlsw.detectors.transient.partition import Partition
 
 
 class DeadTracker:
@@ -16,12 +16,12 @@ class DeadTracker:
     has only grown longer is reported again every ``refresh`` samples.
     """
 
-    def __init__(self, layout: Layout, ledger: Ledger, refresh: int) -> None:
-        self._ledger, self._refresh = ledger, refresh
-        self._apart = np.diff(layout.watched) > 1
+    def __init__(self, partition: Partition, reporter: EventReporter, refresh: int) -> None:
+        self._reporter, self._refresh = reporter, refresh
+        self._apart = np.diff(partition.watched) > 1
         self._tracks: list[Track] = []
-        self._dead = np.zeros(layout.channels, bool)
-        self._earliest = np.zeros(layout.channels, np.int64)  # where its next event may start
+        self._dead = np.zeros(partition.channels, bool)
+        self._earliest = np.zeros(partition.channels, np.int64)  # where its next event may start
 
     def changes(self, cells: Cells, judged: range) -> list[bool]:
         """Return whether any channel dies or recovers in each of these cells."""
@@ -35,13 +35,13 @@ class DeadTracker:
         """Take in the changes of the cell that holds these samples."""
         start, stop = samples.start, samples.stop
         dead = cells.flags[cell] >= DEAD
-        since = np.maximum(start + CELL - cells.ago[cell].astype(np.int64), self._earliest)
+        since = np.maximum(start + CELL - cells.since_change[cell].astype(np.int64), self._earliest)
         recovered, lasting = self._dead & ~dead, []
         for track in self._tracks:
             channels = slice(track.first, track.last + 1)
             if recovered[channels].any():
                 track.stop = max(int(since[channels][recovered[channels]].min()), track.start + 1)
-                self._ledger.report(track, open=False)
+                self._reporter.report(track, open=False)
                 self._dead[channels] = False
                 self._earliest[channels] = since[channels] = track.stop
             else:
@@ -55,14 +55,14 @@ class DeadTracker:
             due = stop // self._refresh > track.stop // self._refresh
             track.stop = stop
             if due:
-                self._ledger.report(track, open=True)
+                self._reporter.report(track, open=True)
 
     def close(self, position: int, recoveries: np.ndarray) -> None:
         """End every event, where its channels began to recover if all of them have."""
         for track in self._tracks:
             recovered = int(recoveries[track.first : track.last + 1].min())
             track.stop = recovered if recovered > track.start else track.stop
-            self._ledger.report(track, open=False)
+            self._reporter.report(track, open=False)
         self._tracks = []
         self._dead[:], self._earliest[:] = False, position
 
@@ -92,7 +92,7 @@ class DeadTracker:
             start = min(int(since[first : last + 1].min()), stop - 1)
             track = _track([start, stop, first, last], missing[first])
             self._tracks.append(track)
-            self._ledger.report(track, open=True)
+            self._reporter.report(track, open=True)
 
 
 def _track(extent: list[int], missing: bool) -> Track:

@@ -1,8 +1,8 @@
-"""How the watched channels are grouped for the detector's work.
+"""How the watched channels are divided for the detector's work.
 
 A *block* is a run of channels that is stacked into one series. A *span* is a run of blocks that is
-tested for a common signal. A *tile* is a run of blocks that one thread takes through the cascade.
-Channels are counted here among the watched ones, those in some zone.
+tested for a common signal. A *group* is a run of blocks that one thread filters at a time.
+Channels are counted here among the watched ones, which are those in some zone.
 """
 
 from collections.abc import Sequence
@@ -12,10 +12,10 @@ import numpy as np
 from mvlsw.results import Zone
 from mvlsw.zones import even_edges, zones_within
 
-_TILE_CHANNELS = 128  # two cells of this width fit in a level-1 cache
+_GROUP_CHANNELS = 128  # two cells of this width fit in a level-1 cache
 
 
-class Layout:
+class Partition:
     def __init__(self, channels: int, zones: Sequence[Zone]) -> None:
         self.zones = tuple(zones)
         watched = np.zeros(channels, bool)
@@ -28,9 +28,9 @@ class Layout:
         self.spans = _spans(self.block_edges)
         self.span_channels = np.diff(self.block_edges[self.spans]).ravel()
 
-        tiles = min(self.blocks, -(-self.channels // _TILE_CHANNELS))
-        self.tile_edges = even_edges(self.blocks, tiles)
-        self.tile_width = -(-int(np.diff(self.block_edges[self.tile_edges]).max()) // 8) * 8
+        groups = min(self.blocks, -(-self.channels // _GROUP_CHANNELS))
+        self.group_edges = even_edges(self.blocks, groups)
+        self.group_width = -(-int(np.diff(self.block_edges[self.group_edges]).max()) // 8) * 8
 
         bounds = [(zone.first_channel, zone.last_channel + 1) for zone in zones]
         self.zone_channels = np.searchsorted(self.watched, bounds)

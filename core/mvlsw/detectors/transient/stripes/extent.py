@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import SUPPORT
 from mvlsw.detectors.transient.cells import REACH, VIEW, Cells
 
@@ -27,7 +28,7 @@ def find_extent(
     slopes = stacks @ mean / total
     excess = cells.excess[view, band, span].reshape(VIEW)[run]
     valid = max(np.count_nonzero(excess >= 0), 1)
-    freedom = max(valid * cells.temper[cell, band, span], 1)
+    freedom = max(valid * cells.independence[cell, band, span], 1)
     steady = 1 / max(np.sum(excess, where=excess >= 0, dtype=float) / valid, 2)
     error = np.sqrt(np.maximum(energy / total - slopes**2, 0) / freedom + steady / freedom)
     typical = np.sort(slopes[inside])[len(inside) * 3 // 4]
@@ -39,9 +40,9 @@ def find_extent(
 
 
 def best_run(scores: np.ndarray) -> tuple[int, int]:
-    """Return the run with the highest sum. Stripes tend to reach the fibre's ends: 3 nats each."""
-    before = np.concatenate([[-3], np.cumsum(scores)[:-1]])
+    """Return the run with the highest sum. Reaching an end of the fibre earns a bonus."""
+    before = np.concatenate([[-params.END_BONUS], np.cumsum(scores)[:-1]])
     through = np.cumsum(scores)
-    through[-1] += 3
+    through[-1] += params.END_BONUS
     last = int(np.argmax(through - np.minimum.accumulate(before)))
     return int(np.argmin(before[: last + 1])), last + 1

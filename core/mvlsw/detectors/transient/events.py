@@ -1,4 +1,4 @@
-"""An event while it is being followed, and the book that names and reports such events."""
+"""An event while it is being followed, and how it is named and reported."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,41 +8,40 @@ import numpy as np
 
 from mvlsw._kernels import kernel, known
 from mvlsw._state import State
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, LEVELS, SUPPORT
 from mvlsw.detectors.transient.cells import Cells
-from mvlsw.detectors.transient.layout import Layout
+from mvlsw.detectors.transient.partition import Partition
 from mvlsw.results import Event
-
-SOFTNESS = 3.0  # nats of evidence to one unit of log-odds: real noise has heavy tails
 
 
 def probability(evidence: float, threshold: float) -> float:
     """Return the logistic function of the evidence, one half at the threshold."""
-    return 0.5 + 0.5 * math.tanh((evidence - threshold) / (2 * SOFTNESS))
+    return 0.5 + 0.5 * math.tanh((evidence - threshold) / (2 * params.LOGISTIC_SCALE))
 
 
 @kernel
 def _add_coherence(
     cells: Cells, cell: int, first: int, stop: int, span: int, sums: np.ndarray
 ) -> None:
-    """Add the mean correlation of channels in different blocks, weighted by their loudness."""
+    """Add the mean correlation of channels in different blocks, weighted by their power."""
     for band in range(BANDS):
         late = cell + SUPPORT[band] // (2 * CELL)  # the coarsest band lags by a cell
-        stacks, loudness = cells.stacks[late, band], cells.loudness[late, band]
+        stacks, channel_power = cells.stacks[late, band], cells.channel_power[late, band]
         products = pairs = power = live = 0.0
         for block in range(first, stop):
-            power, live = power + known(loudness[block]), live + (loudness[block] > 0)
+            power, live = power + known(channel_power[block]), live + (channel_power[block] > 0)
         for t in range(CELL):
             total = squares = count = 0.0
             for block in range(first, stop):
-                value = stacks[block, t] / np.sqrt(loudness[block])
+                value = stacks[block, t] / np.sqrt(channel_power[block])
                 if abs(value) < np.inf:
                     total, squares, count = total + value, squares + value * value, count + 1
             products, pairs = products + total * total - squares, pairs + count * (count - 1)
         if live:
             sums[band, 0] += products / max(pairs, 1) * power / live
             sums[band, 1] += power / live
-            sums[band, 2] += cells.usual[late, band, span] if span >= 0 else 0
+            sums[band, 2] += cells.baseline_coherence[late, band, span] if span >= 0 else 0
             sums[band, 3] += 1
 
 
@@ -59,15 +58,17 @@ class Track:
     number: int = -1  # given when the event is first reported
     hidden: int = 0  # samples since ``stop`` in which a stripe or a gap may have hidden it
     detail: dict[str, Any] = field(default_factory=dict)
-    # By band: common power, loudness and baseline coherence summed over cells, the cells' count,
+    # By band: common power, channel power and baseline coherence summed over cells, their count,
     # then summed power ratios and their count.
     sums: np.ndarray = field(default_factory=lambda: np.zeros((BANDS, 6)))
 
-    def add_cell(self, cells: Cells, cell: int, layout: Layout, first: int, stop: int) -> None:
+    def add_cell(
+        self, cells: Cells, cell: int, partition: Partition, first: int, stop: int
+    ) -> None:
         """Add the evidence by band in these blocks, widened to four where they are fewer."""
-        low = max(min(first, (first + stop) // 2 - 2, layout.blocks - 4), 0)
-        high = min(max(stop, low + 4), layout.blocks)
-        _add_coherence(cells, cell, low, high, layout.span_around(low, high), self.sums)
+        low = max(min(first, (first + stop) // 2 - 2, partition.blocks - 4), 0)
+        high = min(max(stop, low + 4), partition.blocks)
+        _add_coherence(cells, cell, low, high, partition.span_around(low, high), self.sums)
         if self.kind == "stripe":
             self.sums[:, 4:] = self.sums[:, 1:4:2]
         else:
@@ -88,11 +89,11 @@ class Track:
         return cls(**cls(**state).state())
 
 
-class Ledger:
+class EventReporter:
     """Numbers the events of each kind as they are first reported, and collects their versions."""
 
-    def __init__(self, layout: Layout, sample_rate: float, id_prefix: str) -> None:
-        self._layout, self._sample_rate, self._id_prefix = layout, sample_rate, id_prefix
+    def __init__(self, partition: Partition, sample_rate: float, id_prefix: str) -> None:
+        self._partition, self._sample_rate, self._id_prefix = partition, sample_rate, id_prefix
         self._changed: dict[str, tuple[Track, bool]] = {}
         self.counts = {"stripe": 0, "disturbance": 0, "dead_channel": 0}
 
@@ -111,7 +112,7 @@ class Ledger:
         return sorted(events, key=lambda event: event.start_sample)
 
     def _event(self, track: Track, open: bool) -> Event:
-        first, last, zones = self._layout.locate(track.first, track.last)
+        first, last, zones = self._partition.locate(track.first, track.last)
         detail = dict(track.detail)
         if track.kind != "dead_channel":
             detail["bands"] = self._bands(track.sums)
@@ -123,13 +124,13 @@ class Ledger:
     def _bands(self, sums: np.ndarray) -> list[dict[str, float]]:
         bands = []
         for level, band in LEVELS.items():
-            common, loudness, baseline, cells, power, count = sums[band].tolist()
+            common, channel_power, baseline, cells, power, count = sums[band].tolist()
             bands.append(
                 {
                     "level": level,
                     "low_hz": self._sample_rate / 2 ** (level + 1),
                     "high_hz": self._sample_rate / 2**level,
-                    "coherence": _share(common, loudness),
+                    "coherence": _share(common, channel_power),
                     "baseline_coherence": _share(baseline, cells),
                     "power_ratio": float(f"{power / count:.4g}") if count else 1.0,
                 }

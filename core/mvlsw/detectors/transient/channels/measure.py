@@ -1,47 +1,49 @@
-"""The kernel that touches every sample. Tiles share nothing, so threads may take any of them."""
+"""The kernel that reads every sample. Groups of channels are independent, so threads share them."""
 
 import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._kernels import copy, fill, kernel, part, prefetch_to_write
 from mvlsw.detectors.transient.bands import BANDS, CELL
-from mvlsw.detectors.transient.baselines import (
+from mvlsw.detectors.transient.cells import Cells
+from mvlsw.detectors.transient.channels.baselines import (
+    ChannelLimits,
     Channels,
     follow_silence,
     learn,
     score_fall,
-    settle,
     sum_changed,
+    update_cusum,
     weigh,
 )
-from mvlsw.detectors.transient.cascade import (
-    OWN,
+from mvlsw.detectors.transient.channels.cascade import (
+    INCOHERENT_SCORE,
     Scratch,
-    look_ahead,
+    Source,
     next_band,
     partial_power,
+    prefetch_rows,
     read_cell,
     whole_power,
 )
-from mvlsw.detectors.transient.cells import Cells
-from mvlsw.detectors.transient.stacking import stack_block
+from mvlsw.detectors.transient.channels.stacking import stack_block
 
 _AHEAD = -(-CELL // BANDS)  # rows of the next cell that are fetched during each band
 
 
 @part
-def _claim(out: np.ndarray, count: int) -> None:
-    """Start to take float32 results' cache lines back from the thread that last read them."""
+def _prefetch_results(out: np.ndarray, count: int) -> None:
+    """Prefetch float32 results for writing, since another thread may have read them last."""
     for i in range(0, count + 15, 16):
         prefetch_to_write(out, i)
 
 
 @part
 def _measure(
-    source: tuple,
+    source: Source,
     next_row: int,
     state: Channels,
-    tile: int,
+    group: int,
     edges: np.ndarray,
     first_block: int,
     end: int,
@@ -49,15 +51,15 @@ def _measure(
     cells: Cells,
     cell: int,
 ) -> None:
-    """Take the differences in ``space`` through every band. ``edges`` are of the tile's blocks."""
+    """Take the differences in ``space`` through every band. ``edges`` are of the group's blocks."""
     first, stop, whole = edges[0], edges[-1], True
-    rise, flags = cells.rise[cell, first:stop], cells.flags[cell, first:stop]
-    _claim(rise, len(rise))
-    fill(space.rows[OWN], f32(-np.inf))
+    rise, flags = cells.llr[cell, first:stop], cells.flags[cell, first:stop]
+    _prefetch_results(rise, len(rise))
+    fill(space.rows[INCOHERENT_SCORE], f32(-np.inf))
     for band in range(BANDS):
-        look_ahead(source, len(state.gain), first, stop, next_row + band * _AHEAD, _AHEAD)
-        _claim(cells.stacks[cell, band, first_block:], (len(edges) - 1) * CELL)
-        d = space.work[next_band(band, state.history[tile], space.work)]
+        prefetch_rows(source, len(state.gain), first, stop, next_row + band * _AHEAD, _AHEAD)
+        _prefetch_results(cells.stacks[cell, band, first_block:], (len(edges) - 1) * CELL)
+        d = space.work[next_band(band, state.history[group], space.work)]
         whole = whole and whole_power(d, stop - first, space.power[band], space.valid[band])
         if not whole:
             partial_power(d, space.power[band], space.valid[band])
@@ -69,7 +71,9 @@ def _measure(
         for i in range(len(edges) - 1):
             a, b, block = edges[i] - first, edges[i + 1] - first, first_block + i
             out = cells.stacks[cell, band, block]
-            cells.loudness[cell, band, block] = stack_block(d, band, a, b, space, out, rise[a:b])
+            cells.channel_power[cell, band, block] = stack_block(
+                d, band, a, b, space, out, rise[a:b]
+            )
 
 
 @part
@@ -77,50 +81,48 @@ def _adapt(
     state: Channels,
     edges: np.ndarray,
     first_block: int,
-    limits: tuple[int, int],
+    limits: ChannelLimits,
     space: Scratch,
     cells: Cells,
     cell: int,
 ) -> None:
-    (memory, longest), first, stop = limits, edges[0], edges[-1]
-    rise, flags = cells.rise[cell, first:stop], cells.flags[cell, first:stop]
-    settle(state, first, stop, space.rows[OWN], longest, cells, cell)
+    first, stop = edges[0], edges[-1]
+    rise, flags = cells.llr[cell, first:stop], cells.flags[cell, first:stop]
+    update_cusum(state, first, stop, space.rows[INCOHERENT_SCORE], limits.longest, cells, cell)
     for band in range(BANDS):
-        learn(state, band, first, stop, space, memory, flags)
+        learn(state, band, first, stop, space, limits.memory, flags)
         for i in range(len(edges) - 1):
             a, b = edges[i] - first, edges[i + 1] - first
             sum_changed(band, a, b, space, rise[a:b], cells.changed[cell, band, first_block + i])
 
 
 @kernel
-def measure_tiles(
-    source: tuple,
+def measure_groups(
+    source: Source,
     position: int,
-    layout: tuple[np.ndarray, np.ndarray],
-    limits: tuple[int, int],
+    group_edges: np.ndarray,
+    block_edges: np.ndarray,
+    limits: ChannelLimits,
     state: Channels,
     cells: Cells,
     first_cell: int,
     powers: np.ndarray,
-    tiles: np.ndarray,
+    groups: np.ndarray,
     space: Scratch,
 ) -> None:
     """Measure samples that begin at ``position`` into ``cells``, from ``first_cell`` on.
 
-    ``source`` is (bytes, index in DTYPES, filled mask as bytes or empty, rows), ``layout`` is
-    (tile edges, block edges), and ``limits`` is (memory of the baseline, longest event) in cells.
     If ``powers`` (cell, band, channel) is not empty, it receives every power and the baselines
     stay as they are.
     """
-    tile_edges, block_edges = layout
-    for tile in tiles:
-        first_block = tile_edges[tile]
-        edges = block_edges[first_block : tile_edges[tile + 1] + 1]
-        for k in range(-(-source[3] // CELL)):
+    for group in groups:
+        first_block = group_edges[group]
+        edges = block_edges[first_block : group_edges[group + 1] + 1]
+        for k in range(-(-source.rows // CELL)):
             cell, end = first_cell + k, position + (k + 1) * CELL
             read_cell(source, k * CELL, state.previous, state.gain, edges[0], edges[-1], space)
             _measure(
-                source, (k + 1) * CELL, state, tile, edges, first_block, end, space, cells, cell
+                source, (k + 1) * CELL, state, group, edges, first_block, end, space, cells, cell
             )
             if len(powers) == 0:
                 _adapt(state, edges, first_block, limits, space, cells, cell)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from mvlsw._robust import correlation_time, quantile
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_TIME, band_coefficients
 from mvlsw.zones import even_edges
 
-_GLANCE = 64  # steps that are enough to know the scale of a busy channel
+_STEPS = 64  # steps that are enough to know the scale of a busy channel
 _PART = 256  # channels that are held as float64 at once
 _SAMPLE = 16  # channels that the correlation times are found from
 
@@ -16,7 +17,7 @@ def survey(x: np.ndarray, filled: np.ndarray | None) -> tuple[np.ndarray, np.nda
 
     All three are 0 for a channel that never changes.
     """
-    rows = even_edges(len(x) - 1, min(len(x) - 1, _GLANCE) or 1)[:-1]
+    rows = even_edges(len(x) - 1, min(len(x) - 1, _STEPS) or 1)[:-1]
     later = np.minimum(rows + 1, len(x) - 1)
     steps = np.abs(_steps(_values(x, filled, later), _values(x, filled, rows)))
     found = np.stack([quantile(steps, 0.5), quantile(steps, 0), np.ones(x.shape[1])])
@@ -32,15 +33,17 @@ def survey(x: np.ndarray, filled: np.ndarray | None) -> tuple[np.ndarray, np.nda
     return found[0], found[1], found[2]
 
 
-def band_memory(
-    x: np.ndarray, filled: np.ndarray | None, lively: np.ndarray, gain: np.ndarray
+def band_correlation_times(
+    x: np.ndarray, filled: np.ndarray | None, varying: np.ndarray, gain: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each band's correlation time, and the valid share of the cells that are not empty."""
-    if len(lively) == 0:
+    if len(varying) == 0:
         return WHITE_TIME, np.ones(BANDS)
-    sample = lively[even_edges(len(lively), min(len(lively), _SAMPLE))[:-1]]
+    sample = varying[even_edges(len(varying), min(len(varying), _SAMPLE))[:-1]]
     with np.errstate(over="ignore"):
-        steps = np.clip(_differences(x, filled, sample) * gain[sample], -1e9, 1e9)
+        steps = np.clip(
+            _differences(x, filled, sample) * gain[sample], -params.MAX_STEP, params.MAX_STEP
+        )
     bands = band_coefficients(steps.astype(np.float32))
     counts = np.add.reduceat(np.isfinite(bands), np.arange(0, len(x), CELL), axis=1, dtype=int)
     shares = counts.sum(axis=(1, 2)) / np.maximum(np.count_nonzero(counts, axis=(1, 2)), 1) / CELL

@@ -1,4 +1,4 @@
-"""The Haar cascade of one tile over one cell, channels innermost, in float32.
+"""The Haar cascade of one group over one cell, channels innermost, in float32.
 
 With d_1 the first difference, Haar details obey d_{j+1}[t] = d_j[t] + 2 d_j[t - s] + d_j[t - 2s],
 s = 2^(j-1). So an offset is gone before anything is narrowed, nothing accumulates, and a missing
@@ -11,13 +11,21 @@ import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._kernels import copy, fill, known, part, prefetch
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL, SHARP
 
 DTYPES = tuple(map(np.dtype, (np.float32, np.int16, np.int32, np.float64)))
 HISTORY = 62  # rows: the last 2, 4, 8, 16 and 32 coefficients of levels 1 to 5
-OBSERVED, WEIGHT, FACTOR, SCORE, CROSS, OWN = range(6)  # the rows of a Scratch
+OBSERVED, WEIGHT, FACTOR, SCORE, CROSS, INCOHERENT_SCORE = range(6)  # the rows of a Scratch
 
-_LIMIT = 1e9  # typical steps: larger ones are clipped, so that squares stay finite
+
+class Source(NamedTuple):
+    """A frame as bytes, so that the kernel is compiled once for all types of sample."""
+
+    raw: np.ndarray
+    type_code: int  # an index into DTYPES
+    filled: np.ndarray  # the mask of filled values, or empty
+    rows: int
 
 
 class Scratch(NamedTuple):
@@ -36,15 +44,15 @@ def _difference(row: np.ndarray, previous: np.ndarray, gain: np.ndarray, out: np
         value = np.float64(np.nan) if abs(value) == np.inf else value
         step = f32((value - previous[c]) * gain[c])
         previous[c] = value
-        step = f32(_LIMIT) if step > f32(_LIMIT) else step
-        out[c] = f32(-_LIMIT) if step < f32(-_LIMIT) else step
+        step = f32(params.MAX_STEP) if step > f32(params.MAX_STEP) else step
+        out[c] = f32(-params.MAX_STEP) if step < f32(-params.MAX_STEP) else step
 
 
 @part
 def _read_row(
     raw: np.ndarray, code: int, at: int, previous: np.ndarray, gain: np.ndarray, out: np.ndarray
 ) -> None:
-    """Take bytes and a type code, so that the kernel is compiled once for all types."""
+    """Write the scaled first differences of the row that starts at value ``at``."""
     stop = at + len(gain)
     if code == 0:
         _difference(raw[4 * at : 4 * stop].view(np.float32), previous, gain, out)
@@ -57,7 +65,9 @@ def _read_row(
 
 
 @part
-def _hide(filled: np.ndarray, previous: np.ndarray, observed: np.ndarray, out: np.ndarray) -> None:
+def _drop_filled(
+    filled: np.ndarray, previous: np.ndarray, observed: np.ndarray, out: np.ndarray
+) -> None:
     """Treat imputed samples as missing: a predictor's errors are common to all channels."""
     some = np.uint8(0)
     for c in range(len(filled)):
@@ -71,7 +81,7 @@ def _hide(filled: np.ndarray, previous: np.ndarray, observed: np.ndarray, out: n
 
 @part
 def read_cell(
-    source: tuple,
+    source: Source,
     row: int,
     previous: np.ndarray,
     gain: np.ndarray,
@@ -89,15 +99,17 @@ def read_cell(
         at, out = (row + t) * channels + first, space.work[0, t * width :]
         _read_row(raw, code, at, previous, gain, out)
         if len(filled):
-            _hide(filled[at : at + len(gain)], previous, observed, out)
+            _drop_filled(filled[at : at + len(gain)], previous, observed, out)
     fill(space.work[0, present * width :], f32(np.nan))
 
 
 @part
-def look_ahead(source: tuple, channels: int, first: int, stop: int, row: int, rows: int) -> None:
-    """Start to fetch a tile's part of some rows: they lie too far apart for the CPU to foresee."""
-    raw, size = source[0], len(source[0]) // (source[3] * channels)
-    for t in range(row, min(row + rows, source[3])):
+def prefetch_rows(
+    source: Source, channels: int, first: int, stop: int, row: int, rows: int
+) -> None:
+    """Prefetch a group's part of some rows, which lie too far apart for the CPU to predict."""
+    raw, size = source.raw, len(source.raw) // (source.rows * channels)
+    for t in range(row, min(row + rows, source.rows)):
         for offset in range((t * channels + first) * size, (t * channels + stop) * size + 63, 64):
             prefetch(raw, offset)
 

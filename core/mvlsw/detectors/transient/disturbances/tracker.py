@@ -5,15 +5,11 @@ from numpy import float32 as f32
 
 from mvlsw._kernels import kernel, part
 from mvlsw._state import State
+from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
-from mvlsw.detectors.transient.baselines import PENALTY
 from mvlsw.detectors.transient.cells import EDGE, SHARED, SILENT, Cells
-from mvlsw.detectors.transient.layout import Layout
-from mvlsw.detectors.transient.tracks import Ledger, Track, probability
-
-_HEADROOM = 5.0  # nats that a disturbed channel must earn again in each cell
-_MOST_CELLS = 16  # by which an event's start is set back to where its evidence began
-_SETTLING = 4 * CELL  # samples for which a new event is not reported, while its parts join up
+from mvlsw.detectors.transient.events import EventReporter, Track, probability
+from mvlsw.detectors.transient.partition import Partition
 
 
 @part
@@ -48,10 +44,10 @@ def weigh_channels(
     evidence, took, beside = memory
     for k in range(len(striped)):
         cell = first_cell + k
-        _best_neighbour(cells.rise[cell], beside)
+        _best_neighbour(cells.llr[cell], beside)
         for block in range(len(edges) - 1):
             first, stop = edges[block], edges[block + 1]
-            own, count, rise = evidence[first:stop], took[first:stop], cells.rise[cell, first:stop]
+            own, count, rise = evidence[first:stop], took[first:stop], cells.llr[cell, first:stop]
             flags, after = cells.flags[cell, first:stop], cells.flags[cell + 1, first:stop]
             support = beside[first:stop]
             hidden, edge, over = SHARED if striped[k, block] else 0, striped[k, block] == EDGE, 0
@@ -59,13 +55,15 @@ def weigh_channels(
                 # The jump of a channel that sticks at a rail belongs to its death.
                 ignored = ((flags[c] & hidden) | (after[c] & SILENT)) != 0 or edge
                 # Alone, a channel must stay disturbed for three cells: fading gives it spikes.
-                most = max(f32(0.4) * threshold, f32(_HEADROOM + 1), support[c])
-                step = min(rise[c], f32(-PENALTY) if ignored else most)
-                total = max(min(own[c], threshold - f32(_HEADROOM)) + step, f32(0))
-                count[c] = min(count[c] + f32(1), f32(_MOST_CELLS)) if total > 0 else f32(0)
+                most = max(f32(params.LONE_SHARE) * threshold, f32(params.HEADROOM + 1), support[c])
+                step = min(rise[c], f32(-params.PENALTY) if ignored else most)
+                total = max(min(own[c], threshold - f32(params.HEADROOM)) + step, f32(0))
+                count[c] = (
+                    min(count[c] + f32(1), f32(params.MAX_BACKDATING)) if total > 0 else f32(0)
+                )
                 own[c] = min(total, f32(1e6))
                 over += int(total >= threshold)
-            hit, unseen = hits[k, block], hidden or np.isnan(cells.loudness[cell, 0, block])
+            hit, unseen = hits[k, block], hidden or np.isnan(cells.channel_power[cell, 0, block])
             hit[0], hit[1], hit[2], hit[3], hit[4] = -1, -1, 0, 0, unseen != 0
             for c in range(len(own) if over else 0):
                 if own[c] >= threshold:
@@ -88,10 +86,17 @@ class DisturbanceTracker:
     ``hold`` is the samples of calm that end an event, and ``longest`` the most that it may last.
     """
 
-    def __init__(self, layout: Layout, ledger: Ledger, hold: int, longest: int) -> None:
-        self._layout, self._ledger, self._hold, self._longest = layout, ledger, hold, longest
-        self._near = max(min(layout.channels // 8, 256), 4)
-        self._memory = tuple(np.zeros((3, layout.channels), f32))
+    def __init__(
+        self, partition: Partition, reporter: EventReporter, hold: int, longest: int
+    ) -> None:
+        self._partition, self._reporter, self._hold, self._longest = (
+            partition,
+            reporter,
+            hold,
+            longest,
+        )
+        self._near = max(min(partition.channels // 8, 256), 4)
+        self._memory = tuple(np.zeros((3, partition.channels), f32))
         self._tracks: list[Track] = []
         self._earliest = 0  # no event starts before this sample
 
@@ -99,11 +104,11 @@ class DisturbanceTracker:
         self, cells: Cells, judged: range, striped: np.ndarray, threshold: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the evidence by cell and zone, and the hits by cell and block."""
-        layout = self._layout
-        highest = np.empty((len(judged), len(layout.zones)), f32)
-        hits = np.empty((len(judged), layout.blocks, 5), np.int64)
+        partition = self._partition
+        highest = np.empty((len(judged), len(partition.zones)), f32)
+        hits = np.empty((len(judged), partition.blocks, 5), np.int64)
         weigh_channels(
-            cells, judged.start, striped, layout.block_edges, layout.zone_channels,
+            cells, judged.start, striped, partition.block_edges, partition.zone_channels,
             f32(threshold), self._memory, highest, hits,
         )  # fmt: skip
         return highest, hits
@@ -119,17 +124,17 @@ class DisturbanceTracker:
         start, stop = samples.start, samples.stop
         self.expire(start)
         for track in self._tracks:
-            if hits[self._layout.block_of(track.first), 4]:
+            if hits[self._partition.block_of(track.first), 4]:
                 track.hidden = min(track.hidden + CELL, 4 * self._hold)
         for blocks, (first, last, took, evidence) in self._clusters(hits):
             began = max(start - (took - 1) * CELL, self._earliest)
             score = probability(evidence, threshold)
             found = Track("disturbance", began, stop, first, last, score)
-            found.add_cell(cells, cell, self._layout, *blocks)
+            found.add_cell(cells, cell, self._partition, *blocks)
             self._join(found)
         for track in self._tracks:
-            if stop - track.start >= _SETTLING and (track.stop == stop or track.number < 0):
-                self._ledger.report(track, open=True)
+            if stop - track.start >= params.SETTLING and (track.stop == stop or track.number < 0):
+                self._reporter.report(track, open=True)
 
     def expire(self, now: int) -> None:
         for track in list(self._tracks):
@@ -157,7 +162,7 @@ class DisturbanceTracker:
 
     def _finish(self, track: Track) -> None:
         self._tracks = [other for other in self._tracks if other is not track]
-        self._ledger.report(track, open=False)
+        self._reporter.report(track, open=False)
 
     def _clusters(self, hits: np.ndarray) -> list[tuple[list[int], list[int]]]:
         """Return ([first block, stop block], hit) for each run of hits that lie near each other."""
@@ -191,5 +196,5 @@ class DisturbanceTracker:
             oldest.absorb(track)
             self._tracks = [other for other in self._tracks if other is not track]
             if track.number >= 0:
-                track.detail["merged_into"] = self._ledger.name(oldest)
-                self._ledger.report(track, open=False)
+                track.detail["merged_into"] = self._reporter.name(oldest)
+                self._reporter.report(track, open=False)

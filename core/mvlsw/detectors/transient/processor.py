@@ -1,61 +1,51 @@
-"""The detector's stages in order: cells are measured, wait for their context, and are judged."""
-
-from typing import NamedTuple
+"""The detector's steps in order: measure channels and spans, then find events and make rows."""
 
 import numpy as np
 
 from mvlsw._state import State
 from mvlsw.detectors.transient.bands import CELL
 from mvlsw.detectors.transient.cells import BATCH, REACH, Cells, blank, make_cells, shift
-from mvlsw.detectors.transient.channels import ChannelBank, Frame
-from mvlsw.detectors.transient.dead import DeadTracker
-from mvlsw.detectors.transient.disturbances import DisturbanceTracker
-from mvlsw.detectors.transient.layout import Layout
+from mvlsw.detectors.transient.channels.bank import ChannelBank, Frame
+from mvlsw.detectors.transient.channels.dead import DeadTracker
+from mvlsw.detectors.transient.disturbances.tracker import DisturbanceTracker
+from mvlsw.detectors.transient.events import EventReporter
+from mvlsw.detectors.transient.parameters import Durations
+from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.rows import RowMaker
-from mvlsw.detectors.transient.spans import SpanBank
-from mvlsw.detectors.transient.stripes import StripeTracker
-from mvlsw.detectors.transient.tracks import Ledger
+from mvlsw.detectors.transient.stripes.spans import SpanBank
+from mvlsw.detectors.transient.stripes.tracker import StripeTracker
 from mvlsw.detectors.transient.warmup import learn_baselines
 from mvlsw.results import Detections, Rows
 
 _BATCH_SAMPLES = 1 << 22  # bounds the memory for cells on a long fibre
-_PAST = ("stacks", "excess", "hint", "swell")  # all that is read of cells already judged
+_PAST = (
+    "stacks",
+    "excess",
+    "screening",
+    "incoherent_rise",
+)  # all that is read of cells already judged
 
 
-class Timing(NamedTuple):
-    """The detector's time constants, in samples."""
+class CellProcessor:
+    """Measures cells of samples, and judges each once the REACH cells after it are measured."""
 
-    patience: int  # silence after which a channel is dead
-    hold: int  # calm after which a disturbance is over
-    memory: int  # of the baseline
-    longest: int  # a change that lasts this long becomes the baseline
-
-    @classmethod
-    def at(cls, sample_rate: float) -> "Timing":
-        def samples(seconds: float, least: int) -> int:
-            return max(round(seconds * min(sample_rate, 1e7)), least)
-
-        return cls(samples(0.25, 128), samples(1, 256), samples(10, 4096), samples(300, 16384))
-
-
-class Judge:
     def __init__(
-        self, layout: Layout, sample_rate: float, hop: int, threads: int, id_prefix: str
+        self, partition: Partition, sample_rate: float, hop: int, threads: int, id_prefix: str
     ) -> None:
-        timing = Timing.at(sample_rate)
-        memory, longest = timing.memory // CELL, timing.longest // CELL
-        self._layout = layout
-        self._channels = ChannelBank(layout, timing.patience, memory, longest, threads)
-        self._spans = SpanBank(layout, memory, longest)
-        self._ledger = Ledger(layout, sample_rate, id_prefix)
-        self._stripes = StripeTracker(layout, self._ledger, 2 * timing.longest)
+        durations = Durations.at(sample_rate)
+        memory, longest = durations.memory // CELL, durations.longest // CELL
+        self._partition = partition
+        self._channels = ChannelBank(partition, durations.dead_after, memory, longest, threads)
+        self._spans = SpanBank(partition, memory, longest)
+        self._reporter = EventReporter(partition, sample_rate, id_prefix)
+        self._stripes = StripeTracker(partition, self._reporter, 2 * durations.longest)
         self._disturbances = DisturbanceTracker(
-            layout, self._ledger, timing.hold, 2 * timing.longest
+            partition, self._reporter, durations.hold, 2 * durations.longest
         )
-        self._dead = DeadTracker(layout, self._ledger, 2 * timing.hold)
-        self._rows = RowMaker(layout, hop)
-        self._batch = min(max(_BATCH_SAMPLES // (CELL * layout.channels), 16), BATCH)
-        self._cells = make_cells(layout, 2 * REACH + 1 + self._batch)
+        self._dead = DeadTracker(partition, self._reporter, 2 * durations.hold)
+        self._rows = RowMaker(partition, hop)
+        self._batch = min(max(_BATCH_SAMPLES // (CELL * partition.channels), 16), BATCH)
+        self._cells = make_cells(partition, 2 * REACH + 1 + self._batch)
         self._queue: list[Frame] = []  # taken and not measured
         self._waiting = 0  # cells measured and not judged; they begin at cell REACH
         self._judged = 0  # samples
@@ -69,12 +59,12 @@ class Judge:
 
     @property
     def dead_channels(self) -> np.ndarray:
-        return self._layout.watched[self._channels.state.dead > 0]
+        return self._partition.watched[self._channels.state.dead > 0]
 
     def learn(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
         """Set the baselines from a warm-up. Returns whether there was enough signal in it."""
         self._advance()
-        return learn_baselines(x, filled, self._layout, self._channels, self._spans)
+        return learn_baselines(x, filled, self._partition, self._channels, self._spans)
 
     def take(self, x: np.ndarray, filled: np.ndarray | None) -> None:
         """Take the next samples. Unless they are whole cells, ``interrupt`` must follow.
@@ -110,13 +100,13 @@ class Judge:
         """Hand over the rows and events that are new."""
         self._advance()
         rows, self._finished = self._finished, []
-        return Detections(rows, self._ledger.collect())
+        return Detections(rows, self._reporter.collect())
 
     def state(self) -> State:
         stop = REACH + self._waiting
         return {
             "counts": [self._waiting, self._judged, self.measured],
-            "events": dict(self._ledger.counts),
+            "events": dict(self._reporter.counts),
             "channels": {k: v.copy() for k, v in self._channels.state._asdict().items()},
             "spans": {k: v.copy() for k, v in self._spans.state._asdict().items()},
             "cells": {
@@ -131,7 +121,7 @@ class Judge:
 
     def restore(self, state: State) -> None:
         self._waiting, self._judged, self.measured = state["counts"]
-        self._ledger.counts = dict(state["events"])
+        self._reporter.counts = dict(state["events"])
         for key, arrays in (("channels", self._channels.state), ("spans", self._spans.state)):
             for name, array in arrays._asdict().items():
                 array[:] = state[key][name]
@@ -146,12 +136,12 @@ class Judge:
         """Measure the samples taken, and judge the cells whose context is then complete."""
         cells, at = self._cells, REACH + self._waiting
 
-        def judge_spans(first: int, stop: int) -> None:
-            self._spans.judge(cells, at + first, at + stop)
+        def measure_spans(first: int, stop: int) -> None:
+            self._spans.measure(cells, at + first, at + stop)
 
         frames, self._queue = self._queue, []
         if length := sum(len(x) for x, _ in frames):
-            self._channels.measure(frames, self.measured, cells, at, judge_spans)
+            self._channels.measure(frames, self.measured, cells, at, measure_spans)
             self.measured += length
             self._waiting += -(-length // CELL)
             self._judge(self._waiting - REACH)
@@ -161,10 +151,14 @@ class Judge:
             return
         cells, judged = self._cells, range(REACH, REACH + count)
         start, stop = self._judged, min(self._judged + count * CELL, self.measured)
-        doubt, striped, pieces = self._stripes.judge(cells, judged, start, stop, self.threshold)
+        subthreshold, striped, pieces = self._stripes.update(
+            cells, judged, start, stop, self.threshold
+        )
         evidence, hits = self._disturbances.weigh(cells, judged, striped, self.threshold)
         self._follow(cells, judged, hits, start, stop)
-        self._finished += self._rows.add(start, stop, (doubt, evidence), pieces, self.threshold)
+        self._finished += self._rows.add(
+            start, stop, (subthreshold, evidence), pieces, self.threshold
+        )
         shift(cells, count, REACH + self._waiting)
         self._waiting -= count
         self._judged = stop

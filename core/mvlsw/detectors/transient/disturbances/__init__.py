@@ -1,0 +1,1 @@
+"""Disturbances: changes in the power of channels that no stripe explains."""

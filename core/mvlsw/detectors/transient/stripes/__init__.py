@@ -1,0 +1,1 @@
+"""Stripes: the same signal at the same instant on distant channels."""
