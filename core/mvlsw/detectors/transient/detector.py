@@ -116,6 +116,16 @@ class Detector:
         return self._processor.position
 
     @property
+    def judged(self) -> int:
+        """One past the last sample that is known to be in a stripe or not, whatever the hop."""
+        return self._processor.judged
+
+    @property
+    def striped(self) -> list[tuple[int, int]]:
+        """The (start, stop) samples of the parts of stripes that the last call judged."""
+        return self._processor.striped
+
+    @property
     def delay(self) -> int:
         """The most samples by which ``position`` trails the input after the warm-up."""
         return (REACH + 1) * CELL + self.hop - math.gcd(self.hop, CELL) - 1

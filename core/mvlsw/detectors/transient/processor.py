@@ -13,7 +13,7 @@ from mvlsw.detectors.transient.parameters import Durations
 from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.rows import RowMaker
 from mvlsw.detectors.transient.stripes.spans import SpanBank
-from mvlsw.detectors.transient.stripes.tracker import StripeTracker
+from mvlsw.detectors.transient.stripes.tracker import Piece, StripeTracker
 from mvlsw.detectors.transient.warmup import learn_baselines
 from mvlsw.results import Detections, Rows
 
@@ -48,8 +48,10 @@ class CellProcessor:
         self._cells = make_cells(partition, 2 * REACH + 1 + self._batch)
         self._queue: list[Frame] = []  # taken and not measured
         self._waiting = 0  # cells measured and not judged; they begin at cell REACH
-        self._judged = 0  # samples
+        self.judged = 0  # samples
         self._finished: list[Rows] = []
+        self._pieces: list[Piece] = []
+        self.striped: list[tuple[int, int]] = []  # the stripes' samples in the last ``collect``
         self.measured = 0  # samples
         self.threshold = 0.0  # nats
 
@@ -86,7 +88,7 @@ class CellProcessor:
         self._judge(self._waiting)
         blank(self._cells, 0, REACH)
         self._finished += self._rows.finish(self.measured, self.measured + gap, self.threshold)
-        self._judged = self.measured = self.measured + gap
+        self.judged = self.measured = self.measured + gap
         self._channels.interrupt(self.measured)
         self._stripes.close()
         self._disturbances.interrupt(self.measured)
@@ -99,13 +101,14 @@ class CellProcessor:
     def collect(self) -> Detections:
         """Hand over the rows and events that are new."""
         self._advance()
+        self.striped, self._pieces = [(p.start, p.stop) for p in self._pieces], []
         rows, self._finished = self._finished, []
         return Detections(rows, self._reporter.collect())
 
     def state(self) -> State:
         stop = REACH + self._waiting
         return {
-            "counts": [self._waiting, self._judged, self.measured],
+            "counts": [self._waiting, self.judged, self.measured],
             "events": dict(self._reporter.counts),
             "channels": {k: v.copy() for k, v in self._channels.state._asdict().items()},
             "spans": {k: v.copy() for k, v in self._spans.state._asdict().items()},
@@ -120,7 +123,7 @@ class CellProcessor:
         }
 
     def restore(self, state: State) -> None:
-        self._waiting, self._judged, self.measured = state["counts"]
+        self._waiting, self.judged, self.measured = state["counts"]
         self._reporter.counts = dict(state["events"])
         for key, arrays in (("channels", self._channels.state), ("spans", self._spans.state)):
             for name, array in arrays._asdict().items():
@@ -150,7 +153,7 @@ class CellProcessor:
         if count <= 0:
             return
         cells, judged = self._cells, range(REACH, REACH + count)
-        start, stop = self._judged, min(self._judged + count * CELL, self.measured)
+        start, stop = self.judged, min(self.judged + count * CELL, self.measured)
         subthreshold, striped, pieces = self._stripes.update(
             cells, judged, start, stop, self.threshold
         )
@@ -159,9 +162,10 @@ class CellProcessor:
         self._finished += self._rows.add(
             start, stop, (subthreshold, evidence), pieces, self.threshold
         )
+        self._pieces += pieces
         shift(cells, count, REACH + self._waiting)
         self._waiting -= count
-        self._judged = stop
+        self.judged = stop
 
     def _follow(self, cells: Cells, judged: range, hits: np.ndarray, start: int, stop: int) -> None:
         def samples(k: int) -> range:

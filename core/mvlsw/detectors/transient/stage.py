@@ -62,6 +62,14 @@ class TransientStage(Stage):
         return self.detector.position
 
     @property
+    def judged(self) -> int:
+        return self.detector.judged
+
+    @property
+    def striped(self) -> list[tuple[int, int]]:
+        return self.detector.striped
+
+    @property
     def delay(self) -> int:
         return self.detector.delay
 
