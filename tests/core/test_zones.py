@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mvlsw import InputError
-from mvlsw.detectors.transient.layout import Layout
+from mvlsw.detectors.transient.partition import Partition
 from mvlsw.results import Zone
 from mvlsw.zones import make_zones
 
@@ -15,10 +15,10 @@ def test_automatic_zones_and_their_blocks_cover_the_fibre_once(channels, count):
     assert len(zones) == count
     covered = [c for zone in zones for c in range(zone.first_channel, zone.last_channel + 1)]
     assert covered == list(range(channels))
-    layout = Layout(channels, zones)
-    assert (np.diff(layout.block_edges) > 0).all()
-    assert layout.block_edges[layout.tile_edges[-1]] == channels
-    assert ((layout.spans >= 0) & (layout.spans <= layout.blocks)).all()
+    partition = Partition(channels, zones)
+    assert (np.diff(partition.block_edges) > 0).all()
+    assert partition.block_edges[partition.group_edges[-1]] == channels
+    assert ((partition.spans >= 0) & (partition.spans <= partition.blocks)).all()
 
 
 @pytest.mark.parametrize(
