@@ -89,7 +89,7 @@ class Pipeline:
         self.configure(sensitivity=sensitivity)
 
     def configure(self, **changes: Any) -> Output:
-        """Change ``sensitivity``, ``spacing``, ``zones`` or ``differentiate`` from here on.
+        """Change settings that are in ``LIVE``, such as ``zones``, from the next sample on.
 
         A stage whose state depends on the change gives its last results, and starts again.
         """
@@ -103,7 +103,7 @@ class Pipeline:
         zones = make_zones(settings.channels, settings.zones) if "zones" in changed else self.zones
         if zones == self.zones:
             changed.discard("zones")
-        if "differentiate" in changed:
+        if changed & {"differentiate", "find_dropouts"}:
             self._run(self._conditioner.drain(output), output)
         context = replace(self._stages.context, settings=settings, zones=zones)
         self._stages.change(context, changed, self._conditioner.position, output)

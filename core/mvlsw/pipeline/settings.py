@@ -17,7 +17,8 @@ MAX_MAX_GAP = 4096
 DEFAULT_REORDER_WAIT = 2.0  # seconds
 MAX_REORDER_WAIT = 3600.0
 RATES = (1e-6, 1e9)
-LIVE = ("sensitivity", "spacing", "zones", "differentiate")  # these may change while it runs
+# These may change while the pipeline runs.
+LIVE = ("sensitivity", "spacing", "zones", "differentiate", "wrap_period", "find_dropouts")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class PipelineSettings:
     ``logs`` turns on the band-energy and low-frequency logs, which level shifts are found in.
     ``bands`` holds ``(low, high)`` pairs or ascending edges in Hz, ``band_window`` is the seconds
     in a row of band energy, and ``low_frequency_rate`` is that log's rows a second.
+
+    ``wrap_period`` is the range at which phase wraps, such as 65536. By default it is that of the
+    frames' integer type, and 0 never unwraps. ``find_dropouts`` takes rows that are zero or
+    repeated on every live channel for gaps, and is on by default.
     """
 
     channels: int
@@ -51,6 +56,8 @@ class PipelineSettings:
     bands: Sequence[Sequence[float]] | Sequence[float] | None = None
     band_window: float | None = None
     low_frequency_rate: float | None = None
+    wrap_period: float | None = None
+    find_dropouts: bool | None = None
 
     def as_json(self) -> dict[str, Any]:
         """The settings as they were given, as JSON values."""
@@ -85,6 +92,8 @@ class PipelineSettings:
         if self.hop is not None:
             whole_number(self.hop, "hop", 1)
         fraction(self.sensitivity, "sensitivity")
+        if self.wrap_period not in (None, 0):
+            positive(self.wrap_period, "wrap_period")
         if self.spacing is not None:
             positive(self.spacing, "spacing")
         if not RATES[0] <= self.sample_rate <= RATES[1]:
