@@ -1,5 +1,6 @@
 # Every API process gives the same metrics, read from the broker. So each rule takes the `max` over
 # instances, never the `sum`, and raises one alert however many are scraped.
+# The rules suit scrape intervals of up to 60 s: a rate needs two scrapes, so its window is 150 s.
 groups:
   - name: daswatch-fibre
     rules:
@@ -22,6 +23,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Stream {{ $labels.stream }} has a disturbance, or had one in the last 5 minutes."
+
+      - alert: DaswatchLevelShift
+        expr: max by (job, stream) (daswatch:recent_events{source!="model", kind="level_shift"})
+        labels: { severity: warning }
+        annotations:
+          summary: "Stream {{ $labels.stream }} has a level shift, or had one in the last 5 minutes."
 
       - alert: DaswatchModelEvent
         expr: max by (job, stream, kind) (daswatch:recent_events{source="model"})
@@ -51,7 +58,7 @@ groups:
       - alert: DaswatchFallingBehind
         expr: |
           max by (job, stream) (
-            rate(daswatch_frame_latency_seconds_sum[2m]) / rate(daswatch_frame_latency_seconds_count[2m])
+            rate(daswatch_frame_latency_seconds_sum[150s]) / rate(daswatch_frame_latency_seconds_count[150s])
           ) > 5
         for: 3m
         labels: { severity: warning }
@@ -62,15 +69,16 @@ groups:
         expr: |
           max by (job, stream) (daswatch_backlog_frames) > 0
           and
-          max by (job, stream) (rate(daswatch_frame_latency_seconds_count[1m])) == 0
-        for: 2m
+          max by (job, stream) (rate(daswatch_frame_latency_seconds_count[150s])) == 0
+        for: 90s
         labels: { severity: critical }
         annotations:
           summary: "Stream {{ $labels.stream }} has {{ $value }} frames waiting, and none is being processed."
 
+      # `for` outlasts the window, so that a single refusal passes.
       - alert: DaswatchFramesRefused
-        expr: max by (job, stream) (rate(daswatch_frames_refused_total[1m])) > 0
-        for: 2m
+        expr: max by (job, stream) (rate(daswatch_frames_refused_total[150s])) > 0
+        for: 3m
         labels: { severity: critical }
         annotations:
           summary: "The backlog of stream {{ $labels.stream }} is full, so its frames are refused."
@@ -92,7 +100,15 @@ groups:
           summary: 'Stream {{ $labels.stream }} has lost {{ $value | printf "%.0f" }} samples in 10 minutes.'
 
       - alert: DaswatchMalformedFrames
-        expr: max by (job, stream) (increase(daswatch_dead_letters_total[10m])) > 0
+        expr: |
+          (
+            max by (job, stream) (daswatch_dead_letters_total) > 0
+            and
+            time() - max by (job, stream) (daswatch_stream_start_time_seconds) < 600
+          )
+          or
+          max by (job, stream) (daswatch_dead_letters_total)
+            - min by (job, stream) (min_over_time(daswatch_dead_letters_total[10m])) > 0
         labels: { severity: warning }
         annotations:
           summary: "Stream {{ $labels.stream }} has malformed frames: its dead letters give the reason."
@@ -102,7 +118,10 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "Stream {{ $labels.stream }} or its model cannot run: its state gives the reason."
+          summary: >-
+            Stream {{ $labels.stream }} or its model cannot run:
+            {{ with printf "daswatch_stream_error_info{job=%q, stream=%q}" $labels.job $labels.stream | query -}}
+            {{ first . | label "reason" }}{{ else }}its state gives the reason{{ end }}.
 
   - name: daswatch-service
     rules:
@@ -119,6 +138,19 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: An API process cannot reach the broker, so it refuses frames.
+
+      - alert: DaswatchBrokerRefusesWrites
+        expr: min by (job) (daswatch_broker_writable) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The broker answers but takes no frames. It is full, a replica, or short of replicas.
+
+      - alert: DaswatchBrokerDisk
+        expr: min by (job) (daswatch_broker_disk_free_bytes) < 2^30
+        labels: { severity: critical }
+        annotations:
+          summary: "The embedded broker's disk has {{ $value | humanize1024 }}B free. When it is full, frames are refused."
 
       # From 0.8 the workers drop retained samples, so a healthy broker may sit just under that.
       - alert: DaswatchBrokerMemory

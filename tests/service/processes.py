@@ -107,11 +107,18 @@ class RedisServer(Process):
 @contextmanager
 def redis_cluster(folder):
     """Three primaries. Gives the URL of one."""
+    with cluster_nodes(folder) as servers:
+        yield servers[-1].url
+
+
+@contextmanager
+def cluster_nodes(folder, *settings):
+    """Three primaries, in the order of their slots."""
     with ExitStack() as stack:
-        nodes = []
+        nodes, servers = [], []
         for i in range(3):
             bus = free_port()
-            options = ["--cluster-enabled", "yes", "--cluster-port", bus]
+            options = ["--cluster-enabled", "yes", "--cluster-port", bus, *settings]
             server = stack.enter_context(RedisServer(folder / f"node{i}", *options))
             client = stack.enter_context(redis.Redis.from_url(server.url, decode_responses=True))
             slots = 16384 * i // 3, 16384 * (i + 1) // 3 - 1
@@ -120,11 +127,12 @@ def redis_cluster(folder):
             for earlier in nodes:
                 earlier.execute_command("CLUSTER", "MEET", "127.0.0.1", server.port, bus)
             nodes.append(client)
+            servers.append(server)
         wait_for(
             lambda: all("cluster_state:ok" in n.execute_command("CLUSTER", "INFO") for n in nodes),
             "the cluster to form",
         )
-        yield server.url
+        yield servers
 
 
 class Daswatch(Process):

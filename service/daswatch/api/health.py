@@ -1,10 +1,11 @@
 """Probes, and metrics for Prometheus."""
 
 import logging
-from typing import Any
+from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client.exposition import choose_encoder
+from pydantic import BaseModel, Field
 
 from daswatch.api.deps import READ, TheSettings, TheStore
 from daswatch.api.metrics import ServiceCollector
@@ -15,17 +16,26 @@ log = logging.getLogger(__name__)
 router = APIRouter(tags=["operations"])
 
 
+class Health(BaseModel):
+    status: Literal["ok"]
+
+
+class Readiness(Health):
+    workers: int = Field(description="How many are alive. With none, frames wait.")
+
+
 @router.get("/healthz")
-async def health() -> dict[str, Any]:
+async def health() -> Health:
     """The API process is alive."""
-    return {"status": "ok"}
+    return Health(status="ok")
 
 
 @router.get("/readyz")
-def ready(store: TheStore, settings: TheSettings) -> dict[str, Any]:
-    """The broker answers, so frames can be accepted. 503 if it does not."""
+def ready(store: TheStore, settings: TheSettings) -> Readiness:
+    """The broker takes writes, so frames can be accepted. 503 if it does not."""
     try:
-        return {"status": "ok", "workers": len(store.leases.live_workers())}
+        store.broker.check_writable()
+        return Readiness(status="ok", workers=len(store.leases.live_workers()))
     except BrokerUnavailable as error:
         if not settings.has_tokens:
             raise

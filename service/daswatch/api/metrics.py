@@ -1,6 +1,7 @@
 """Metrics, read from the broker at each scrape, so that they do not depend on any one process."""
 
 import logging
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -16,20 +17,24 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from daswatch.api.streams import pipeline_status
-from daswatch.errors import BrokerUnavailable, NotFound
+from daswatch.errors import BrokerUnavailable
 from daswatch.store import Store
 from daswatch.store.commits import LATENCY_BOUNDS
 from daswatch.store.series import sources_among
 from daswatch.store.streams import StreamState
-from mvlsw import InputError
 from mvlsw.results import Rows
 
 log = logging.getLogger(__name__)
 
+_LONGEST_REASON = 300
+# These have series before their first event, which increase() needs. Any other kind gets its own
+# with its first event.
 _BUILT_IN_KINDS = (
     ("detector", "stripe"),
     ("detector", "disturbance"),
     ("detector", "dead_channel"),
+    ("detector", "channel_fault"),
+    ("detector", "level_shift"),
     ("gaps", "gap"),
 )
 
@@ -57,7 +62,9 @@ class _Seen:
         """Sources and kinds. A replaced model's classes go, which keeps the labels bounded."""
         classes = [str(c) for rows in self.latest if rows.source == "model" for c in rows.classes]
         own = [("model", name) for name in dict.fromkeys([*classes, "unknown"])]
-        return [*_BUILT_IN_KINDS, *(own if classes else [])]
+        counters = (field.split(":", 2) for field in self.state.meta if field.startswith("events:"))
+        raised = [(source, kind) for _, source, kind in counters if source != "model"]
+        return list(dict.fromkeys([*_BUILT_IN_KINDS, *sorted(raised), *(own if classes else [])]))
 
 
 Table = dict[str, tuple[str, Callable[[_Seen], float]]]
@@ -98,30 +105,45 @@ class ServiceCollector(Collector):
     def __init__(self, store: Store) -> None:
         self._store = store
 
-    def _see(self, stream_id: str) -> _Seen:
-        state = self._store.streams.state(stream_id)
+    def _see(self, state: StreamState) -> _Seen:
+        stream_id = state.stream.id
         sources = sources_among(state.series_names)
         if "model" in sources and not state.stream.settings.model:
             sources.remove("model")
         latest = [self._store.series.rows_ending_at(stream_id, source) for source in sources]
         return _Seen(state, pipeline_status(state), [rows for rows in latest if rows])
 
-    def _survey(self) -> tuple[dict[str, _Seen], dict[str, bool]]:
-        """The streams that can be read, and for every stream whether it is in error."""
-        streams, errors = {}, {}
-        for stream_id in self._store.streams.loads():
+    def _survey(self) -> tuple[dict[str, _Seen], dict[str, str | None]]:
+        """The streams that can be read, and every stream's error."""
+        states, unreadable = self._store.streams.survey()
+        streams: dict[str, _Seen] = {}
+        errors: dict[str, str | None] = dict(unreadable)
+        for state in states:
+            errors[state.stream.id] = state.error
             try:
-                streams[stream_id] = self._see(stream_id)
-                errors[stream_id] = bool(streams[stream_id].state.error)
-            except NotFound:
-                continue  # being created or deleted
-            except InputError as error:
-                # One stream in a newer format must not blind the alerts on all the others.
-                log.warning("cannot read a stream: %s", error, extra={"stream": stream_id})
-                errors[stream_id] = True
+                streams[state.stream.id] = self._see(state)
+            except BrokerUnavailable:
+                raise
+            except Exception as error:
+                # Whatever is wrong with one stream must not blind the alerts on all the others.
+                log.warning("cannot read a stream: %r", error, extra={"stream": state.stream.id})
+                errors[state.stream.id] = state.error or str(error)
         return streams, errors
 
+    def _writable(self) -> bool:
+        try:
+            self._store.broker.check_writable()
+        except BrokerUnavailable:
+            return False
+        return True
+
     def collect(self) -> Iterator[Metric]:
+        if (data_dir := self._store.broker.data_dir) and data_dir.is_dir():
+            free = shutil.disk_usage(data_dir).free
+            yield GaugeMetricFamily(
+                "daswatch_broker_disk_free_bytes", "Room on the embedded broker's disk.", free
+            )
+        writable = self._writable()
         up = "daswatch_broker_up", "1 if the broker answered this scrape."
         try:
             workers = len(self._store.leases.live_workers())
@@ -131,12 +153,13 @@ class ServiceCollector(Collector):
             yield GaugeMetricFamily(*up, 0)
             return
         yield GaugeMetricFamily(*up, 1)
+        yield GaugeMetricFamily("daswatch_broker_writable", "1 if it would take a frame.", writable)
         yield GaugeMetricFamily(
             "daswatch_broker_memory_ratio", "The fullest node's share of its limit.", memory
         )
         yield GaugeMetricFamily("daswatch_workers", "Workers that are alive.", workers)
         yield GaugeMetricFamily("daswatch_streams", "Streams that exist.", len(errors))
-        yield _errors(errors)
+        yield from _errors(errors)
         yield from _plain(CounterMetricFamily, _COUNTERS, streams)
         yield from _plain(GaugeMetricFamily, _GAUGES, streams)
         yield from _events(streams)
@@ -152,13 +175,18 @@ def _plain(family: Any, table: Table, streams: dict[str, _Seen]) -> Iterator[Met
         yield metric
 
 
-def _errors(errors: dict[str, bool]) -> Metric:
-    metric = GaugeMetricFamily(
+def _errors(errors: dict[str, str | None]) -> list[Metric]:
+    flag = GaugeMetricFamily(
         "daswatch_stream_error", "1 while the stream or its model cannot run.", labels=["stream"]
     )
+    why = GaugeMetricFamily(
+        "daswatch_stream_error_info", "The reason, while it lasts.", labels=["stream", "reason"]
+    )
     for stream_id, error in errors.items():
-        metric.add_metric([stream_id], error)
-    return metric
+        flag.add_metric([stream_id], bool(error))
+        if error:
+            why.add_metric([stream_id, error[:_LONGEST_REASON]], 1)
+    return [flag, why]
 
 
 def _events(streams: dict[str, _Seen]) -> list[Metric]:

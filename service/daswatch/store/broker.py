@@ -1,30 +1,35 @@
-"""The connection to one Redis or Valkey server, or to a cluster of them."""
+"""The connection to a Redis or Valkey server, to a cluster, or to the primary behind Sentinel."""
 
 import hashlib
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import redis
-from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError, OutOfMemoryError, RedisClusterException
-from redis.retry import Retry
+from redis.exceptions import (
+    MasterDownError,
+    NoPermissionError,
+    NoScriptError,
+    OutOfMemoryError,
+    ReadOnlyError,
+    RedisClusterException,
+)
+from redis.sentinel import MasterNotFoundError
 
 from daswatch.errors import BrokerUnavailable
 from daswatch.store import keys
-from mvlsw import InputError
+from daswatch.store.address import OPTIONS, server_at
+from daswatch.store.append_log import full_disk
 
-_OPTIONS: dict[str, Any] = {
-    "protocol": 2,
-    "socket_connect_timeout": 2,
-    "socket_timeout": 10,
-    "socket_read_size": 1 << 18,
-    "max_connections": 4096,
-}
+_REPLICA_WAIT_MS = 2000
+_ASK_SENTINEL_SECONDS = 0.5
+# A script that declares no flags may write, so a server that takes no writes refuses to start it.
+_WRITE_PROBE = "#!lua\nreturn 1"
 
 
 @cache
@@ -39,34 +44,20 @@ def _script(name: str) -> tuple[str, str]:
     return text, hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()
 
 
-def _check_url(url: str) -> None:
-    """A raw /, ? or # in a password ends the address early, and would reach another server."""
-    parts = urlsplit(url)
-    if parts.scheme != "unix" and (
-        not parts.hostname or "@" in parts.path + parts.query + parts.fragment
-    ):
-        raise ValueError("no host")
-
-
 class Broker:
-    """Connects on first use, and finds out for itself whether the server is part of a cluster."""
+    """Connects on first use, and finds out for itself whether the server is part of a cluster.
 
-    def __init__(self, url: str) -> None:
+    ``data_dir`` is the folder of an embedded broker.
+    """
+
+    def __init__(self, url: str, data_dir: Path | None = None) -> None:
+        self.data_dir = data_dir
         self._url = url
         self._lock = threading.Lock()
         self._client: Any = None
-        try:
-            _check_url(url)
-            # No silent retries: a command whose answer was lost may have run.
-            self._single = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **_OPTIONS)
-            self._single.connection_pool.make_connection()  # checks the options; opens no socket
-        except (ValueError, TypeError):
-            raise InputError(
-                "the Redis URL cannot be read: write it as redis://:password@host:port/0, with "
-                "special characters in the password percent-encoded, and only options that "
-                "redis-py knows",
-                "redis_url",
-            ) from None
+        server = server_at(url)
+        self._single, self._min_replicas = server.client, server.min_replicas
+        self._ask_sentinel_at = 0.0
 
     def _connect(self) -> Any:
         info: Any = self._single.info()
@@ -76,10 +67,10 @@ class Broker:
             )
         if not info.get("cluster_enabled"):
             return self._single
+        if self._min_replicas:
+            raise BrokerUnavailable("the broker is a cluster: take min_replicas out of its URL")
         self._single.close()
-        return redis.RedisCluster.from_url(
-            self._url, retry=Retry(NoBackoff(), 0), dynamic_startup_nodes=False, **_OPTIONS
-        )
+        return redis.RedisCluster.from_url(self._url, dynamic_startup_nodes=False, **OPTIONS)
 
     @contextmanager
     def client(self) -> Iterator[Any]:
@@ -89,34 +80,107 @@ class Broker:
                 client = self._connect()
                 with self._lock:
                     self._client = self._client or client
+            self._follow_sentinel()
             yield self._client
-        except OutOfMemoryError:
-            raise BrokerUnavailable(
+        except (redis.RedisError, RedisClusterException) as error:
+            if isinstance(error, ReadOnlyError | MasterDownError):
+                self._leave_replica()
+            raise BrokerUnavailable(self._explain(error)) from error
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, OutOfMemoryError):
+            return (
                 "the broker's memory is full: try again shortly, and raise its limit or lower "
                 "retention if this lasts"
-            ) from None
-        except (redis.RedisError, RedisClusterException) as error:
-            raise BrokerUnavailable(f"the broker is not available: {error}") from error
+            )
+        if isinstance(error, NoPermissionError):
+            return f"the broker's ACL is too narrow: {error}. docs/security.md has one that works"
+        if isinstance(error, MasterNotFoundError):
+            return (
+                "the broker is not available: no Sentinel names a sound primary. Check the "
+                "Sentinels, and the URL's service name and sentinel_password"
+            )
+        disk = self.data_dir and full_disk(self.data_dir)
+        return f"the broker is not available: {disk or error}"
 
-    def run(self, name: str, script_keys: Sequence[str], *args: Any) -> Any:
-        """Run the script ``lua/<name>.lua``."""
-        text, digest = _script(name)
-        with self.client() as client:
+    def _follow_sentinel(self) -> None:
+        """Leave a former primary early: it takes writes for some seconds more, and loses them."""
+        pool = self._single.connection_pool
+        if isinstance(pool, redis.SentinelConnectionPool):
+            if (now := time.monotonic()) < self._ask_sentinel_at:
+                return
+            self._ask_sentinel_at = now + _ASK_SENTINEL_SECONDS
             try:
-                return client.evalsha(digest, len(script_keys), *script_keys, *args)
+                pool.get_master_address()  # closes the idle connections if it has changed
+            except redis.ConnectionError:
+                # The primary may well be sound, so Sentinels that are away must not slow it down.
+                self._ask_sentinel_at = time.monotonic() + 20 * _ASK_SENTINEL_SECONDS
+
+    def _leave_replica(self) -> None:
+        """Open connections stay with a demoted primary, though its address leads to the new one."""
+        if isinstance(self._client, redis.RedisCluster):
+            with suppress(redis.RedisError, RedisClusterException):
+                self._client.nodes_manager.initialize()
+        else:
+            self._single.connection_pool.disconnect(inuse_connections=False)
+
+    def run(
+        self, name: str, script_keys: Sequence[str], *args: Any, replicated: bool = False
+    ) -> Any:
+        """Run the script ``lua/<name>.lua``. If ``replicated``, wait for ``min_replicas`` too."""
+        text, digest = _script(name)
+        arguments = (len(script_keys), *script_keys, *args)
+        with self.client() as client:
+            execute = client.execute_command
+            if replicated and self._min_replicas:
+                execute = self._execute_replicated
+            try:
+                return execute("EVALSHA", digest, *arguments)
             except NoScriptError:
-                return client.eval(text, len(script_keys), *script_keys, *args)
+                return execute("EVAL", text, *arguments)
 
-    def run_on(self, stream: str, name: str, *args: Any, series: Sequence[str] = ()) -> Any:
+    def _execute_replicated(self, *command: Any) -> Any:
+        both = self._single.pipeline(transaction=False)  # WAIT counts its own connection's writes
+        both.execute_command(*command)
+        both.wait(self._min_replicas, _REPLICA_WAIT_MS)
+        answers = both.execute(raise_on_error=False)  # its own error would quote the samples
+        if failure := next((one for one in answers if isinstance(one, Exception)), None):
+            raise failure
+        if answers[1] < self._min_replicas:
+            raise BrokerUnavailable(
+                f"{answers[1]} of the broker's replicas confirmed the frame, and min_replicas is "
+                f"{self._min_replicas}: send it again shortly, and check the replicas"
+            )
+        return answers[0]
+
+    def run_on(
+        self,
+        stream: str,
+        name: str,
+        *args: Any,
+        series: Sequence[str] = (),
+        replicated: bool = False,
+    ) -> Any:
         """Run a script that has a stream's keys as ``key.<part>``, and ``series_key(1)`` on."""
-        series_keys = [keys.series_key(stream, one) for one in series]
-        return self.run(name, [*keys.stream_keys(stream), *series_keys], *args)
+        script_keys = [*keys.stream_keys(stream), *(keys.series_key(stream, s) for s in series)]
+        return self.run(name, script_keys, *args, replicated=replicated)
 
-    def _nodes(self, *sections: str) -> list[dict[str, Any]]:
+    def _on_primaries(self, *command: Any) -> list[Any]:
         with self.client() as client:
             if client is self._single:
-                return [client.info(*sections)]
-            return [client.info(*sections, target_nodes=node) for node in client.get_primaries()]
+                return [client.execute_command(*command)]
+            nodes = client.get_primaries()
+            return [client.execute_command(*command, target_nodes=node) for node in nodes]
+
+    def check_writable(self) -> None:
+        """Raise BrokerUnavailable if a frame would be refused now. Nothing is written."""
+        self._on_primaries("EVAL", _WRITE_PROBE, 0)
+        if self._min_replicas:
+            replicas = self._on_primaries("INFO", "replication")[0]["connected_slaves"]
+            if replicas < self._min_replicas:
+                raise BrokerUnavailable(
+                    f"the broker has {replicas} replicas, and min_replicas is {self._min_replicas}"
+                )
 
     def ping(self) -> None:
         with self.client() as client:
@@ -124,7 +188,7 @@ class Broker:
 
     def memory_share(self) -> float:
         """The share of its memory limit that the fullest node uses; 0 where there is no limit."""
-        nodes = [node for node in self._nodes("memory") if node.get("maxmemory")]
+        nodes = [node for node in self._on_primaries("INFO", "memory") if node.get("maxmemory")]
         return max((node["used_memory"] / node["maxmemory"] for node in nodes), default=0.0)
 
     def largest_value(self) -> int:
@@ -136,7 +200,7 @@ class Broker:
 
     def risks(self) -> list[str]:
         """The ways in which the server's own configuration could lose accepted frames."""
-        nodes = self._nodes("memory", "persistence")
+        nodes = self._on_primaries("INFO", "memory", "persistence")
         found = []
         if not all(node.get("aof_enabled") for node in nodes):
             found.append("appendonly is off, so its restart loses accepted frames")

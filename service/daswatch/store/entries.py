@@ -12,8 +12,10 @@ from mvlsw.pipeline.frames import MAX_TIME_NS
 
 VERSION = 1
 DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4", "float64": "<f8"}
-CONTROLS = ("flush", "release", "reset")
+CONTROLS = ("flush", "release", "reset", "reference")
 NEXT = "next"
+# Only daswatch itself writes this field.
+_MARK = "backlog_mark"
 
 Fields = Mapping[bytes, bytes]
 
@@ -25,6 +27,19 @@ class FrameEntry:
     samples: np.ndarray
     first_sample: int | None = None
     start_time_ns: int | None = None
+
+
+@dataclass(frozen=True)
+class Control:
+    """An order to the pipeline, in its place among the frames. Only `reference` has channels."""
+
+    name: str
+    first_channel: int = 0
+    last_channel: int | None = None
+
+
+class FromLaterRelease(Exception):
+    """A later release of daswatch wrote the entry. It is sound, so it waits for an upgrade."""
 
 
 def storable(samples: np.ndarray) -> np.ndarray:
@@ -46,8 +61,13 @@ def encode_frame(frame: FrameEntry) -> list[object]:
     return [*fields, "data", samples.reshape(-1).view(np.uint8).data]
 
 
-def encode_control(control: str) -> list[object]:
-    return ["v", VERSION, "control", control]
+def encode_control(control: Control) -> list[object]:
+    fields: list[object] = ["v", VERSION, "control", control.name, _MARK, ""]
+    if control.first_channel:
+        fields += ["first_channel", control.first_channel]
+    if control.last_channel is not None:
+        fields += ["last_channel", control.last_channel]
+    return fields
 
 
 def _shown(value: bytes) -> str:
@@ -79,19 +99,44 @@ def raw_samples(data: bytes, dtype: str, channels: int) -> np.ndarray:
     return np.frombuffer(data, DTYPES[dtype]).reshape(-1, channels)
 
 
-def decode(fields: Fields, channels: int) -> FrameEntry | str:
-    """Return an entry's frame, or the name of its control. A malformed one raises InputError."""
+def _check_release(fields: Fields) -> None:
+    """Refuse an entry that daswatch wrote, with a version, control or type that is unknown here."""
+    if not re.fullmatch(rb"[0-9]*", fields.get(_MARK.encode(), b"absent")):
+        return
+    for name, form, known in (
+        ("v", rb"[1-9][0-9]?", [str(VERSION)]),
+        ("control", rb"[a-z_]+", CONTROLS),
+        ("dtype", rb"[a-z]+[0-9]+", DTYPES),
+    ):
+        value = fields.get(name.encode(), b"")
+        if re.fullmatch(form, value) and value.decode() not in known:
+            raise FromLaterRelease(
+                f"a later release wrote it, with {name} = {_shown(value)}: upgrade the workers"
+            )
+
+
+def _control(fields: Fields, channels: int) -> Control:
+    name = fields[b"control"].decode(errors="replace")
+    if name not in CONTROLS or b"data" in fields:
+        raise InputError(
+            f"control is {_shown(fields[b'control'])}: use one of {', '.join(CONTROLS)}, in "
+            "an entry with no data",
+            "control",
+        )
+    if name != "reference":
+        return Control(name)
+    last = whole_number(fields, "last_channel", channels - 1)
+    first = whole_number(fields, "first_channel", channels - 1 if last is None else last)
+    return Control(name, first or 0, last)
+
+
+def decode(fields: Fields, channels: int) -> FrameEntry | Control:
+    """Return an entry's frame or control. A malformed one raises InputError."""
+    _check_release(fields)
     if whole_number(fields, "v", 2**31) != VERSION:
         raise InputError(f"the entry needs the field v, set to its format version, {VERSION}", "v")
     if b"control" in fields:
-        control = fields[b"control"].decode(errors="replace")
-        if control not in CONTROLS or b"data" in fields:
-            raise InputError(
-                f"control is {_shown(fields[b'control'])}: use one of {', '.join(CONTROLS)}, in "
-                "an entry with no data",
-                "control",
-            )
-        return control
+        return _control(fields, channels)
     if b"data" not in fields:
         raise InputError("the entry has no field data: put the samples there", "data")
     stated = whole_number(fields, "channels", 2**31)

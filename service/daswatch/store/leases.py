@@ -8,7 +8,7 @@ from redis.exceptions import ResponseError
 
 from daswatch.store import keys
 from daswatch.store.broker import Broker
-from daswatch.store.entries import Fields
+from daswatch.store.entries import Fields, entry_order
 
 
 class LeaseLost(Exception):
@@ -69,7 +69,10 @@ class Leases:
                 if str(error).startswith(("NOGROUP", "UNBLOCKED")):
                     raise LeaseLost from None
                 raise
-        return [(entry_id.decode(), fields) for entry_id, fields in found[0][1]] if found else []
+        read = [(entry_id.decode(), fields) for entry_id, fields in found[0][1]] if found else []
+        if read and entry_order(read[0][0]) <= entry_order(lease.cursor):
+            raise LeaseLost  # a failover has put the group back, so it would repeat entries
+        return read
 
     def trimmed_unread(self, lease: Lease) -> int:
         """How many entries a producer has trimmed from a stream of which nothing is committed."""

@@ -1,19 +1,25 @@
 """Streams: their settings, their state, and the adding of frames to them."""
 
 import json
+import logging
 import sys
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from pydantic import ValidationError
+
 from daswatch.errors import Busy, Conflict, NotFound
 from daswatch.schemas import StreamSettings
 from daswatch.settings import MIB, Settings
 from daswatch.store import entries, keys
 from daswatch.store.broker import Broker
-from daswatch.store.entries import FrameEntry
+from daswatch.store.entries import Control, FrameEntry
 from daswatch.store.events import Summary
+from mvlsw import FormatError
+
+log = logging.getLogger(__name__)
 
 # What Redis spends on an entry or a member besides its value, roughly.
 OVERHEAD = 128
@@ -52,8 +58,16 @@ class StreamState:
 
 
 @lru_cache(maxsize=1024)
-def _parse(stored: bytes) -> StreamSettings:
-    return StreamSettings.model_validate_json(stored)
+def _parse(stream_id: str, stored: bytes) -> StreamSettings:
+    try:
+        return StreamSettings.model_validate_json(stored)
+    except ValidationError as error:
+        name = ".".join(map(str, error.errors()[0]["loc"])) or "settings"
+        raise FormatError(
+            f"stream {stream_id!r} has a setting, {name[:80]!r}, that this release cannot read: "
+            "upgrade daswatch",
+            "stream",
+        ) from None
 
 
 def unknown_stream(stream_id: str) -> NotFound:
@@ -81,7 +95,7 @@ class Streams:
         if stored is None:
             return None
         keys.check_format(version, f"stream {stream_id!r}")
-        return Stream(stream_id, _parse(stored), created.decode(), stored)
+        return Stream(stream_id, _parse(stream_id, stored), created.decode(), stored)
 
     def get(self, stream_id: str) -> Stream:
         stream = self.find(stream_id)
@@ -92,7 +106,7 @@ class Streams:
     def put(self, stream_id: str, settings: StreamSettings, was: Stream | None) -> bool:
         """Create or change a stream. False if somebody else has changed it since ``was``."""
         limit = self._settings.max_streams
-        if not self._register(stream_id, settings, limit):
+        if not self._register(stream_id, settings.channels * settings.sample_rate, limit):
             raise Conflict(
                 f"the limit of {limit} streams is reached: delete one, or raise "
                 "DASWATCH_MAX_STREAMS",
@@ -100,28 +114,29 @@ class Streams:
             )
         previous, wanted = was.stored if was else b"", settings.model_dump_json()
         done = self._broker.run_on(stream_id, "configure", keys.FORMAT, previous, wanted)
-        self._reconcile(stream_id)
+        self.reconcile(stream_id)
         return bool(done)
 
-    def _register(self, stream_id: str, settings: StreamSettings, limit: int) -> bool:
-        load = settings.channels * settings.sample_rate
+    def _register(self, stream_id: str, load: float, limit: int) -> bool:
         return bool(self._broker.run("register", [keys.STREAMS], stream_id, load, limit))
 
-    def _reconcile(self, stream_id: str) -> None:
+    def reconcile(self, stream_id: str) -> None:
         """Make the registry agree with the stream's own keys, and go on until it is seen to.
 
         They lie in different slots, so no script can change both. A deletion that crossed a
         creation would otherwise leave a stream that takes frames and that no worker knows of.
         """
         while True:
-            stream = self.find(stream_id)
             with self._broker.client() as client:
-                if bool(client.hexists(keys.STREAMS, stream_id)) == (stream is not None):
+                stored = client.hget(keys.stream_key(stream_id, "meta"), "settings")
+                if bool(client.hexists(keys.STREAMS, stream_id)) == (stored is not None):
                     return
-                if stream is None:
+                if stored is None:
                     client.hdel(keys.STREAMS, stream_id)
-                else:
-                    self._register(stream_id, stream.settings, sys.maxsize)
+                    continue
+            settings = json.loads(stored)  # not validated, so that a later release's is listed too
+            self._register(stream_id, settings["channels"] * settings["sample_rate"], sys.maxsize)
+            log.warning("listed a stream again", extra={"stream": stream_id})
 
     def delete(self, stream_id: str) -> None:
         removed = -1
@@ -131,7 +146,7 @@ class Streams:
             removed = self._broker.run_on(stream_id, "delete_stream", *fields, series=series)
         with self._broker.client() as client:
             removed += client.hdel(keys.STREAMS, stream_id)
-        self._reconcile(stream_id)
+        self.reconcile(stream_id)
         if not removed:
             raise unknown_stream(stream_id)
 
@@ -142,9 +157,8 @@ class Streams:
         fields = entries.encode_frame(frame)
         size = memoryview(fields[-1]).nbytes + OVERHEAD  # type: ignore[arg-type]
         limit = int(self._settings.max_backlog_mb * MIB)
-        answer = self._broker.run_on(
-            stream.id, "append", stream.created_ms, limit, size, len(frame.samples), place, *fields
-        )
+        arguments = (stream.created_ms, limit, size, len(frame.samples), place, *fields)
+        answer = self._broker.run_on(stream.id, "append", *arguments, replicated=True)
         if answer[0] == b"missing":
             raise unknown_stream(stream.id)
         if answer[0] == b"full":
@@ -153,9 +167,12 @@ class Streams:
                 "waiting: send this frame again shortly, and check that a worker is running"
             )
 
-    def control(self, stream_id: str, control: str) -> str:
+    def control(
+        self, stream_id: str, control: str, first_channel: int = 0, last_channel: int | None = None
+    ) -> str:
         """Queue a control behind the frames that are waiting, and return its entry id."""
-        entry_id = self._broker.run_on(stream_id, "control", *entries.encode_control(control))
+        fields = entries.encode_control(Control(control, first_channel, last_channel))
+        entry_id = self._broker.run_on(stream_id, "control", *fields)
         if entry_id is None:
             raise unknown_stream(stream_id)
         return entry_id.decode()
@@ -183,7 +200,7 @@ class Streams:
             length, start = map(int, newest[0].split()[2:])
             retained = (int(oldest[0].split()[3]), start + length)
         return StreamState(
-            stream=Stream(stream_id, _parse(stored), meta["created_ms"], stored),
+            stream=Stream(stream_id, _parse(stream_id, stored), meta["created_ms"], stored),
             status=json.loads(meta["status"]) if "status" in meta else None,
             error=meta.get("error") or None,
             worker=meta["worker"] if int(meta.get("lease_until", 0)) > now_ms else None,
@@ -196,14 +213,20 @@ class Streams:
             meta=meta,
         )
 
-    def states(self) -> list[StreamState]:
-        found = []
+    def survey(self) -> tuple[list[StreamState], dict[str, str]]:
+        """The state of each stream that this release can read, and why it cannot read the rest."""
+        found, unreadable = [], {}
         for stream_id in self.loads():
             try:
                 found.append(self.state(stream_id))
             except NotFound:
                 continue  # being created or deleted
-        return found
+            except FormatError as error:
+                unreadable[stream_id] = str(error)
+        return found, unreadable
+
+    def states(self) -> list[StreamState]:
+        return self.survey()[0]
 
     def dead_letters(self, stream_id: str) -> list[dict[str, Any]]:
         with self._broker.client() as client:

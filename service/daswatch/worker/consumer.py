@@ -8,9 +8,10 @@ from contextlib import suppress
 from daswatch.errors import BrokerUnavailable, NotFound
 from daswatch.settings import MIB
 from daswatch.store import Store
-from daswatch.store.entries import Fields
+from daswatch.store.entries import Fields, FromLaterRelease
 from daswatch.store.leases import Lease, LeaseLost
-from daswatch.worker.processor import Processor
+from daswatch.worker.processor import EntryFailed, Processor
+from mvlsw import InputError
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ class Consumer(threading.Thread):
         except Exception as error:
             log.exception("cannot run a stream; its frames are kept", extra=self._about)
             with suppress(BrokerUnavailable):
-                self._store.leases.report(self.lease, f"the worker cannot run it: {error}")
+                self._store.leases.report(self.lease, _reason(error))
             self.stopping.wait(_RETRY_SECONDS)
         with suppress(BrokerUnavailable):
             self._store.leases.release(self.lease)
@@ -55,10 +56,12 @@ class Consumer(threading.Thread):
         while not self.stopping.is_set():
             read = self._store.leases.read(self.lease, count, _IDLE_SECONDS)
             began = time.monotonic()
-            if batch := processor.process(read):
-                self._store.commits.commit(self.lease, batch)
-                for entry_id, reason in batch.malformed.items():
-                    log.warning("set entry %s aside: %s", entry_id, reason, extra=self._about)
+            try:
+                self._commit(processor, read)
+            except EntryFailed as failure:
+                if sound := read[: failure.position]:
+                    self._commit(Processor(self._store, self.lease, self._threads), sound)
+                raise
             if read:
                 last_entry = time.monotonic()
                 if len(read) < count:
@@ -68,6 +71,22 @@ class Consumer(threading.Thread):
             elif processor.pipeline.held_tokens and not released and began - last_entry > patience:
                 # Giving up on a missing frame goes through the stream, so a replay does the same.
                 self._store.streams.control(self.lease.stream_id, "release")
+
+    def _commit(self, processor: Processor, read: list[tuple[str, Fields]]) -> None:
+        if batch := processor.process(read):
+            self._store.commits.commit(self.lease, batch)
+            for entry_id, reason in batch.malformed.items():
+                log.warning("set entry %s aside: %s", entry_id, reason, extra=self._about)
+
+
+def _reason(error: BaseException) -> str:
+    """Why a stream's frames wait, for its `error`."""
+    what = "it"
+    if isinstance(error, EntryFailed) and error.__cause__:
+        what, error = f"entry {error.entry_id}", error.__cause__
+    explained = isinstance(error, InputError | FromLaterRelease)
+    cause = str(error) if explained else f"{type(error).__name__}: {error}".removesuffix(": ")
+    return f"the worker cannot run {what}: {cause[:1000]}"
 
 
 def _batch_count(read: list[tuple[str, Fields]]) -> int:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from daswatch.describe import event_json
-from daswatch.errors import Conflict, NotFound
+from daswatch.errors import BrokerUnavailable, Conflict, NotFound
 from daswatch.store import Store, entries
 from daswatch.store.commits import Batch
-from daswatch.store.entries import Fields, FrameEntry
+from daswatch.store.entries import Control, Fields, FrameEntry
 from daswatch.store.leases import Lease
 from daswatch.store.streams import Stream
 from mvlsw import InputError, Model
@@ -21,11 +21,12 @@ from mvlsw.pipeline.settings import LIVE
 log = logging.getLogger(__name__)
 
 
-class _EntryFailed(Exception):
-    """The pipeline raised on an entry, so its state can no longer be trusted."""
+class EntryFailed(Exception):
+    """An entry that is not at fault could not be run. The processor must not be used again."""
 
-    def __init__(self, entry_id: str, reason: str) -> None:
-        self.entry_id, self.reason = entry_id, reason
+    def __init__(self, entry_id: str, position: int) -> None:
+        super().__init__(entry_id)
+        self.entry_id, self.position = entry_id, position
 
 
 class Processor:
@@ -34,10 +35,6 @@ class Processor:
     def __init__(self, store: Store, lease: Lease, threads: int) -> None:
         self._store = store
         self._lease = lease
-        self._threads = threads
-        self._resume()
-
-    def _resume(self) -> None:
         state = self._store.streams.state(self._lease.stream_id)
         self.stream: Stream = state.stream
         self._depths = self.stream.settings.depths()
@@ -47,7 +44,7 @@ class Processor:
         settings = self.stream.settings.for_pipeline()
         checkpoint = self._store.leases.checkpoint(self._lease)
         if checkpoint is None:
-            self.pipeline = Pipeline(settings, threads=self._threads)
+            self.pipeline = Pipeline(settings, threads=threads)
             return
         # The stream's settings may have changed since: _follow_settings takes that up.
         stored = stored_settings(checkpoint)
@@ -55,54 +52,47 @@ class Processor:
             settings.with_json({name: stored[name] for name in LIVE if name in stored}),
             checkpoint,
             lambda entry_id: self._store.series.frame(self.stream, entry_id),
-            threads=self._threads,
+            threads=threads,
         )
 
     def process(self, read: list[tuple[str, Fields]]) -> Batch | None:
         """Run the entries. None if there is nothing to commit."""
-        malformed: dict[str, str] = {}
-        while True:
-            batch = Batch(read, malformed=malformed)
-            changed = self._follow_settings(batch.output)
-            if not (read or changed):
-                return None
+        batch = Batch(read)
+        if not (self._follow_settings(batch.output) or read):
+            return None
+        for position, (entry_id, fields) in enumerate(read):
             try:
-                self._run(batch)
-            except _EntryFailed as failure:
-                malformed[failure.entry_id] = failure.reason
-                self._resume()
-            else:
-                return self._complete(batch)
-
-    def _run(self, batch: Batch) -> None:
-        for entry_id, fields in batch.entries:
-            if entry_id in batch.malformed:
-                continue
-            try:
-                entry = entries.decode(fields, self.stream.settings.channels)
-            except InputError as error:
-                batch.malformed[entry_id] = str(error)
-                continue
-            if isinstance(entry, FrameEntry):
-                if self._lease.cursor == "0-0" and not batch.frame_rows:
-                    self._mark_trimmed_start(entry, batch.output)
-                batch.frame_rows[entry_id] = len(entry.samples)
-            try:
-                batch.output.extend(self._labelled(self._apply(entry_id, entry)))
-            except MemoryError:
-                raise  # the machine's fault, not the entry's
+                self._run(entry_id, fields, batch)
+            except BrokerUnavailable:
+                raise
             except Exception as error:
-                log.exception("an entry broke the pipeline", extra={"stream": self.stream.id})
-                raise _EntryFailed(entry_id, f"it could not be processed: {error}") from error
+                raise EntryFailed(entry_id, position) from error
+        return self._complete(batch)
 
-    def _apply(self, entry_id: str, entry: FrameEntry | str) -> Output:
-        if isinstance(entry, FrameEntry):
+    def _run(self, entry_id: str, fields: Fields, batch: Batch) -> None:
+        """Only decoding can find fault with an entry: the pipeline takes all that passes it."""
+        try:
+            entry = entries.decode(fields, self.stream.settings.channels)
+        except InputError as error:
+            batch.malformed[entry_id] = str(error)
+            return
+        if isinstance(entry, Control):
+            output = self._obey(entry)
+        else:
+            if self._lease.cursor == "0-0" and not batch.frame_rows:
+                self._mark_trimmed_start(entry, batch.output)
+            batch.frame_rows[entry_id] = len(entry.samples)
             frame = Frame(entry.samples, entry.first_sample, entry.start_time_ns, entry_id)
-            return self.pipeline.push(frame)
-        if entry == "reset":
+            output = self.pipeline.push(frame)
+        batch.output.extend(self._labelled(output))
+
+    def _obey(self, control: Control) -> Output:
+        if control.name == "reset":
             self.pipeline.reset_baseline()
             return Output()
-        return self.pipeline.flush() if entry == "flush" else self.pipeline.release()
+        if control.name == "reference":
+            return self.pipeline.accept_reference(control.first_channel, control.last_channel)
+        return self.pipeline.flush() if control.name == "flush" else self.pipeline.release()
 
     def _labelled(self, output: Output) -> Output:
         """Give a model's rows its classes as they were trained: the pipeline has them as text."""

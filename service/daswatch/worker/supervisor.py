@@ -14,6 +14,7 @@ import numpy as np
 from daswatch.errors import BrokerUnavailable
 from daswatch.settings import Settings
 from daswatch.store import Store
+from daswatch.store.registry import restore_registries
 from daswatch.worker.balance import assign
 from daswatch.worker.consumer import Consumer
 from daswatch.worker.trainer import Trainer
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.1
 _SHUTDOWN_SECONDS = 20.0
+_SCAN_SECONDS = 60.0
 # Past these shares of the broker's memory, retained samples and then results give way to frames.
 _MEMORY_TIGHT, _MEMORY_FULL = 0.8, 0.9
 
@@ -40,9 +42,15 @@ class Worker:
         self._store = Store(settings)
         self._consumers: dict[str, Consumer] = {}
         self._workers: list[str] = []
+        self._loads: dict[str, float] = {}
         self._planned_for: object = None
         self._next_warning = 0.0
         self._share: set[str] = set()
+
+    @property
+    def streams(self) -> list[str]:
+        """The ids of the streams that it has leased. Any thread may ask."""
+        return list(self._consumers)
 
     def stop(self) -> None:
         """Ask ``run`` to end. It takes no lock, so a signal handler may call it."""
@@ -55,12 +63,16 @@ class Worker:
         trainer.start()
         threading.Thread(target=_load_kernels, name="kernels", daemon=True).start()
         connected: bool | None = None
-        next_beat = 0.0
+        next_beat = next_scan = 0.0
         while not self._stopped:
             try:
                 if time.monotonic() >= next_beat:
                     self._beat()
                     next_beat = time.monotonic() + min(1.0, self._settings.lease_seconds / 4)
+                if not connected or time.monotonic() >= next_scan:
+                    with suppress(BrokerUnavailable):  # one node of a cluster may be away
+                        restore_registries(self._store)
+                    next_scan = time.monotonic() + _SCAN_SECONDS
                 self._rebalance()
                 if not connected:
                     self._check_broker()
@@ -102,6 +114,12 @@ class Worker:
 
     def _rebalance(self) -> None:
         loads = self._store.streams.loads()
+        if gone := self._loads.keys() - loads.keys():
+            # They have been deleted, or else the registry has lost them.
+            for stream_id in gone:
+                self._store.streams.reconcile(stream_id)
+            loads = self._store.streams.loads()
+        self._loads = loads
         if (loads, self._workers) != self._planned_for:
             self._planned_for = (loads, self._workers)
             plan = assign(loads, self._workers)

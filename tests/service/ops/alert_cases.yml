@@ -347,3 +347,71 @@ tests:
           - exp_labels: { job: daswatch, severity: critical }
             exp_annotations:
               summary: No API process can be scraped, so the other alerts are blind.
+
+  - name: malformed frames before a new stream's first scrape
+    interval: 1m
+    input_series:
+      - series: 'daswatch_dead_letters_total{job="daswatch", instance="a", stream="w"}'
+        values: _ _ 2x15
+      - series: 'daswatch_stream_start_time_seconds{job="daswatch", instance="a", stream="w"}'
+        values: _ _ 100x15
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: DaswatchMalformedFrames
+        exp_alerts:
+          - exp_labels: { job: daswatch, stream: w, severity: warning }
+            exp_annotations:
+              summary: "Stream w has malformed frames: its dead letters give the reason."
+      - { eval_time: 13m, alertname: DaswatchMalformedFrames, exp_alerts: [] }
+
+  - name: the alert of a stream in error gives the reason
+    interval: 1m
+    input_series:
+      - series: 'daswatch_stream_error{job="daswatch", instance="a", stream="w \"7\""}'
+        values: 1x5
+      - series: 'daswatch_stream_error_info{job="daswatch", instance="a", stream="w \"7\"", reason="no memory"}'
+        values: 1x5
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: DaswatchStreamError
+        exp_alerts:
+          - exp_labels: { job: daswatch, stream: 'w "7"', severity: critical }
+            exp_annotations:
+              summary: 'Stream w "7" or its model cannot run: no memory.'
+
+  - name: a level shift
+    interval: 1m
+    input_series:
+      - series: 'daswatch_open_events{job="daswatch", instance="a", stream="w", source="detector", kind="level_shift"}'
+        values: 0 1x5
+    alert_rule_test:
+      - { eval_time: 0m, alertname: DaswatchLevelShift, exp_alerts: [] }
+      - eval_time: 1m
+        alertname: DaswatchLevelShift
+        exp_alerts:
+          - exp_labels: { job: daswatch, stream: w, severity: warning }
+            exp_annotations:
+              summary: Stream w has a level shift, or had one in the last 5 minutes.
+
+  - name: the broker's disk fills, and it stops taking writes
+    interval: 1m
+    input_series:
+      - series: 'daswatch_broker_disk_free_bytes{job="daswatch", instance="a"}'
+        values: 5e9 5e9 1048576x5
+      - series: 'daswatch_broker_writable{job="daswatch", instance="a"}'
+        values: 1 1 0x5
+    alert_rule_test:
+      - { eval_time: 1m, alertname: DaswatchBrokerDisk, exp_alerts: [] }
+      - { eval_time: 2m, alertname: DaswatchBrokerRefusesWrites, exp_alerts: [] }
+      - eval_time: 2m
+        alertname: DaswatchBrokerDisk
+        exp_alerts:
+          - exp_labels: { job: daswatch, severity: critical }
+            exp_annotations:
+              summary: The embedded broker's disk has 1MiB free. When it is full, frames are refused.
+      - eval_time: 4m
+        alertname: DaswatchBrokerRefusesWrites
+        exp_alerts:
+          - exp_labels: { job: daswatch, severity: critical }
+            exp_annotations:
+              summary: The broker answers but takes no frames. It is full, a replica, or short of replicas.

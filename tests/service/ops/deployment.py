@@ -16,6 +16,10 @@ def new_secrets(folder):
     return dict(line.split("=") for line in (folder / ".env").read_text().splitlines())
 
 
+def documented_acl():
+    return re.search(r"^user daswatch .*", (ROOT / "docs" / "security.md").read_text(), re.M)[0]
+
+
 def compose_services(variables):
     """The services, with variables filled in. A missing required one raises KeyError."""
 

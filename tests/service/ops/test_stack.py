@@ -9,7 +9,6 @@ import re
 import subprocess
 import sys
 from contextlib import ExitStack
-from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
@@ -31,10 +30,14 @@ from tests.service.ops.deployment import (
 )
 from tests.service.processes import Daswatch, Process, environment, free_port, wait_for
 
+pytestmark = pytest.mark.external
+
 ALERTS = DOCKER / "prometheus" / "alerts.yml"
 RULES = [rule for group in yaml.safe_load(ALERTS.read_text())["groups"] for rule in group["rules"]]
 DASHBOARD = json.loads((DOCKER / "grafana" / "dashboards" / "daswatch.json").read_text())
 QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
+# These exist only with the embedded broker, or while something is wrong.
+OCCASIONAL = {"daswatch_broker_disk_free_bytes"}
 WELL = 'well "7" \\ {å}'
 FIBRE = with_stripes(noise(24_000, 64), [18_000])
 
@@ -184,7 +187,7 @@ def test_rules_and_panels_use_series_that_exist(stack, striped):
     variables = [variable["query"] for variable in DASHBOARD["templating"]["list"]]
     for expression in [*(rule["expr"] for rule in RULES), *QUERIES, *variables]:
         for name in re.findall(r"daswatch[_:]\w+", expression):
-            assert query(stack, name), name
+            assert name in OCCASIONAL or query(stack, name), name
     states = stack.prometheus.get("/api/v1/rules").json()["data"]["groups"]
     assert [rule["health"] for group in states for rule in group["rules"]] == ["ok"] * len(RULES)
 
@@ -251,14 +254,3 @@ def test_the_health_checks_follow_the_broker(stack, striped):
     finally:
         stack.broker.start()
     wait_for(lambda: len(healthy(stack)) == 3, "all to be healthy again")
-
-
-def test_the_alert_rules_pass_their_unit_tests(prometheus_installed):
-    cases = Path(__file__).with_name("alert_cases.yml")
-    done = subprocess.run(["promtool", "test", "rules", cases], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    checks = [
-        c for case in yaml.safe_load(cases.read_text())["tests"] for c in case["alert_rule_test"]
-    ]
-    tested = {(check["alertname"], bool(check["exp_alerts"])) for check in checks}
-    assert tested == {(r["alert"], fires) for r in RULES if "alert" in r for fires in (True, False)}

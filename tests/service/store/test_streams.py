@@ -24,9 +24,9 @@ def after(monkeypatch, target, method, interloper):
     """Run ``interloper`` once, straight after the next call of a method."""
     real = getattr(target, method)
 
-    def call(*args):
+    def call(*args, **options):
         monkeypatch.undo()
-        answer = real(*args)
+        answer = real(*args, **options)
         interloper()
         return answer
 
@@ -35,8 +35,7 @@ def after(monkeypatch, target, method, interloper):
 
 def test_a_stream_created_during_a_deletion_is_known_to_workers(stores, monkeypatch):
     one, other = stores
-    with one.broker.client() as client:
-        after(monkeypatch, client, "unlink", lambda: other.streams.put("well", SETTINGS, None))
+    after(monkeypatch, one.broker, "run_on", lambda: other.streams.put("well", SETTINGS, None))
     one.streams.delete("well")
     assert one.streams.find("well")
     assert one.streams.loads() == {"well": 20}
