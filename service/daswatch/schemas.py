@@ -3,15 +3,16 @@
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from daswatch.describe import channel_spacing
+from daswatch.spelling import near_miss
+from daswatch.times import MAX_SAMPLE
 from mvlsw.pipeline import PipelineSettings
 from mvlsw.pipeline.frames import MAX_TIME_NS
 from mvlsw.results import Zone
 
-# Redis scores and JavaScript numbers are doubles: they count exactly up to twice this.
-MAX_SAMPLE = 2**52
 NAME_PATTERN = r"^[^/\x00-\x1f\x7f]+$"
 MAX_NAME = 128
 
@@ -27,11 +28,30 @@ class Schema(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _few_members(cls, given: Any) -> Any:
+    def _known_members(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
         # Each unknown member is an error of its own, and a flood of them would stall the API.
-        if isinstance(given, dict) and len(given) > 64:
+        if len(given) > 64:
             raise ValueError("too many members: give only the known ones")
+        errors = [
+            InitErrorDetails(
+                type=PydanticCustomError("extra_forbidden", "{why}", {"why": cls._remedy(name)}),
+                loc=(name,),
+                input=value,
+            )
+            for name, value in given.items()
+            if name not in cls.model_fields
+        ]
+        if errors:
+            raise ValidationError.from_exception_data(cls.__name__, errors)
         return given
+
+    @classmethod
+    def _remedy(cls, unknown: str) -> str:
+        if meant := near_miss(unknown, cls.model_fields):
+            return f"there is no such member: did you mean {meant!r}?"
+        return f"there is no such member: leave it out, or use {', '.join(cls.model_fields)}"
 
 
 class ZoneSettings(Schema):
@@ -67,6 +87,12 @@ class StreamChanges(Schema):
     )
     sensitivity: Sensitivity = Field(0.5, description="Higher finds weaker events.")
     geometry: Geometry | None = None
+
+    @classmethod
+    def _remedy(cls, unknown: str) -> str:
+        if unknown in StreamSettings.model_fields:
+            return "this cannot change on a stream that exists: delete it first, or use another id"
+        return super()._remedy(unknown)
 
 
 class StreamSettings(StreamChanges):

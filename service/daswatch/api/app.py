@@ -1,30 +1,24 @@
 """The application: its routes, and what stands before them."""
 
 from importlib.metadata import version
+from typing import Any
 
 import anyio
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from daswatch.api import (
-    analysis,
-    dashboard,
-    events,
-    frames,
-    health,
-    impute,
-    labels,
-    live,
-    models,
-    probabilities,
-    samples,
-    series,
-    streams,
-    waterfall,
-)
+from daswatch.api import dashboard, health
+from daswatch.api.analysis import diagnostics, impute
+from daswatch.api.events import listing
 from daswatch.api.guard import Guard
+from daswatch.api.models import labels
+from daswatch.api.models import manage as models
+from daswatch.api.parameters import IGNORED_HEADER, ParameterCheck
 from daswatch.api.problems import MEDIA_TYPE, Problem, answer_with_problems
+from daswatch.api.results import probabilities, samples, series, waterfall
+from daswatch.api.streams import frames, live
+from daswatch.api.streams import manage as streams
 from daswatch.settings import Settings
 from daswatch.store import Store
 
@@ -36,19 +30,31 @@ _ROUTES = (
     waterfall,
     series,
     live,
-    events,
+    listing,
     labels,
     models,
     impute,
-    analysis,
+    diagnostics,
     health,
     dashboard,
 )
 _COMPUTE_THREADS = 2
 
 
+def _add_problem_schema(app: FastAPI) -> None:
+    """FastAPI lists a model as a component only if it is answered as application/json."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        document["components"]["schemas"].setdefault("Problem", Problem.model_json_schema())
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
 def create_app(settings: Settings) -> FastAPI:
-    problem = {"content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
+    problem = {"content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}}
     app = FastAPIOffline(
         title="daswatch",
         summary="Streaming anomaly detection for distributed acoustic sensing",
@@ -59,6 +65,7 @@ def create_app(settings: Settings) -> FastAPI:
             "4XX": {"description": "The request is refused. After 429, try again.", **problem},
             503: {"description": "The broker is away or full. Try again.", **problem},
         },
+        dependencies=[Depends(ParameterCheck(module.router for module in _ROUTES))],
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
@@ -68,6 +75,7 @@ def create_app(settings: Settings) -> FastAPI:
     for module in _ROUTES:
         app.include_router(module.router)
     answer_with_problems(app)
+    _add_problem_schema(app)
     app.add_middleware(Guard, settings=settings)
     if settings.cors_origins:
         app.add_middleware(
@@ -75,6 +83,6 @@ def create_app(settings: Settings) -> FastAPI:
             allow_origins=settings.cors_origins,
             allow_methods=["*"],
             allow_headers=["Authorization", "Content-Type", "Last-Event-ID"],
-            expose_headers=["Retry-After"],
+            expose_headers=["Retry-After", IGNORED_HEADER],
         )
     return app

@@ -19,6 +19,7 @@ NPY = "application/x-npy"
 NPZ = "application/x-npz"
 CSV = "text/csv"
 RAW = "application/octet-stream"
+HDF5 = "application/x-hdf5"
 
 # Parsed, a short value takes ten times its text and a row more, so a body's size is a poor bound.
 MOST_JSON_VALUES = 1 << 23
@@ -172,7 +173,19 @@ def takes(*media_types: str, **members: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def also(*media_types: str) -> dict[int | str, dict[str, Any]]:
+    """Describe, for a route's ``responses``, the answers that it gives other than JSON."""
+    content = {
+        name: {"schema": {"type": "string"} | ({} if "text/" in name else {"format": "binary"})}
+        for name in media_types
+    }
+    return {200: {"content": content}}
+
+
 def json_response(content: Any, status: int = 200) -> Response:
-    """Quick JSON for large answers. Arrays become lists, and NaN becomes null."""
+    """Quick JSON, not checked against the route's ``response_model``.
+
+    Arrays become lists, and NaN becomes null.
+    """
     data = to_json(content, inf_nan_mode="null", fallback=lambda value: value.tolist())
     return Response(data, status, media_type=JSON)

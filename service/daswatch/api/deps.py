@@ -1,26 +1,23 @@
 """What routes ask for: the store, the settings, a scope, a stream, and room for heavy work."""
 
-import hmac
-import os
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 import anyio.to_thread
 from fastapi import Depends, Path, Query, Request
-from fastapi.security import HTTPBearer
 from pydantic import BeforeValidator
 
-from daswatch.errors import Busy, Forbidden, Unauthenticated
+from daswatch.api.tokens import needs
+from daswatch.errors import Busy
 from daswatch.schemas import MAX_NAME, NAME_PATTERN, Index
 from daswatch.settings import Settings
 from daswatch.store import Store
-from daswatch.store.streams import Stream
+from daswatch.store.streams import Stream, StreamState
+from mvlsw import InputError
 
 T = TypeVar("T")
 
 _MOST_WAITING = 16
-# Puts the scheme in the OpenAPI document.
-_bearer = HTTPBearer(auto_error=False, description="Needed once the service has any token.")
 
 
 async def _store(request: Request) -> Store:
@@ -42,46 +39,30 @@ def _stream(id: Id, store: TheStore) -> Stream:
     return store.streams.get(id)
 
 
+def _state(id: Id, store: TheStore) -> StreamState:
+    return store.streams.state(id)
+
+
 TheStream = Annotated[Stream, Depends(_stream)]
+TheState = Annotated[StreamState, Depends(_state)]
 
 
-def scopes_of(settings: Settings, authorization: str) -> set[str]:
-    """The scopes of the token in an Authorization header. Refuses one that has none."""
-    scheme, _, token = authorization.partition(" ")
-    # Headers are decoded as Latin-1, so this gives back the bytes that were sent.
-    given = token.strip(" \t").encode("latin-1") if scheme.lower() == "bearer" else b""
-    tokens = {"admin": settings.token, "ingest": settings.ingest_token, "read": settings.read_token}
-    held = {
-        scope
-        for scope, secrets in tokens.items()
-        for secret in secrets
-        if hmac.compare_digest(given, os.fsencode(secret.get_secret_value()))
-    }
-    if not (given and held):
-        cause = "the token is not known" if given else "a token is needed"
-        raise Unauthenticated(f"{cause}: send Authorization: Bearer <token>", "Authorization")
-    return held
-
-
-def _needs(*scopes: str) -> list[Any]:
-    """Let in a token with one of ``scopes``, or with admin."""
-
-    async def check(request: Request, settings: TheSettings) -> None:
-        if not settings.has_tokens:
-            return
-        held = scopes_of(settings, request.headers.get("authorization", ""))
-        if not held & {"admin", *scopes}:
-            wanted = " or ".join([*scopes, "admin"])
-            raise Forbidden(f"this needs a token with the {wanted} scope", "Authorization")
-
-    return [Depends(_bearer), Depends(check)]
+def check_new_id(name: str, field: str) -> None:
+    """Refuse to create what a browser could not ask for. One that is stored already still works."""
+    if name in (".", ".."):
+        raise InputError(
+            f"{name!r} cannot be an id, as browsers and proxies take it for a folder and drop it "
+            "from a URL: choose another",
+            field,
+        )
 
 
 # For a route's or a router's `dependencies`.
-READ = _needs("read")
-INGEST = _needs("ingest")
-READ_OR_INGEST = _needs("read", "ingest")
-ADMIN = _needs()
+READ = needs("read", "operate")
+OPERATE = needs("operate")
+INGEST = needs("ingest")
+READ_OR_INGEST = needs("read", "operate", "ingest")
+ADMIN = needs()
 
 
 async def compute(request: Request, work: Callable[[], T]) -> T:

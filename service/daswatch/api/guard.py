@@ -13,8 +13,9 @@ import anyio
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from daswatch.api.deps import scopes_of
+from daswatch.api.parameters import IGNORED_HEADER, ignored_parameters
 from daswatch.api.problems import problem
+from daswatch.api.tokens import identify
 from daswatch.errors import Busy, Forbidden, Refusal, TooLarge
 from daswatch.settings import MIB, Settings, is_loopback
 
@@ -24,7 +25,7 @@ BODIES_AT_ONCE = 8  # of the largest size; any number of smaller ones that take 
 STALL_SECONDS = 60.0
 _PRIVATE = ("/v1/", "/metrics")
 # These bodies are parsed on the event loop. The longest honest one has a depth for each channel.
-_TAKES_SETTINGS = re.compile(r"/v1/streams/[^/]+(/labels)?")
+_TAKES_SETTINGS = re.compile(r"/v1/streams/[^/]+(/labels|/reference)?|/v1/(events|rules|alarms)/.*")
 _SETTINGS_BYTES_A_CHANNEL = 48
 
 
@@ -55,8 +56,11 @@ class Guard:
 
         async def send_marked(message: Message) -> None:
             if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
                 # Answers repeat users' text, so no browser may guess that one is a page.
-                MutableHeaders(scope=message)["X-Content-Type-Options"] = "nosniff"
+                headers["X-Content-Type-Options"] = "nosniff"
+                if ignored := ignored_parameters(scope):
+                    headers[IGNORED_HEADER] = ignored
                 _log_request(scope, message["status"], began)
             await send(message)
 
@@ -75,7 +79,7 @@ class Guard:
             self._check_origin(headers.get("origin"), headers.get("host", ""))
         elif scope["path"].startswith(_PRIVATE):
             # A route checks the scope, but FastAPI reads and parses some bodies before it asks.
-            scopes_of(self._settings, headers.get("authorization", ""))
+            identify(self._settings, headers.get("authorization", ""))
         self._check_size(scope, int(headers.get("content-length", 0)))
 
     async def _pass_on(self, scope: Scope, receive: Receive, send: Send) -> None:

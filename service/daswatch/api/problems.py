@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import time
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -19,6 +20,9 @@ from mvlsw import InputError
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+# Pydantic puts these in an error's place, for the part of the request and the branch of a union.
+_COUNT = "constrained-int"
+_NOT_A_FIELD = re.compile(rf"body|query|path|{_COUNT}|list\[.*")
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     429: {"Retry-After": "1"},
@@ -52,8 +56,10 @@ def problem(
 
 def _invalid(error: RequestValidationError | ValidationError) -> Response:
     fields, details = [], []
-    for item in error.errors()[:5]:
-        place = [str(part) for part in item["loc"] if part not in ("body", "query", "path")]
+    # A list that fails as a list need not be told that it is no number either.
+    items = [e for e in error.errors() if not (_COUNT in e["loc"] and isinstance(e["input"], list))]
+    for item in items[:5]:
+        place = [str(part) for part in item["loc"] if not _NOT_A_FIELD.fullmatch(str(part))]
         message = item["msg"].removeprefix("Value error, ")
         if item["type"] == "json_invalid":
             place, message = [], f"not valid JSON: {item.get('ctx', {}).get('error')}"
@@ -78,7 +84,13 @@ async def _answer(request: Request, error: Exception) -> Response:
         case HTTPException():
             if isinstance(error.__cause__, Refusal):
                 return await _answer(request, error.__cause__)
-            return problem(error.status_code, str(error.detail), headers=error.headers)
+            detail = str(error.detail)
+            if error.status_code in (404, 405):
+                detail += (
+                    f": there is no route {request.method} {request.url.path:.200}; /docs lists "
+                    "them. An id cannot hold '/', and most clients drop the ids . and .."
+                )
+            return problem(error.status_code, detail, headers=error.headers)
         case ClientDisconnect():
             return problem(400, "the connection closed before the body had arrived")
     return problem(500, "the request failed inside the service: its log has the cause")

@@ -1,14 +1,14 @@
 """The types of the service's answers. Dictionaries may have more keys than are listed."""
 
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-
-class Zone(TypedDict):
-    name: str
-    first_channel: int
-    last_channel: int
+from daswatch.answers.events import Event as Event
+from daswatch.answers.models import Label as Label
+from daswatch.answers.models import Model as Model
+from daswatch.answers.streams import Stream as Stream
+from daswatch.answers.streams import Zone as Zone
 
 
 class Changes(TypedDict, total=False):
@@ -32,60 +32,6 @@ class Settings(Changes, total=False):
     detector: bool
 
 
-class Stream(TypedDict):
-    id: str
-    created_ns: int
-    channels: int
-    sample_rate: float
-    start_time_ns: int | None
-    geometry: dict[str, Any] | None
-    zones: list[Zone]
-    hop: int
-    sensitivity: float
-    differentiate: bool
-    model: str | None
-    model_channels: list[int] | None
-    model_version: int | None
-    next_sample: int
-    received_samples: int
-    processed_samples: int
-    delay_samples: int
-    warming_up: bool
-    dead_channels: list[int]
-    clock: list[list[int]]
-    counter_offset: int
-    samples_placed: int
-    samples_imputed: int
-    samples_lost: int
-    samples_duplicate: int
-    samples_late: int
-    backlog_frames: int
-    backlog_bytes: int
-    last_frame_age: float | None
-    open_events: int
-    retained: dict[str, int] | None
-    error: str | None
-
-
-class Event(TypedDict):
-    id: str
-    stream: str
-    kind: str
-    source: str
-    open: bool
-    start_sample: int
-    stop_sample: int
-    start_time: str | None
-    stop_time: str | None
-    first_channel: int
-    last_channel: int
-    first_depth: float | None
-    last_depth: float | None
-    zones: list[str]
-    score: float
-    detail: dict[str, Any]
-
-
 class Row(TypedDict):
     """``probabilities`` follows the order of ``classes``."""
 
@@ -94,30 +40,6 @@ class Row(TypedDict):
     zone: str
     classes: list[str | int]
     probabilities: list[float]
-
-
-class Label(TypedDict):
-    id: int
-    label: str
-    start_sample: int
-    stop_sample: int
-    first_channel: int
-    last_channel: int
-
-
-class Model(TypedDict, total=False):
-    """All but the first four keys come once it has been trained."""
-
-    name: str
-    status: Literal["training", "ready", "failed"]
-    version: int | None
-    error: str | None
-    method: str
-    classes: list[str | int]
-    channels: int
-    delay: int
-    accuracy: float
-    confusion: list[list[int]]
 
 
 class Samples(NamedTuple):

@@ -24,6 +24,7 @@ ALLOWED = {
     "GET /v1/streams/{id}/probabilities": {"read"},
     "GET /v1/streams/{id}/samples": {"read"},
     "GET /v1/streams/{id}/waterfall": {"read"},
+    "GET /v1/streams/{id}/series/{name}": {"read"},
     "GET /v1/streams/{id}/live": {"read"},
     "GET /v1/streams/{id}/labels": {"read"},
     "POST /v1/streams/{id}/labels": set(),

@@ -8,10 +8,12 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
+from daswatch.answers.results import Waterfall
 from daswatch.api.bodies import json_response
-from daswatch.api.deps import READ, Id, Sample, TheStore
-from daswatch.api.probabilities import Source, source_of
-from daswatch.api.streams import pipeline_status, time_of
+from daswatch.api.deps import READ, Id, TheStore
+from daswatch.api.results.probabilities import Source, source_of
+from daswatch.api.spans import TheSpan
+from daswatch.api.streams.state import pipeline_status, time_of
 from daswatch.schemas import MAX_SAMPLE
 from mvlsw.products.waterfall.tiles import GAP, SCALE, Tile, bin_edges, join_tiles
 from mvlsw.results import Rows
@@ -55,12 +57,11 @@ def _picture(tiles: list[Tile], grid: range, bins: int, held: range) -> Tile:
     return replace(joined, start=grid.start, step=grid.step)
 
 
-@router.get("/{id}/waterfall")
+@router.get("/{id}/waterfall", response_model=Waterfall)
 def get_waterfall(
     id: Id,
     store: TheStore,
-    start: Sample = None,
-    stop: Sample = None,
+    span: TheSpan,
     columns: Annotated[int, Query(ge=1, le=4096, description="The most columns.")] = 1000,
     step: Annotated[int, Query(ge=1, le=MAX_SAMPLE, description="The fewest samples in one.")] = 1,
     source: Source = None,
@@ -75,6 +76,7 @@ def get_waterfall(
     extend a picture, ask again with its `step`, from its `settled`: columns before that are final.
     """
     state = store.streams.state(id)
+    start, stop = span.samples(state)
     edges = bin_edges(state.stream.settings.channels)
     ends = store.series.tile_ends(id)
     oldest, newest, finest = (ends[0].start, ends[1].stop, ends[1].step) if ends else (0, 0, 1)

@@ -12,8 +12,10 @@ from fastapi import APIRouter, Path, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import TypeAdapter
 
-from daswatch.api.bodies import json_response
+from daswatch.answers.events import Event, EventPage
+from daswatch.api.bodies import CSV, also, json_response
 from daswatch.api.deps import READ, Sample, TheStore
+from daswatch.api.events.members import completed
 from daswatch.describe import csv_cell
 from daswatch.errors import NotFound
 from daswatch.store import Store
@@ -42,7 +44,7 @@ def _encode_cursor(place: Place) -> str:
 
 def _fetch(store: Store, places: Iterable[Place]) -> list[dict[str, Any]]:
     return [
-        event
+        completed(event)
         for stream_id, group in groupby(places, key=lambda place: place[0])
         for event in store.events.fetch(stream_id, [place[2] for place in group])
     ]
@@ -65,7 +67,7 @@ def _csv(store: Store, places: list[Place]) -> Iterator[str]:
         yield text.getvalue()
 
 
-@router.get("")
+@router.get("", response_model=EventPage, responses=also(CSV))
 def list_events(
     store: TheStore,
     stream: str | None = None,
@@ -103,10 +105,10 @@ def list_events(
     return json_response({"events": _fetch(store, places[:limit]), "next": following})
 
 
-@router.get("/{event_id}")
-def get_event(event_id: Annotated[str, Path(max_length=512)], store: TheStore) -> dict[str, Any]:
+@router.get("/{event_id}", response_model=Event)
+def get_event(event_id: Annotated[str, Path(max_length=512)], store: TheStore) -> Response:
     """One event, with the evidence for it in `detail`."""
     found = store.events.fetch(event_id.rpartition(":")[0], [event_id])
     if not found:
         raise NotFound(f"there is no event {event_id!r}, or it is no longer retained", "event_id")
-    return found[0]
+    return json_response(completed(found[0]))

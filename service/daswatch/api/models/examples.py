@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from daswatch.api import retained
+from daswatch.api.results import retained
 from daswatch.errors import NotFound, TooLarge
 from daswatch.schemas import Index, Label, Name, Schema
 from daswatch.store import Store

@@ -1,16 +1,17 @@
 """Taking frames in."""
 
 import time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import anyio
 from fastapi import APIRouter, Query, Response
 from starlette.concurrency import run_in_threadpool
 
+from daswatch.answers.streams import AcceptedFrame, Stream
 from daswatch.api import bodies
 from daswatch.api.bodies import TheBody
 from daswatch.api.deps import INGEST, Id, Sample, TheStore
-from daswatch.api.streams import stream_json
+from daswatch.api.streams.state import stream_json
 from daswatch.store.entries import FrameEntry, raw_samples
 from mvlsw import InputError
 from mvlsw.pipeline.frames import MAX_TIME_NS
@@ -21,6 +22,7 @@ router = APIRouter(prefix="/v1/streams", tags=["frames"], dependencies=INGEST)
 @router.post(
     "/{id}/frames",
     status_code=202,
+    response_model=AcceptedFrame,
     openapi_extra=bodies.takes(bodies.NPY, bodies.RAW, bodies.CSV, samples=bodies.ROWS_SCHEMA),
 )
 def post_frame(
@@ -32,7 +34,7 @@ def post_frame(
     dtype: Annotated[
         Literal["int16", "int32", "float32", "float64"], Query(description="Of raw binary.")
     ] = "float32",
-) -> dict[str, Any]:
+) -> Response:
     """Add a frame of `(time, channel)` samples.
 
     Place it by `first_sample`, `start_time_ns` or both, and it can safely be sent again. With
@@ -56,22 +58,26 @@ def post_frame(
             "samples",
         )
     store.streams.append(stream, FrameEntry(values, first_sample, start_time_ns))
-    return {"samples": len(values), "first_sample": first_sample}
+    return bodies.json_response({"samples": len(values), "first_sample": first_sample}, 202)
 
 
-@router.post("/{id}/flush", responses={202: {"description": "Queued, and not done within `wait`"}})
+@router.post(
+    "/{id}/flush",
+    response_model=Stream,
+    responses={202: {"description": "Queued, and not done within `wait`", "model": Stream}},
+)
 async def flush(
     id: Id,
     store: TheStore,
-    response: Response,
     wait: Annotated[float, Query(ge=0, le=600, description="Seconds to wait for it.")] = 30,
-) -> dict[str, Any]:
+) -> Response:
     """End the run: write results up to the last sample and close events. Frames may follow."""
     entry_id = await run_in_threadpool(store.streams.control, id, "flush")
-    deadline = time.monotonic() + wait
+    deadline, status = time.monotonic() + wait, 200
     while not await run_in_threadpool(store.streams.is_committed, id, entry_id):
         if time.monotonic() >= deadline:
-            response.status_code = 202
+            status = 202
             break
         await anyio.sleep(0.02)
-    return await run_in_threadpool(lambda: stream_json(store.streams.state(id)))
+    state = await run_in_threadpool(lambda: stream_json(store.streams.state(id)))
+    return bodies.json_response(state, status)

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
+from daswatch.answers import models as answers
 from daswatch.api import bodies
 from daswatch.api.bodies import Body, TheBody
-from daswatch.api.deps import ADMIN, READ, Id, TheSettings, TheStore, compute
-from daswatch.api.examples import StreamExamples
+from daswatch.api.deps import ADMIN, READ, Id, TheSettings, TheStore, check_new_id, compute
+from daswatch.api.models.examples import StreamExamples
 from daswatch.errors import Conflict, TooLarge
 from daswatch.formats.arrays import load_npz
 from daswatch.settings import MIB
@@ -27,7 +28,7 @@ _TRAINING_MEMBERS: dict[str, Any] = {
         "type": "array",
         "items": {"type": "array", "items": {"type": ["string", "integer"]}},
     },
-    "method": {"enum": ["coherence", "likelihood"]},
+    "method": {"type": "string", "enum": ["coherence", "likelihood"]},
     "stream": {"type": "string", "description": "Train on this stream's labels instead."},
 }
 
@@ -89,16 +90,17 @@ def _check_fits_users(job: TrainingJob, store: Store, name: str) -> None:
         )
 
 
-@router.get("", dependencies=READ)
-def list_models(store: TheStore) -> dict[str, Any]:
+@router.get("", dependencies=READ, response_model=answers.ModelList)
+def list_models(store: TheStore) -> Response:
     """Every model."""
-    return {"models": [_model_json(record) for record in store.models.all()]}
+    return bodies.json_response({"models": [_model_json(record) for record in store.models.all()]})
 
 
 @router.put(
     "/{name}",
     dependencies=ADMIN,
     status_code=202,
+    response_model=answers.Model,
     openapi_extra=bodies.takes(bodies.NPZ, bodies.CSV, **_TRAINING_MEMBERS),
 )
 async def train_model(
@@ -109,7 +111,7 @@ async def train_model(
     request: Request,
     method: Literal["coherence", "likelihood"] = "coherence",
     options: Annotated[str | None, Query(description="Settings, as a JSON object.")] = None,
-) -> dict[str, Any]:
+) -> Response:
     """Start training; `GET` then shows `training`, `ready` or `failed`.
 
     Other members of a JSON body are settings of `mvlsw.train`. Training an existing name makes
@@ -118,6 +120,8 @@ async def train_model(
     limit = int(limits.max_training_mb * MIB)
 
     def submit() -> dict[str, Any]:
+        if store.models.find(name) is None:
+            check_new_id(name, "name")
         given = replace(body, data=options.encode()).json() if options else {}
         job = _job(body, method, given, store, limit)
         if sum(signal.size for signal in job.signals) * 8 > limit:
@@ -133,16 +137,18 @@ async def train_model(
         store.models.submit(name, job.to_bytes())
         return _model_json(store.models.get(name))
 
-    return await compute(request, submit)
+    return bodies.json_response(await compute(request, submit), 202)
 
 
-@router.get("/{name}", dependencies=READ)
-def get_model(name: Id, store: TheStore) -> dict[str, Any]:
+@router.get("/{name}", dependencies=READ, response_model=answers.Model)
+def get_model(name: Id, store: TheStore) -> Response:
     """A model's status and, once it is trained, its accuracy, confusion matrix and settings."""
-    return _model_json(store.models.get(name))
+    return bodies.json_response(_model_json(store.models.get(name)))
 
 
-@router.get("/{name}/file", dependencies=READ, response_class=Response)
+@router.get(
+    "/{name}/file", dependencies=READ, response_class=Response, responses=bodies.also(bodies.RAW)
+)
 def get_model_file(name: Id, store: TheStore) -> Response:
     """The latest version as a file, for `mvlsw.load` and `daswatch scan --model`."""
     return Response(store.models.file(name)[0], media_type=bodies.RAW)
@@ -158,6 +164,7 @@ def delete_model(name: Id, store: TheStore) -> None:
 
 @router.post(
     "/{name}/classify",
+    response_model=answers.Classification,
     dependencies=READ,
     openapi_extra=bodies.takes(bodies.NPY, bodies.CSV, samples=bodies.ROWS_SCHEMA),
 )

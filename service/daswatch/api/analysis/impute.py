@@ -7,6 +7,7 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 import mvlsw
+from daswatch.answers.analysis import Imputation
 from daswatch.api import bodies
 from daswatch.api.bodies import CSV, JSON, NPY, NPZ, Body, TheBody
 from daswatch.api.deps import READ, compute
@@ -29,7 +30,8 @@ Part = Literal["samples", "std"]
     openapi_extra=bodies.takes(
         NPY, CSV, samples=bodies.ROWS_SCHEMA, method={"enum": list(get_args(Method))}
     ),
-    responses={200: {"content": {JSON: {}, NPY: {}, CSV: {}, NPZ: {}}}},
+    response_model=Imputation,
+    responses=bodies.also(NPY, CSV, NPZ),
 )
 async def impute(
     body: TheBody,

@@ -6,9 +6,12 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
-from daswatch.api import bodies, retained
+from daswatch.answers.results import SampleExcerpt
+from daswatch.api import bodies
 from daswatch.api.deps import READ, Id, Sample, TheStore, compute
-from daswatch.api.streams import time_of
+from daswatch.api.results import retained
+from daswatch.api.spans import TheSpan
+from daswatch.api.streams.state import time_of
 
 router = APIRouter(prefix="/v1/streams", tags=["results"], dependencies=READ)
 
@@ -16,13 +19,12 @@ MOST_AS_JSON = 1 << 22
 MOST_AS_NPZ = 1 << 24
 
 
-@router.get("/{id}/samples", responses={200: {"content": {bodies.NPZ: {}}}})
+@router.get("/{id}/samples", response_model=SampleExcerpt, responses=bodies.also(bodies.NPZ))
 async def get_samples(
     id: Id,
     store: TheStore,
     request: Request,
-    start: Sample = None,
-    stop: Sample = None,
+    span: TheSpan,
     first_channel: Sample = None,
     last_channel: Sample = None,
     remove_stripes: Annotated[
@@ -38,7 +40,7 @@ async def get_samples(
     def answer() -> Response:
         state = store.streams.state(id)
         stream = state.stream
-        rows = retained.retained_range(state, start, stop)
+        rows = retained.retained_range(state, *span.samples(state))
         channels = retained.channel_range(stream, first_channel, last_channel)
         retained.check_size(rows, channels, MOST_AS_NPZ if as_npz else MOST_AS_JSON, "ask for")
         if remove_stripes:

@@ -11,8 +11,10 @@ from fastapi import APIRouter, Header, Query, Request
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
+from daswatch.api.bodies import also
 from daswatch.api.deps import READ, TheStore, TheStream
-from daswatch.api.probabilities import steps_json
+from daswatch.api.events.members import completed
+from daswatch.api.results.probabilities import steps_json
 from daswatch.errors import BrokerUnavailable
 from daswatch.store import Store
 from daswatch.store.events import FeedItem
@@ -23,6 +25,7 @@ router = APIRouter(prefix="/v1/streams", tags=["results"], dependencies=READ)
 _POLL_SECONDS = 0.1
 _KEEP_ALIVE_SECONDS = 5.0
 _ITEMS = 50
+_SELECTED_BY = {"event": "events", "probabilities": "probabilities", "alarm": "alarms"}
 _MISSED = 'event: missed\ndata: {"detail": "the feed no longer reaches back that far"}\n\n'
 
 
@@ -46,9 +49,13 @@ class _Feed:
         return ("" if whole else _MISSED) + "".join(map(self._message, items))
 
     def _message(self, item: FeedItem) -> str:
-        if self._only not in (None, "events" if item.type == "event" else item.type):
+        if self._only not in (None, _SELECTED_BY.get(item.type)):
             return ""
-        data = item.data if item.type == "event" else self._rows(*json.loads(item.data))
+        data: str | None = item.data
+        if item.type == "event":
+            data = json.dumps(completed(json.loads(item.data)))
+        elif item.type == "probabilities":
+            data = self._rows(*json.loads(item.data))
         return f"id: {item.id}\nevent: {item.type}\ndata: {data}\n\n" if data else _MISSED
 
     def _rows(self, source: str, start: int, stop: int) -> str | None:
@@ -85,7 +92,7 @@ async def _follow(feed: _Feed, request: Request) -> AsyncIterator[str]:
                 beat = time.monotonic()
 
 
-@router.get("/{id}/live", response_class=StreamingResponse)
+@router.get("/{id}/live", response_class=StreamingResponse, responses=also("text/event-stream"))
 def live(
     stream: TheStream,
     store: TheStore,
@@ -94,9 +101,9 @@ def live(
         str | None,
         Header(pattern=r"^([0-9]{1,18}(-[0-9]{1,18})?)?$", description="0 replays all there is."),
     ] = None,
-    only: Annotated[Literal["events", "probabilities"] | None, Query()] = None,
+    only: Annotated[Literal["events", "probabilities", "alarms"] | None, Query()] = None,
 ) -> StreamingResponse:
-    """Server-sent events: `event` as one opens, grows and closes, and `probabilities`.
+    """Server-sent events: `event` as one opens, grows and closes, `probabilities` and `alarm`.
 
     `missed` says that a reader has fallen further behind than the feed is kept.
     """

@@ -5,9 +5,11 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Path, Query, Response
 
+from daswatch.answers.results import SeriesPage
 from daswatch.api.bodies import json_response
-from daswatch.api.deps import READ, Id, Sample, TheStore
-from daswatch.api.probabilities import END
+from daswatch.api.deps import READ, Id, TheStore
+from daswatch.api.results.probabilities import END
+from daswatch.api.spans import TheSpan
 from daswatch.describe import iso_time
 from daswatch.errors import NotFound
 from daswatch.store.series import logs_among
@@ -17,13 +19,12 @@ router = APIRouter(prefix="/v1/streams", tags=["results"], dependencies=READ)
 _PAGE_VALUES = 1_000_000
 
 
-@router.get("/{id}/series/{name}")
+@router.get("/{id}/series/{name}", response_model=SeriesPage)
 def get_series(
     id: Id,
     name: Annotated[str, Path(max_length=128)],
     store: TheStore,
-    start: Sample = None,
-    stop: Sample = None,
+    span: TheSpan,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{0,17}$")] = None,
 ) -> Response:
     """The blocks of a series that overlap `start` to `stop`. Pass `next` as `cursor` for more.
@@ -31,7 +32,8 @@ def get_series(
     The stream's state lists the names in `series`. Row `i` of each array in a block covers `step`
     samples from `start + i * step`.
     """
-    names = logs_among(store.streams.state(id).series_names)
+    state = store.streams.state(id)
+    names, (start, stop) = logs_among(state.series_names), span.samples(state)
     if name not in names:
         raise NotFound(f"stream {id!r} has no series {name!r}: it has {names}", "name")
     begin, end = max(start or 0, int(cursor or 0)), END if stop is None else stop

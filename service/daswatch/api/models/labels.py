@@ -4,13 +4,14 @@ from contextlib import ExitStack
 from itertools import groupby
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Path, Query, Request
+from fastapi import APIRouter, Path, Query, Request, Response
 
+from daswatch.answers import models as answers
 from daswatch.api import bodies
 from daswatch.api.bodies import Body, TheBody
 from daswatch.api.deps import ADMIN, READ, Id, TheStore, TheStream, compute
-from daswatch.api.examples import MOST_RANGES, cut_out
-from daswatch.api.streams import time_of
+from daswatch.api.models.examples import MOST_RANGES, cut_out
+from daswatch.api.streams.state import time_of
 from daswatch.errors import TooLarge
 from daswatch.formats.table.labels import LabelRange, parse_labels
 from daswatch.schemas import MAX_SAMPLE, Label
@@ -62,6 +63,7 @@ def _add(store: Store, stream_id: str, labels: list[Label]) -> list[dict[str, An
     "/{id}/labels",
     dependencies=ADMIN,
     status_code=201,
+    response_model=answers.Label | answers.LabelList,
     openapi_extra=bodies.takes(bodies.CSV, **Label.model_json_schema()["properties"]),
 )
 async def add_label(
@@ -70,7 +72,7 @@ async def add_label(
     store: TheStore,
     request: Request,
     first_sample: Annotated[int, Query(ge=0, le=MAX_SAMPLE, description="CSV: its sample 0")] = 0,
-) -> dict[str, Any]:
+) -> Response:
     """Label retained samples. They are copied, so a label outlives retention.
 
     JSON gives one label. CSV gives several, and is answered with `{"labels": [...]}`.
@@ -83,13 +85,13 @@ async def add_label(
             raise body.unsupported(bodies.JSON, bodies.CSV)
         return _add(store, id, [Label.model_validate(body.json())])[0]
 
-    return await compute(request, add)
+    return bodies.json_response(await compute(request, add), 201)
 
 
-@router.get("/{id}/labels", dependencies=READ)
-def list_labels(stream: TheStream, store: TheStore) -> dict[str, Any]:
+@router.get("/{id}/labels", dependencies=READ, response_model=answers.LabelList)
+def list_labels(stream: TheStream, store: TheStore) -> Response:
     """A stream's labels, oldest first."""
-    return {"labels": store.labels.all(stream.id)}
+    return bodies.json_response({"labels": store.labels.all(stream.id)})
 
 
 @router.delete("/{id}/labels/{label_id}", dependencies=ADMIN, status_code=204)

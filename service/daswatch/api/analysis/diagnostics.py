@@ -10,8 +10,9 @@ from fastapi import APIRouter, Depends, Request, Response
 from pydantic import BaseModel, StrictInt
 
 import mvlsw
+from daswatch.answers.analysis import Diagnosis, Spectrum
 from daswatch.api import bodies
-from daswatch.api.bodies import CSV, JSON, NPY, NPZ, Body, Samples, TheBody
+from daswatch.api.bodies import CSV, NPY, NPZ, Body, Samples, TheBody
 from daswatch.api.deps import READ, compute
 from daswatch.errors import TooLarge
 from mvlsw import InputError
@@ -74,7 +75,8 @@ def _takes(members: type[BaseModel]) -> dict[str, Any]:
 @router.post(
     "/v1/diagnose",
     openapi_extra=_takes(DiagnoseMembers),
-    responses={200: {"content": {JSON: {}, "text/plain": {}, "image/png": {}}}},
+    response_model=Diagnosis,
+    responses=bodies.also("text/plain", "image/png"),
 )
 async def diagnose(
     body: TheBody, query: Annotated[DiagnoseQuery, Depends()], request: Request
@@ -92,7 +94,8 @@ async def diagnose(
 @router.post(
     "/v1/spectrum",
     openapi_extra=_takes(SpectrumMembers),
-    responses={200: {"content": {JSON: {}, NPZ: {}}}},
+    response_model=Spectrum,
+    responses=bodies.also(NPZ),
 )
 async def spectrum(
     body: TheBody, query: Annotated[SpectrumQuery, Depends()], request: Request

@@ -1,9 +1,9 @@
 """Creating, changing, showing and deleting streams."""
 
-from typing import Any
-
 from fastapi import APIRouter, Response
 
+from daswatch.answers.streams import DeadLetterList, Stream, StreamList
+from daswatch.api.bodies import json_response
 from daswatch.api.deps import (
     ADMIN,
     INGEST,
@@ -13,54 +13,20 @@ from daswatch.api.deps import (
     TheSettings,
     TheStore,
     TheStream,
+    check_new_id,
 )
-from daswatch.describe import iso_time
+from daswatch.api.streams.state import stream_json
 from daswatch.errors import Conflict, NotFound
 from daswatch.schemas import StreamChanges, StreamSettings
 from daswatch.store import Store
-from daswatch.store.series import logs_among, sources_among
-from daswatch.store.streams import StreamState
 from mvlsw import InputError, Model
 from mvlsw.pipeline import Pipeline
-from mvlsw.pipeline.ordering.clock import time_at
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 
 
-def pipeline_status(state: StreamState) -> dict[str, Any]:
-    """The status as last committed, or that of a pipeline which has had no frame."""
-    if state.status:
-        return state.status["pipeline"]
-    return Pipeline(state.stream.settings.for_pipeline()).status()
-
-
-def time_of(state: StreamState, sample: int) -> str | None:
-    """A sample's UTC time, where the stream has a clock."""
-    time_ns = time_at(pipeline_status(state)["clock"], state.stream.settings.sample_rate, sample)
-    return None if time_ns is None else iso_time(time_ns)
-
-
-def stream_json(state: StreamState) -> dict[str, Any]:
-    status = pipeline_status(state)
-    model = state.status and state.status["model"]
-    return {
-        "id": state.stream.id,
-        "created_ns": int(state.stream.created_ms) * 1_000_000,
-        **state.stream.settings.model_dump(),
-        **status,
-        "next_sample": state.next_sample,
-        "backlog_frames": state.backlog_frames,
-        "backlog_bytes": state.backlog_bytes,
-        "last_frame_age": state.last_frame_age,
-        "open_events": state.open_events.total(),
-        "dead_letters": state.count("dead_letters"),
-        "model_version": model["version"] if model else None,
-        "retained": state.retained and dict(zip(("start", "stop"), state.retained, strict=True)),
-        "sources": sources_among(state.series_names),
-        "series": logs_among(state.series_names),
-        "worker": state.worker,
-        "error": state.error,
-    }
+def _shown(store: Store, stream_id: str, status: int = 200) -> Response:
+    return json_response(stream_json(store.streams.state(stream_id)), status)
 
 
 def _check(settings: StreamSettings, store: Store) -> None:
@@ -86,16 +52,20 @@ def _changed(settings: StreamSettings, changes: StreamChanges) -> StreamSettings
     return StreamSettings.model_validate(settings.model_dump() | given)
 
 
-@router.get("", dependencies=READ)
-def list_streams(store: TheStore) -> dict[str, Any]:
+@router.get("", dependencies=READ, response_model=StreamList)
+def list_streams(store: TheStore) -> Response:
     """Every stream, with its settings and state."""
-    return {"streams": [stream_json(state) for state in store.streams.states()]}
+    streams = [stream_json(state) for state in store.streams.states()]
+    return json_response({"streams": streams, "unreadable": []})
 
 
-@router.put("/{id}", dependencies=INGEST, responses={201: {"description": "Created"}})
-def put_stream(
-    id: Id, wanted: StreamSettings, store: TheStore, limits: TheSettings, response: Response
-) -> dict[str, Any]:
+@router.put(
+    "/{id}",
+    dependencies=INGEST,
+    response_model=Stream,
+    responses={201: {"description": "Created", "model": Stream}},
+)
+def put_stream(id: Id, wanted: StreamSettings, store: TheStore, limits: TheSettings) -> Response:
     """Create a stream. Repeating this is harmless, and changes what the same PATCH would."""
     if wanted.channels > limits.max_channels:
         raise InputError(
@@ -105,6 +75,8 @@ def put_stream(
         )
     while True:
         was = store.streams.find(id)
+        if was is None:
+            check_new_id(id, "id")
         for name, value in was.settings.fixed().items() if was else ():
             if value != wanted.fixed()[name]:
                 raise Conflict(
@@ -116,25 +88,24 @@ def put_stream(
         settings = _changed(was.settings, wanted) if was else wanted
         _check(settings, store)
         if store.streams.put(id, settings, was):
-            response.status_code = 200 if was else 201
-            return stream_json(store.streams.state(id))
+            return _shown(store, id, 200 if was else 201)
 
 
-@router.patch("/{id}", dependencies=ADMIN)
-def patch_stream(id: Id, changes: StreamChanges, store: TheStore) -> dict[str, Any]:
+@router.patch("/{id}", response_model=Stream, dependencies=ADMIN)
+def patch_stream(id: Id, changes: StreamChanges, store: TheStore) -> Response:
     """Change the settings that are given. No sample is lost."""
     while True:
         was = store.streams.get(id)
         wanted = _changed(was.settings, changes)
         _check(wanted, store)
         if store.streams.put(id, wanted, was):
-            return stream_json(store.streams.state(id))
+            return _shown(store, id)
 
 
-@router.get("/{id}", dependencies=READ_OR_INGEST)
-def get_stream(id: Id, store: TheStore) -> dict[str, Any]:
+@router.get("/{id}", dependencies=READ_OR_INGEST, response_model=Stream)
+def get_stream(id: Id, store: TheStore) -> Response:
     """A stream's settings and state."""
-    return stream_json(store.streams.state(id))
+    return _shown(store, id)
 
 
 @router.delete("/{id}", dependencies=ADMIN, status_code=204)
@@ -143,14 +114,14 @@ def delete_stream(id: Id, store: TheStore) -> None:
     store.streams.delete(id)
 
 
-@router.post("/{id}/reset", dependencies=ADMIN, status_code=202)
-def reset_baseline(id: Id, store: TheStore) -> dict[str, Any]:
+@router.post("/{id}/reset", dependencies=ADMIN, status_code=202, response_model=Stream)
+def reset_baseline(id: Id, store: TheStore) -> Response:
     """Learn a new baseline, from the next frame on."""
     store.streams.control(id, "reset")
-    return stream_json(store.streams.state(id))
+    return _shown(store, id, 202)
 
 
-@router.get("/{id}/dead-letters", dependencies=READ_OR_INGEST)
-def dead_letters(stream: TheStream, store: TheStore) -> dict[str, Any]:
+@router.get("/{id}/dead-letters", dependencies=READ_OR_INGEST, response_model=DeadLetterList)
+def dead_letters(stream: TheStream, store: TheStore) -> Response:
     """The latest entries that were set aside as malformed, each with its reason."""
-    return {"dead_letters": store.streams.dead_letters(stream.id)}
+    return json_response({"dead_letters": store.streams.dead_letters(stream.id)})

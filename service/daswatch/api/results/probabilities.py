@@ -6,8 +6,10 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
+from daswatch.answers.results import ProbabilityPage
 from daswatch.api.bodies import json_response
-from daswatch.api.deps import READ, Sample, TheStore, TheStream
+from daswatch.api.deps import READ, TheState, TheStore
+from daswatch.api.spans import TheSpan
 from daswatch.describe import iso_time
 from daswatch.schemas import MAX_SAMPLE
 from daswatch.store import Store
@@ -66,12 +68,11 @@ def _classes_to_come(stream: Stream, store: Store, source: str) -> list[Any]:
     return record.description.get("classes", []) if record else []
 
 
-@router.get("/{id}/probabilities")
+@router.get("/{id}/probabilities", response_model=ProbabilityPage)
 def get_probabilities(
-    stream: TheStream,
+    state: TheState,
     store: TheStore,
-    start: Sample = None,
-    stop: Sample = None,
+    span: TheSpan,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{0,17}$")] = None,
     limit: Annotated[int, Query(ge=1, le=100_000, description="Rows a page, about.")] = 10_000,
     zone: str | None = None,
@@ -81,6 +82,7 @@ def get_probabilities(
 
     A row covers `hop` samples. A page ends early where a new model changes the classes.
     """
+    stream, (start, stop) = state.stream, span.samples(state)
     source = source_of(store, stream, source)
     begin, end = max(start or 0, int(cursor or 0)), END if stop is None else stop
     page: dict[str, Any] = {

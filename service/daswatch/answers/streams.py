@@ -1,0 +1,121 @@
+"""Streams, and the frames that are sent to them."""
+
+from typing import NotRequired
+
+from daswatch.answers import Answer
+
+
+class Zone(Answer):
+    name: str
+    first_channel: int
+    last_channel: int
+
+
+class SampleRange(Answer):
+    start: int
+    stop: int
+
+
+class StreamGeometry(Answer):
+    """Where the channels lie, in metres: `spacing` apart from `first_depth`, or at `depths`."""
+
+    first_depth: float
+    spacing: float | None
+    depths: list[float] | None
+
+
+class Notice(Answer):
+    """Something odd about the order or the timing of frames."""
+
+    sample: int
+    kind: str
+    message: str
+
+
+class Stream(Answer):
+    """A stream's settings, with the defaults that are in force, and its state."""
+
+    id: str
+    created_ns: int
+    channels: int
+    sample_rate: float
+    start_time_ns: int | None
+    geometry: StreamGeometry | None
+    zones: list[Zone]
+    hop: int | None
+    warmup: int
+    sensitivity: float
+    differentiate: bool
+    max_gap: int
+    reorder_wait: float
+    detector: bool
+    model: str | None
+    model_channels: list[int] | None
+    model_version: int | None
+    first_sample: NotRequired[int | None]
+    """The first sample that the stream has had."""
+    next_sample: int
+    """The `first_sample` that a sender should use next."""
+    received_samples: int
+    """One past the last sample that the worker has placed."""
+    processed_samples: int
+    """One past the last sample that has a result."""
+    delay_samples: int
+    warming_up: bool
+    dead_channels: list[int]
+    clock: list[list[int]]
+    """Pairs of a sample and its time in ns since 1970. Empty on a stream with no clock."""
+    clock_jumps: int
+    counter_offset: int
+    counter_restarts: int
+    notices: list[Notice]
+    samples_placed: int
+    samples_imputed: int
+    samples_lost: int
+    samples_duplicate: int
+    samples_late: int
+    held_frames: int
+    backlog_frames: int
+    backlog_bytes: int
+    last_frame_age: float | None
+    """Seconds since a frame came."""
+    open_events: int
+    dead_letters: int
+    retained: SampleRange | None
+    """The raw samples that the broker holds."""
+    sources: list[str]
+    """Who has given class probabilities."""
+    series: list[str]
+    worker: str | None
+    error: str | None
+    """Why the stream or its model cannot run."""
+
+
+class UnreadableStream(Answer):
+    """A stream that is stored in a form which this release cannot read at all."""
+
+    id: str
+    error: str
+
+
+class StreamList(Answer):
+    streams: list[Stream]
+    unreadable: list[UnreadableStream]
+
+
+class AcceptedFrame(Answer):
+    samples: int
+    first_sample: int | None
+
+
+class DeadLetter(Answer):
+    """A broker entry that was set aside as malformed."""
+
+    entry: str
+    reason: str
+    fields: dict[str, str]
+    data_bytes: int
+
+
+class DeadLetterList(Answer):
+    dead_letters: list[DeadLetter]

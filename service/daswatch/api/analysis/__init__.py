@@ -1,0 +1,1 @@
+"""Routes that work on samples which the caller sends, with no stream."""

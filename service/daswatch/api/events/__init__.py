@@ -1,0 +1,1 @@
+"""Routes that list events, review them and give their clips."""

@@ -1,0 +1,22 @@
+"""Giving every event the same members, whichever release stored it."""
+
+from typing import Any
+
+_LATER_MEMBERS = {
+    "severity_db": None,
+    "peak_sample": None,
+    "peak_channel": None,
+    "channels_per_second": None,
+    "metres_per_second": None,
+    "closed_because": None,
+    "review": None,
+    "clip": False,
+}
+
+
+def completed(stored: dict[str, Any]) -> dict[str, Any]:
+    """A stored event, with the members that it lacks."""
+    event = stored | {name: value for name, value in _LATER_MEMBERS.items() if name not in stored}
+    if not event["open"] and event["closed_because"] is None:
+        event["closed_because"] = "merged" if "merged_into" in event["detail"] else "ended"
+    return event

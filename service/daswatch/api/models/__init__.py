@@ -1,0 +1,1 @@
+"""Routes that label samples, train models and classify with them."""

@@ -1,0 +1,1 @@
+"""Routes that read what runs along a stream: samples, pictures, probabilities and logs."""
