@@ -1,20 +1,34 @@
 """A stream's settings and its labels, as requests give them and as the store keeps them."""
 
+from dataclasses import fields
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
+import numpy as np
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from daswatch.describe import channel_spacing
 from daswatch.spelling import near_miss
 from daswatch.times import MAX_SAMPLE
+from mvlsw import InputError
 from mvlsw.pipeline import PipelineSettings
 from mvlsw.pipeline.frames import MAX_TIME_NS
 from mvlsw.results import Zone
 
 NAME_PATTERN = r"^[^/\x00-\x1f\x7f]+$"
 MAX_NAME = 128
+_DEPTH_ERROR = 1e-4  # metres; answers round depths to this
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME, pattern=NAME_PATTERN)]
 Text = Annotated[str, Field(min_length=1, max_length=MAX_NAME, pattern=r"^[^\x00-\x1f\x7f]+$")]
@@ -49,19 +63,63 @@ class Schema(BaseModel):
 
     @classmethod
     def _remedy(cls, unknown: str) -> str:
-        if meant := near_miss(unknown, cls.model_fields):
+        known = [name for name in cls.model_fields if name != "replaced"]
+        if meant := near_miss(unknown, known):
             return f"there is no such member: did you mean {meant!r}?"
-        return f"there is no such member: leave it out, or use {', '.join(cls.model_fields)}"
+        return f"there is no such member: leave it out, or use {', '.join(known)}"
 
 
 class ZoneSettings(Schema):
+    """A named stretch of the fibre, by its channels or by its depths in metres."""
+
     name: Text
-    first_channel: Index
-    last_channel: Index
+    first_channel: Index | None = None
+    last_channel: Index | None = None
+    first_depth: Metres | None = None
+    last_depth: Metres | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = self.model_dump(exclude={"name"}).keys()
+        if given not in ({"first_channel", "last_channel"}, {"first_depth", "last_depth"}):
+            raise ValueError("give first_channel and last_channel, or first_depth and last_depth")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _given_only(self, dump: SerializerFunctionWrapHandler) -> Any:
+        return {name: value for name, value in dump(self).items() if value is not None}
+
+    def zone(self, depths: np.ndarray | None) -> Zone:
+        """The zone in channels. ``depths`` has one entry a channel."""
+        if self.first_depth is None or self.last_depth is None:
+            return Zone(**self.model_dump())
+        if depths is None:
+            raise InputError(
+                f"zone {self.name!r} is in metres: give the stream a geometry", "zones"
+            )
+        low, high = sorted((self.first_depth, self.last_depth))
+        inside = np.flatnonzero((depths >= low - _DEPTH_ERROR) & (depths <= high + _DEPTH_ERROR))
+        if not len(inside):
+            raise InputError(
+                f"zone {self.name!r} has no channel from {low:g} to {high:g} m: the fibre runs "
+                f"from {depths.min():g} to {depths.max():g} m",
+                "zones",
+            )
+        if inside[-1] - inside[0] >= len(inside):
+            raise InputError(
+                f"the fibre passes the depths of zone {self.name!r} more than once, between "
+                f"channels {inside[0]} and {inside[-1]}: give a zone in channels for each pass",
+                "zones",
+            )
+        return Zone(self.name, int(inside[0]), int(inside[-1]))
 
 
 ZoneCount = Annotated[int, Field(ge=1, le=4096)]
 NamedZones = Annotated[list[ZoneSettings], Field(max_length=4096, fail_fast=True)]
+BandPairs = Annotated[
+    list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(max_length=32)
+]
+BandEdges = Annotated[list[float], Field(max_length=33)]
 
 
 class Geometry(Schema):
@@ -87,6 +145,16 @@ class StreamChanges(Schema):
     )
     sensitivity: Sensitivity = Field(0.5, description="Higher finds weaker events.")
     geometry: Geometry | None = None
+    zones: ZoneCount | NamedZones | None = Field(
+        None, description="How many zones, or named stretches. Automatic if left out."
+    )
+    differentiate: bool = Field(False, description="Difference along the fibre, for velocity data.")
+    wrap_period: float | None = Field(
+        None, ge=0, description="The range at which integer phase wraps. 0 never unwraps."
+    )
+    find_dropouts: bool | None = Field(
+        None, description="Whether rows that are zero or repeated on every channel are gaps."
+    )
 
     @classmethod
     def _remedy(cls, unknown: str) -> str:
@@ -106,17 +174,25 @@ class StreamSettings(StreamChanges):
         None, ge=0, le=MAX_TIME_NS, description="The time of sample 0, in ns since 1970."
     )
     start_time: AwareDatetime | None = Field(None, exclude=True, description="The same, as text.")
-    zones: ZoneCount | NamedZones | None = Field(
-        None, description="How many zones, or named channel ranges. Automatic if left out."
-    )
     hop: int | None = Field(None, ge=1, le=2**20, description="Samples a row of probabilities.")
     warmup: int | None = Field(None, ge=1, le=2**24, description="Samples to learn a baseline on.")
-    differentiate: bool = Field(False, description="Difference along the fibre, for velocity data.")
     max_gap: int | None = Field(None, ge=0, le=4096, description="The longest gap to fill.")
     reorder_wait: float | None = Field(
         None, ge=0, le=3600, description="Seconds of later data to wait for a missing frame."
     )
     detector: bool = Field(True, description="Whether the label-free detector runs.")
+    logs: bool = Field(True, description="Whether band energy and the low-frequency log are kept.")
+    bands: BandPairs | BandEdges | None = Field(
+        None, description="In Hz, as [low, high] pairs or ascending edges. Octaves if left out."
+    )
+    band_window: float | None = Field(
+        None, gt=0, le=3600, description="Seconds in a row of band energy."
+    )
+    low_frequency_rate: float | None = Field(
+        None, gt=0, le=1000, description="Rows a second of the low-frequency log."
+    )
+    # Stored, and never given or shown: digests of the values that PATCH has replaced.
+    replaced: SkipJsonSchema[list[str]] = []
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -136,7 +212,7 @@ class StreamSettings(StreamChanges):
 
     def fixed(self) -> dict[str, Any]:
         """The settings that stay as they are for the life of a stream."""
-        return self.model_dump(exclude=set(StreamChanges.model_fields))
+        return self.model_dump(exclude={*StreamChanges.model_fields, "replaced"})
 
     def depths(self) -> list[float] | None:
         geometry = self.geometry
@@ -145,14 +221,12 @@ class StreamSettings(StreamChanges):
         return [geometry.first_depth + i * geometry.spacing for i in range(self.channels)]
 
     def for_pipeline(self) -> PipelineSettings:
-        zones: Any = self.zones
-        if isinstance(zones, list):
-            zones = tuple(Zone(**zone.model_dump()) for zone in zones)
-        return PipelineSettings(
-            **(self.fixed() | {"zones": zones}),
-            sensitivity=self.sensitivity,
-            spacing=channel_spacing(self.depths()),
-        )
+        shared = self.model_dump(include={field.name for field in fields(PipelineSettings)})
+        depths = self.depths()
+        if isinstance(self.zones, list):
+            array = None if depths is None else np.array(depths)
+            shared["zones"] = tuple(zone.zone(array) for zone in self.zones)
+        return PipelineSettings(**shared, spacing=channel_spacing(depths))
 
 
 class Label(Schema):

@@ -1,7 +1,9 @@
 """Finding the known name that a misspelt one was meant to be."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+
+from mvlsw import InputError
 
 _LONG = 8  # letters, from which a name may have two slips
 
@@ -22,6 +24,14 @@ def near_miss(given: str, known: Iterable[str]) -> str | None:
             if slips <= _most_slips(letters, other) and _within(letters, other, slips):
                 return name
     return None
+
+
+def not_known(field: str, given: str, known: Collection[str]) -> InputError:
+    """The refusal of a value that is none of the ``known`` ones."""
+    meant = near_miss(given, known)
+    listed = ", ".join(map(repr, sorted(known)[:20])) + ", ..." * (len(known) > 20)
+    remedy = f"did you mean {meant!r}?" if meant else f"use one of {listed}"
+    return InputError(f"there is no {field} {given!r:.130}: {remedy}", field)
 
 
 def _letters(name: str) -> str:

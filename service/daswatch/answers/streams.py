@@ -1,6 +1,6 @@
 """Streams, and the frames that are sent to them."""
 
-from typing import NotRequired
+from typing import Literal, NotRequired
 
 from daswatch.answers import Answer
 
@@ -32,6 +32,12 @@ class Notice(Answer):
     message: str
 
 
+class LevelShiftStatus(Answer):
+    state: Literal["learning", "provisional", "watching", "blind", "off"]
+    reason: str | None
+    unwatched_channels: int
+
+
 class Stream(Answer):
     """A stream's settings, with the defaults that are in force, and its state."""
 
@@ -49,6 +55,12 @@ class Stream(Answer):
     max_gap: int
     reorder_wait: float
     detector: bool
+    wrap_period: float | None
+    find_dropouts: bool | None
+    logs: bool
+    bands: list[list[float]] | list[float] | None
+    band_window: float | None
+    low_frequency_rate: float | None
     model: str | None
     model_channels: list[int] | None
     model_version: int | None
@@ -63,6 +75,7 @@ class Stream(Answer):
     delay_samples: int
     warming_up: bool
     dead_channels: list[int]
+    level_shift: NotRequired[LevelShiftStatus]
     clock: list[list[int]]
     """Pairs of a sample and its time in ns since 1970. Empty on a stream with no clock."""
     clock_jumps: int
@@ -74,6 +87,8 @@ class Stream(Answer):
     samples_lost: int
     samples_duplicate: int
     samples_late: int
+    phase_wraps: NotRequired[int]
+    dropout_samples: NotRequired[int]
     held_frames: int
     backlog_frames: int
     backlog_bytes: int

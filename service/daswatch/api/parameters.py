@@ -37,7 +37,8 @@ class ParameterCheck:
         self._known_anywhere = set().union(*self._known.values())
 
     async def __call__(self, request: Request) -> None:
-        given, known = request.query_params, self._known[request.scope["route"].endpoint]
+        given = request.query_params
+        known = self._known.get(request.scope["route"].endpoint, set())
         unknown = [name for name in given if name not in known]
         if len(unknown) > _MOST_UNKNOWN:
             raise InputError("the query has too many unknown parameters: leave them out", "query")

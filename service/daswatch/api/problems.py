@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 MEDIA_TYPE = "application/problem+json"
 # Pydantic puts these in an error's place, for the part of the request and the branch of a union.
 _COUNT = "constrained-int"
-_NOT_A_FIELD = re.compile(rf"body|query|path|{_COUNT}|list\[.*")
+_NOT_A_FIELD = re.compile(rf"body|query|path|{_COUNT}|(list|function-\w+)\[.*")
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     429: {"Retry-After": "1"},

@@ -1,5 +1,6 @@
 """The types of the service's answers. Dictionaries may have more keys than are listed."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -11,25 +12,44 @@ from daswatch.answers.streams import Stream as Stream
 from daswatch.answers.streams import Zone as Zone
 
 
+class DepthZone(TypedDict):
+    """A zone in metres, for a stream that has a geometry."""
+
+    name: str
+    first_depth: float
+    last_depth: float
+
+
 class Changes(TypedDict, total=False):
-    """The settings that may change while a stream runs."""
+    """The settings that creating a stream again changes too."""
 
     model: str | None
     model_channels: list[int] | None
     sensitivity: float
     geometry: dict[str, Any] | None
+    wrap_period: float | None
+    find_dropouts: bool | None
 
 
-class Settings(Changes, total=False):
+class LiveSettings(Changes, total=False):
+    """The settings that may change while a stream runs."""
+
+    zones: int | Sequence[Zone | DepthZone] | None
+    differentiate: bool
+
+
+class Settings(LiveSettings, total=False):
     start_time_ns: int | None
     start_time: str | None
-    zones: int | list[Zone] | None
     hop: int | None
     warmup: int | None
-    differentiate: bool
     max_gap: int | None
     reorder_wait: float | None
     detector: bool
+    logs: bool
+    bands: Sequence[Sequence[float]] | Sequence[float] | None
+    band_window: float | None
+    low_frequency_rate: float | None
 
 
 class Row(TypedDict):

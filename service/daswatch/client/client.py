@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from daswatch.client.answers import (
-    Changes,
     Classified,
     Event,
     Imputed,
     Label,
+    LiveSettings,
     Model,
     Row,
     Samples,
@@ -94,8 +94,8 @@ class Client:
         members = {"channels": channels, "sample_rate": sample_rate, **settings}
         return self._json("PUT", _stream(stream), **json_body(members))
 
-    def update_stream(self, stream: str, **changes: Unpack[Changes]) -> Stream:
-        """Change a running stream's model, model channels, sensitivity or geometry."""
+    def update_stream(self, stream: str, **changes: Unpack[LiveSettings]) -> Stream:
+        """Change the given settings of a running stream. No sample is lost."""
         return self._json("PATCH", _stream(stream), **json_body(changes))
 
     def stream(self, stream: str) -> Stream:

@@ -52,7 +52,8 @@ def test_the_service_gives_what_the_pipeline_gives(well, sent):
     depths = 1000 + 2 * np.arange(64)
     expected = [event_json(event, depths) for event in output.events]
     expected = [e | {"id": f"results:{e['id']}", "stream": "results"} for e in expected]
-    assert well.events() == sorted(expected, key=lambda e: (e["start_sample"], e["id"]))
+    events = [{k: v for k, v in e.items() if k not in ("review", "clip")} for e in well.events()]
+    assert events == sorted(expected, key=lambda e: (e["start_sample"], e["id"]))
     probabilities = np.concatenate([rows.values for rows in output.rows]).reshape(-1, 3)
     np.testing.assert_allclose(
         [row["probabilities"] for row in well.rows()], probabilities, atol=1e-7

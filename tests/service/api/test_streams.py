@@ -97,3 +97,48 @@ def test_an_empty_bound_is_no_bound(service, name):
     for part in ("probabilities", "samples"):
         assert ok(stream.get(part, start="", stop="", cursor="")) == ok(stream.get(part))
         assert refused(stream.get(part, start=-1), 422)["field"] == "start"
+
+
+def test_zones_and_differentiate_change_on_a_live_stream(service, name):
+    first = {"channels": 32, "sample_rate": 1000, "zones": 2, "hop": 100, "geometry": None}
+    stream, http = Stream(service.http, name, **first), service.http
+    x = with_stripes(noise(6000, 32), [2000])
+    stream.send(x[:3000]).flush()
+    zones = [
+        {"name": "casing", "first_channel": 0, "last_channel": 9},
+        {"name": "perforations", "first_depth": 1041, "last_depth": 1020},
+    ]
+    geometry = {"first_depth": 1000, "spacing": 2}
+    changes = {"zones": zones, "differentiate": True, "geometry": geometry}
+    perforations = {"name": "perforations", "first_channel": 10, "last_channel": 20}
+    assert ok(http.patch(stream.path, json=changes))["zones"] == [zones[0], perforations]
+
+    again = ok(http.put(stream.path, json=first))
+    assert (again["zones"][1], again["differentiate"]) == (perforations, True)
+    refused(http.put(stream.path, json=first | {"zones": 3}), 409, "PATCH")
+
+    state = stream.send(x[3000:], 3000).flush()
+    assert (state["processed_samples"], state["error"]) == (6000, None)
+    seen = {(row["sample"] >= 3000, row["zone"]) for row in stream.rows()}
+    assert seen == {(False, "0-15"), (False, "16-31"), (True, "casing"), (True, "perforations")}
+    assert [row["sample"] for row in stream.rows(zone="0-15")] == list(range(0, 3000, 100))
+    assert [row["sample"] for row in stream.rows(zone="casing")] == list(range(3000, 6000, 100))
+    assert [event["zones"] for event in stream.events(zone="0-15")] == [["0-15", "16-31"]]
+
+    moved = ok(http.patch(stream.path, json={"geometry": geometry | {"first_depth": 1010}}))
+    assert moved["zones"][1] == perforations | {"first_channel": 5, "last_channel": 15}
+    refused(http.patch(stream.path, json={"geometry": None}), 422, "in metres")
+
+
+@pytest.mark.parametrize(
+    ("zone", "depths", "word"),
+    [
+        ({"first_depth": 50, "last_depth": 60}, [0, 1, 2, 3], "runs from 0 to 3 m"),
+        ({"first_depth": 0, "last_depth": 1}, [0, 2, 2, 0], "more than once"),
+        ({"first_depth": 0, "last_channel": 1}, [0, 1, 2, 3], "first_depth and last_depth"),
+    ],
+)
+def test_a_zone_in_metres_must_be_one_stretch(service, name, zone, depths, word):
+    settings = {"channels": 4, "sample_rate": 100, "geometry": {"depths": depths}}
+    body = settings | {"zones": [{"name": "a", **zone}]}
+    refused(service.http.put(f"/v1/streams/{name}", json=body), 422, word)

@@ -10,12 +10,13 @@ from daswatch.answers.results import ProbabilityPage
 from daswatch.api.bodies import json_response
 from daswatch.api.deps import READ, TheState, TheStore
 from daswatch.api.spans import TheSpan
+from daswatch.api.streams.state import stream_json
 from daswatch.describe import iso_time
 from daswatch.schemas import MAX_SAMPLE
+from daswatch.spelling import not_known
 from daswatch.store import Store
 from daswatch.store.series import sources_among
 from daswatch.store.streams import Stream
-from mvlsw import InputError
 from mvlsw.detectors.transient.rows import CLASSES
 from mvlsw.results import Rows
 
@@ -33,7 +34,7 @@ def source_of(store: Store, stream: Stream, asked: str | None) -> str:
     if asked not in _USUAL_SOURCES:
         known = {*_USUAL_SOURCES, *sources_among(store.streams.series_names(stream.id))}
         if asked not in known:
-            raise InputError(f"source must be one of {', '.join(sorted(known))}", "source")
+            raise not_known("source", asked, known)
     return asked
 
 
@@ -43,7 +44,7 @@ def steps_json(
     """Each step of a block that begins from ``start`` to ``stop``, with its row for each zone."""
     zones = [(i, name) for i, name in enumerate(block.zones) if zone in (None, name)]
     if not zones:
-        raise InputError(f"there is no zone {zone!r}: the stream's state lists them", "zone")
+        return
     for step in range(max(0, -((block.start - start) // block.hop)), len(block.values)):
         sample = block.start + step * block.hop
         if sample >= stop:
@@ -92,12 +93,15 @@ def get_probabilities(
         "rows": [],
         "next": None,
     }
-    steps = (
-        (block, sample, rows)
-        for block in store.series.rows(stream.id, source, begin, end)
-        for sample, rows in steps_json(block, stream.settings.sample_rate, begin, end, zone)
-    )
-    for block, sample, rows in steps:
+    zones = {known["name"] for known in stream_json(state)["zones"]}
+
+    def steps() -> Iterator[tuple[Rows, int, list[dict[str, Any]]]]:
+        for block in store.series.rows(stream.id, source, begin, end):
+            zones.update(block.zones)  # old rows keep the zones that they had
+            for sample, rows in steps_json(block, stream.settings.sample_rate, begin, end, zone):
+                yield block, sample, rows
+
+    for block, sample, rows in steps():
         if not page["rows"]:
             page |= {"classes": block.classes, "hop": block.hop}
         elif len(page["rows"]) + len(rows) > limit or (
@@ -106,5 +110,7 @@ def get_probabilities(
             page["next"] = str(sample)
             break
         page["rows"] += rows
+    if zone is not None and zone not in zones:
+        raise not_known("zone", zone, zones)
     page["classes"] = page["classes"] or _classes_to_come(stream, store, source)
     return json_response(page)

@@ -15,8 +15,9 @@ from daswatch.api.deps import (
     TheStream,
     check_new_id,
 )
+from daswatch.api.streams.changes import patched, put_again
 from daswatch.api.streams.state import stream_json
-from daswatch.errors import Conflict, NotFound
+from daswatch.errors import NotFound
 from daswatch.schemas import StreamChanges, StreamSettings
 from daswatch.store import Store
 from mvlsw import InputError, Model
@@ -43,15 +44,6 @@ def _check(settings: StreamSettings, store: Store) -> None:
     pipeline.set_model(Model.from_bytes(file), settings.model_channels)
 
 
-def _changed(settings: StreamSettings, changes: StreamChanges) -> StreamSettings:
-    """``settings`` with those of the live ones that ``changes`` gives."""
-    names = changes.model_fields_set & StreamChanges.model_fields.keys()
-    given = {name: getattr(changes, name) for name in names}
-    if given.get("model", settings.model) != settings.model:
-        given.setdefault("model_channels", None)
-    return StreamSettings.model_validate(settings.model_dump() | given)
-
-
 @router.get("", dependencies=READ, response_model=StreamList)
 def list_streams(store: TheStore) -> Response:
     """Every stream, with its settings and state."""
@@ -66,26 +58,24 @@ def list_streams(store: TheStore) -> Response:
     responses={201: {"description": "Created", "model": Stream}},
 )
 def put_stream(id: Id, wanted: StreamSettings, store: TheStore, limits: TheSettings) -> Response:
-    """Create a stream. Repeating this is harmless, and changes what the same PATCH would."""
+    """Create a stream.
+
+    Repeating this is harmless. It changes what the same PATCH would, but never `zones` or
+    `differentiate`.
+    """
     if wanted.channels > limits.max_channels:
         raise InputError(
             f"{wanted.channels} channels pass the limit of {limits.max_channels}: split the fibre "
             "into streams, or raise DASWATCH_MAX_CHANNELS",
             "channels",
         )
+    if wanted.replaced:
+        raise InputError("replaced: there is no such member: leave it out", "replaced")
     while True:
         was = store.streams.find(id)
         if was is None:
             check_new_id(id, "id")
-        for name, value in was.settings.fixed().items() if was else ():
-            if value != wanted.fixed()[name]:
-                raise Conflict(
-                    f"stream {id!r} exists with {name} = {value!r:.200}, which cannot change: "
-                    "delete it first, or use another id",
-                    name,
-                )
-        # A sender that starts again must not undo what an operator has set since.
-        settings = _changed(was.settings, wanted) if was else wanted
+        settings = put_again(id, was.settings, wanted) if was else wanted
         _check(settings, store)
         if store.streams.put(id, settings, was):
             return _shown(store, id, 200 if was else 201)
@@ -93,10 +83,10 @@ def put_stream(id: Id, wanted: StreamSettings, store: TheStore, limits: TheSetti
 
 @router.patch("/{id}", response_model=Stream, dependencies=ADMIN)
 def patch_stream(id: Id, changes: StreamChanges, store: TheStore) -> Response:
-    """Change the settings that are given. No sample is lost."""
+    """Change the settings that are given. No sample is lost, and earlier results stay."""
     while True:
         was = store.streams.get(id)
-        wanted = _changed(was.settings, changes)
+        wanted = patched(was.settings, changes)
         _check(wanted, store)
         if store.streams.put(id, wanted, was):
             return _shown(store, id)

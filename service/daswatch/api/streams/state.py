@@ -3,10 +3,12 @@
 from typing import Any
 
 from daswatch.describe import iso_time
+from daswatch.schemas import StreamSettings
 from daswatch.store.series import logs_among, sources_among
 from daswatch.store.streams import StreamState
 from mvlsw.pipeline import Pipeline
 from mvlsw.pipeline.ordering.clock import time_at
+from mvlsw.zones import make_zones
 
 
 def pipeline_status(state: StreamState) -> dict[str, Any]:
@@ -30,14 +32,23 @@ def time_of(state: StreamState, sample: int) -> str | None:
     return None if time_ns is None else iso_time(time_ns)
 
 
+def _changed_zones(settings: StreamSettings) -> dict[str, Any]:
+    """The zones after a PATCH, which the status shows only once a worker has taken it up."""
+    if not settings.replaced:
+        return {}
+    zones = make_zones(settings.channels, settings.for_pipeline().zones)
+    return {"zones": [vars(zone) for zone in zones]}
+
+
 def stream_json(state: StreamState) -> dict[str, Any]:
-    status = pipeline_status(state)
+    settings, status = state.stream.settings, pipeline_status(state)
     model = state.status and state.status["model"]
     return {
         "id": state.stream.id,
         "created_ns": int(state.stream.created_ms) * 1_000_000,
-        **state.stream.settings.model_dump(),
+        **settings.model_dump(exclude={"replaced"}),
         **status,
+        **_changed_zones(settings),
         "next_sample": state.next_sample,
         "backlog_frames": state.backlog_frames,
         "backlog_bytes": state.backlog_bytes,
