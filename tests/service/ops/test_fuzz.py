@@ -67,7 +67,9 @@ def spoilt_entries(count):
             b"start_time_ns": b"%d" % (1_700_000_000 * 10**9 + 16 * i * 10**6),
             b"data": (100 * noise(16, CHANNELS)).astype(dtype).tobytes(),
         }
-        for name in rng.sample([*fields, b"data", b"control", b"backlog_mark"], rng.randint(0, 2)):
+        names = rng.sample([*fields, b"data", b"control", b"backlog_mark"], rng.randint(0, 2))
+        # With daswatch's own mark, an unknown version would pass for a later release's, and wait.
+        for name in [b"backlog_mark"] if b"backlog_mark" in names else names:
             was = fields.pop(name, b"flush")
             if value := rng.choice([None, mutated(rng, was), rng.choice(AWKWARD)]):
                 fields[name] = value
@@ -83,8 +85,8 @@ def test_the_frame_decoder_gives_a_frame_a_control_or_a_reason():
             assert len(str(error)) < 500
             outcomes[error.field] += 1
             continue
-        if isinstance(entry, str):
-            assert entry in entries.CONTROLS
+        if isinstance(entry, entries.Control):
+            assert entry.name in entries.CONTROLS
             continue
         outcomes["frame"] += 1
         assert entry.samples.shape[1] == CHANNELS
