@@ -52,11 +52,12 @@ class _Formatter(logging.Formatter):
 
 
 def _secrets(settings: Settings) -> list[str]:
-    tokens = settings.token + settings.ingest_token + settings.read_token
+    tokens = settings.token + settings.operate_token + settings.ingest_token + settings.read_token
     found = [token.get_secret_value() for token in tokens]
-    if settings.redis_url:
+    found += [entry.get_secret_value().split(":", 2)[2] for entry in settings.named_tokens]
+    for secret_url in (settings.redis_url, settings.database_url, settings.archive_url):
         # Not urlsplit, which fails on a malformed URL, and quotes part of it as it does.
-        url = settings.redis_url.get_secret_value()
+        url = secret_url.get_secret_value() if secret_url else ""
         for pattern in (r"://[^:]*:(.+)@", r"[?&]\w*password=([^&]+)"):
             for password in re.findall(pattern, url):
                 found += [password, unquote(password), unquote_plus(password)]

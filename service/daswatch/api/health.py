@@ -7,6 +7,7 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client.exposition import choose_encoder
 from pydantic import BaseModel, Field
 
+from daswatch.api import bodies
 from daswatch.api.deps import READ, TheSettings, TheStore
 from daswatch.api.metrics import ServiceCollector
 from daswatch.errors import BrokerUnavailable
@@ -44,7 +45,7 @@ def ready(store: TheStore, settings: TheSettings) -> Readiness:
         raise BrokerUnavailable("the broker is not available: the log has the cause") from None
 
 
-@router.get("/metrics", dependencies=READ, response_class=Response)
+@router.get("/metrics", dependencies=READ, response_class=Response, responses=bodies.also("text/plain"))
 def metrics(store: TheStore, request: Request) -> Response:
     """The whole service's metrics. Every API process gives the same."""
     encode, content_type = choose_encoder(request.headers.get("accept", ""))

@@ -16,7 +16,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from daswatch.api.streams import pipeline_status
+from daswatch.api.streams.state import pipeline_status
 from daswatch.errors import BrokerUnavailable
 from daswatch.store import Store
 from daswatch.store.commits import LATENCY_BOUNDS

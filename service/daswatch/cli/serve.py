@@ -23,6 +23,8 @@ def command(
         threads=threads,
         allow_no_token=allow_no_token or None,
     )
+    if settings.history is None:  # on one machine, the data folder can always hold it
+        settings = settings.model_copy(update={"history": True})
     configure_logging(settings)
     with listen(settings) as listener, broker_and_worker(settings):
         serve(settings, listener)

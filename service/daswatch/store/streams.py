@@ -58,16 +58,21 @@ class StreamState:
 
 
 @lru_cache(maxsize=1024)
-def _parse(stream_id: str, stored: bytes) -> StreamSettings:
+def _parse(stream_id: str, stored: bytes) -> tuple[StreamSettings, str | None]:
+    """The settings that this release knows, and why it cannot run the stream, if it cannot."""
     try:
-        return StreamSettings.model_validate_json(stored)
+        return StreamSettings.model_validate_json(stored), None
     except ValidationError as error:
-        name = ".".join(map(str, error.errors()[0]["loc"])) or "settings"
-        raise FormatError(
-            f"stream {stream_id!r} has a setting, {name[:80]!r}, that this release cannot read: "
-            "upgrade daswatch",
-            "stream",
-        ) from None
+        name = ".".join(map(str, error.errors()[0]["loc"]))
+    reason = (
+        f"stream {stream_id!r} has a setting, {name[:80]!r}, that this release cannot read: "
+        "upgrade daswatch"
+    )
+    try:
+        known = {k: v for k, v in json.loads(stored).items() if k in StreamSettings.model_fields}
+        return StreamSettings.model_validate(known), reason
+    except ValueError:
+        raise FormatError(reason, "stream") from None
 
 
 def unknown_stream(stream_id: str) -> NotFound:
@@ -95,7 +100,10 @@ class Streams:
         if stored is None:
             return None
         keys.check_format(version, f"stream {stream_id!r}")
-        return Stream(stream_id, _parse(stream_id, stored), created.decode(), stored)
+        settings, fault = _parse(stream_id, stored)
+        if fault:
+            raise FormatError(fault, "stream")
+        return Stream(stream_id, settings, created.decode(), stored)
 
     def get(self, stream_id: str) -> Stream:
         stream = self.find(stream_id)
@@ -185,6 +193,7 @@ class Streams:
         return entries.entry_order(cursor.decode()) >= entries.entry_order(entry_id)
 
     def state(self, stream_id: str) -> StreamState:
+        """With a setting from a later release, it has the others, and says so in ``error``."""
         answer = self._broker.run_on(stream_id, "inspect")
         if answer is None:
             raise unknown_stream(stream_id)
@@ -192,6 +201,7 @@ class Streams:
         meta = {k.decode(): v.decode() for k, v in zip(flat[::2], flat[1::2], strict=True)}
         keys.check_format(meta["format"], f"stream {stream_id!r}")
         stored = meta["settings"].encode()
+        settings, fault = _parse(stream_id, stored)
         arrivals = [
             entries.entry_order(meta[f])[0] for f in ("last_accepted", "last_frame") if f in meta
         ]
@@ -200,9 +210,9 @@ class Streams:
             length, start = map(int, newest[0].split()[2:])
             retained = (int(oldest[0].split()[3]), start + length)
         return StreamState(
-            stream=Stream(stream_id, _parse(stream_id, stored), meta["created_ms"], stored),
+            stream=Stream(stream_id, settings, meta["created_ms"], stored),
             status=json.loads(meta["status"]) if "status" in meta else None,
-            error=meta.get("error") or None,
+            error=fault or meta.get("error") or None,
             worker=meta["worker"] if int(meta.get("lease_until", 0)) > now_ms else None,
             next_sample=int(meta.get("next_sample", 0)),
             backlog_frames=waiting,

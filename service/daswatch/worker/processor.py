@@ -12,7 +12,6 @@ from daswatch.store import Store, entries
 from daswatch.store.commits import Batch
 from daswatch.store.entries import Control, Fields, FrameEntry
 from daswatch.store.leases import Lease
-from daswatch.store.streams import Stream
 from mvlsw import InputError, Model
 from mvlsw.pipeline import Frame, Output, Pipeline
 from mvlsw.pipeline.checkpoint import stored_settings
@@ -35,8 +34,8 @@ class Processor:
     def __init__(self, store: Store, lease: Lease, threads: int) -> None:
         self._store = store
         self._lease = lease
-        state = self._store.streams.state(self._lease.stream_id)
-        self.stream: Stream = state.stream
+        self.stream = store.streams.get(lease.stream_id)
+        state = store.streams.state(lease.stream_id)
         self._depths = self.stream.settings.depths()
         self._model: dict[str, Any] | None = (state.status or {}).get("model")
         self._error = state.error or ""

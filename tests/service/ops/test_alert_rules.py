@@ -15,7 +15,7 @@ CASES = Path(__file__).with_name("alert_cases.yml")
 
 def expanded(values):
     """promtool's notation, with a word for each sample."""
-    for word in str(values).split():
+    for word in values.split():
         if run := re.fullmatch(r"(.+?)(?:\+(.+))?x(\d+)", word):
             first, step, count = run[1], float(run[2] or 0), int(run[3])
             steps = (str(float(first) + i * step) for i in range(count + 1))
@@ -35,7 +35,9 @@ def resampled(case, interval):
 
 @pytest.mark.parametrize("interval", ["15s", "1m"])
 def test_every_rule_fires_and_rests_when_it_should(prometheus_installed, tmp_path, interval):
-    cases = [resampled(case, interval) for case in yaml.safe_load(CASES.read_text())["tests"]]
+    # Unquoted, promtool's 0x10 would be read as sixteen.
+    text = re.sub(r"values: (.*)", r"values: '\1'", CASES.read_text())
+    cases = [resampled(case, interval) for case in yaml.safe_load(text)["tests"]]
     suite = {"rule_files": [str(ALERTS)], "evaluation_interval": interval, "tests": cases}
     (tmp_path / "cases.yml").write_text(yaml.safe_dump(suite))
     command = ["promtool", "test", "rules", tmp_path / "cases.yml"]

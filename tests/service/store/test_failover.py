@@ -119,7 +119,7 @@ def test_sentinel_failovers_lose_no_accepted_frame(tmp_path):
             "sentinel down-after-milliseconds wells 2000\nsentinel failover-timeout wells 5000\n"
         )
         wait_for(lambda: in_step(start(client_of(second, password="p@ss"))), "the replica")
-        start(Process(["redis-server", config, "--sentinel"], tmp_path / "sentinel.log"))
+        start(Process([first.command[0], config, "--sentinel"], tmp_path / "sentinel.log"))
         sentinel = start(redis.Redis("127.0.0.1", port, password="watch", decode_responses=True))
         away = start(socket.socket())  # holds a port on which nothing listens
         away.bind(("127.0.0.1", 0))

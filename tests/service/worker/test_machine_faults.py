@@ -77,8 +77,10 @@ def test_a_setting_from_a_later_release_affects_only_its_stream(api):
     stream, meta = Stream(api.http, "newer", 8), keys.stream_key("newer", "meta")
     settings = json.loads(api.broker.hget(meta, "settings")) | {"gauge_mode": "wide"}
     api.broker.hset(meta, "settings", json.dumps(settings))
-    refused(api.http.get(stream.path), 422, "'gauge_mode'", "upgrade")
-    assert "plain" in [found["id"] for found in ok(api.http.get("/v1/streams"))["streams"]]
+    refused(stream.post(noise(10, 8)), 422, "'gauge_mode'", "upgrade")
+    errors = {one["id"]: one["error"] for one in ok(api.http.get("/v1/streams"))["streams"]}
+    assert errors["plain"] is None
+    assert "'gauge_mode'" in errors["newer"]
     metrics = api.http.get("/metrics").text
     assert 'stream_error{stream="newer"} 1' in metrics
     assert 'stream_error{stream="plain"} 0' in metrics
