@@ -62,6 +62,11 @@ class Output:
             self.events = list({event.id: event for event in self.events}.values())
 
 
+def sample_type(dtype: np.dtype) -> np.dtype:
+    """The first of int16, int32, float32 and float64 that holds every value of ``dtype``."""
+    return next((native for native in _NATIVE if np.can_cast(dtype, native)), _NATIVE[-1])
+
+
 def as_samples(samples: np.ndarray, channels: int) -> np.ndarray:
     """Return ``samples`` in C order and in one of the four types that the kernels take."""
     x = np.asarray(samples)
@@ -73,8 +78,7 @@ def as_samples(samples: np.ndarray, channels: int) -> np.ndarray:
             "give each row one value for each channel",
             "samples",
         )
-    dtype = next((d for d in _NATIVE if np.can_cast(x.dtype, d)), _NATIVE[-1])
-    return np.ascontiguousarray(x, dtype)
+    return np.ascontiguousarray(x, sample_type(x.dtype))
 
 
 def checked(frame: Frame, channels: int) -> Frame:
