@@ -37,12 +37,15 @@ def load(tmp_path, monkeypatch):
         (tmp_path / "cached.py").write_text(KERNEL)
         (tmp_path / "parts.py").write_text(PARTS.format(gain=gain, offset=offset))
         importlib.invalidate_caches()
-        try:
-            return importlib.import_module("cached").scale
-        finally:
-            del sys.modules["cached"], sys.modules["parts"]
+        forget()
+        return importlib.import_module("cached").scale
 
-    return load
+    def forget():
+        for name in ("cached", "parts"):
+            sys.modules.pop(name, None)
+
+    yield load
+    forget()
 
 
 def run(kernel):

@@ -27,20 +27,21 @@ class Stages:
     """Builds, replaces, stores and restores the stages that a stream's settings turn on."""
 
     def __init__(self, settings: PipelineSettings, zones: tuple[Zone, ...], threads: int) -> None:
+        self._kinds = tuple(STAGES)
         self._running: dict[str, Stage] = {}
         self._restarts: dict[str, int] = {}
         self.context = Context(settings, zones, None, threads, self._running)
-        for kind in STAGES:
+        for kind in self._kinds:
             self._put(kind.name, kind.build(self.context))
 
     def __iter__(self) -> Iterator[Stage]:
-        return (self._running[kind.name] for kind in STAGES if kind.name in self._running)
+        return (self._running[kind.name] for kind in self._kinds if kind.name in self._running)
 
     def change(self, context: Context, changed: set[str], position: int, output: Output) -> None:
         """Take up a new context at sample ``position``. If a stage refuses it, nothing changes."""
         built = {
             kind.name: kind.build(replace(context, restarts=self._restarts.get(kind.name, 0) + 1))
-            for kind in STAGES
+            for kind in self._kinds
             if changed.intersection(kind.restarts_on)
         }
         for stage in self:
@@ -65,13 +66,13 @@ class Stages:
     def restore(self, state: State, model: ModelChoice | None, position: int) -> None:
         """Restore the stages that were stored, and start the others at sample ``position``."""
         stored: dict[str, Any] = state["running"]
-        if unknown := stored.keys() - {kind.name for kind in STAGES}:
+        if unknown := stored.keys() - {kind.name for kind in self._kinds}:
             raise FormatError(
                 f"the checkpoint has a stage, {min(unknown)!r}, that this release does not know: "
                 "upgrade daswatch"
             )
         self.context, self._restarts = replace(self.context, model=model), state["restarts"]
-        for kind in STAGES:
+        for kind in self._kinds:
             found = stored.get(kind.name)
             settings = self.context.settings.with_defaults(found["resolved"] if found else {})
             restarts = self._restarts.get(kind.name, 0)

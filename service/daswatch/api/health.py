@@ -45,7 +45,9 @@ def ready(store: TheStore, settings: TheSettings) -> Readiness:
         raise BrokerUnavailable("the broker is not available: the log has the cause") from None
 
 
-@router.get("/metrics", dependencies=READ, response_class=Response, responses=bodies.also("text/plain"))
+@router.get(
+    "/metrics", dependencies=READ, response_class=Response, responses=bodies.also("text/plain")
+)
 def metrics(store: TheStore, request: Request) -> Response:
     """The whole service's metrics. Every API process gives the same."""
     encode, content_type = choose_encoder(request.headers.get("accept", ""))
