@@ -48,6 +48,9 @@ class Settings(BaseSettings):
     history_wait_mb: Size = 256
     max_clip_mb: Size = 64
 
+    public_url: str | None = None
+    webhook_secret: Secrets = []
+
     token: Secrets = []
     ingest_token: Secrets = []
     read_token: Secrets = []
