@@ -26,6 +26,7 @@ def guarded(redis_installed, tmp_path_factory):
             "redis_url": f"redis://daswatch:{REDIS_PASSWORD}@127.0.0.1:{broker.port}",
             "token": f"{TOKENS['admin']}, {TOKENS['second admin']}",
             "ingest_token": TOKENS["ingest"],
+            "operate_token": TOKENS["operate"],
             "read_token": TOKENS["read"],
             "cors_origins": CORS_ORIGIN,
             "log_level": "debug",

@@ -12,6 +12,7 @@ TOKENS = {
     "admin": "admin-word-52c1",
     "second admin": "admin-word-07be",
     "ingest": "ingest-word-6d4a",
+    "operate": "operate-word-3b77",
     "read": "read-word-e8f0",
 }
 LIMITS = {
