@@ -21,8 +21,11 @@ def command(
     health_file: HealthFile = None,
 ) -> None:
     """Run one worker, on --redis-url or on the broker of a running `daswatch serve`."""
+    import logging
     import signal
+    from contextlib import ExitStack
 
+    from daswatch.history.errors import HistoryOff
     from daswatch.logs import configure_logging
     from daswatch.settings import load_settings
     from daswatch.worker.supervisor import Worker
@@ -33,4 +36,15 @@ def command(
     worker = Worker(settings, health_file)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: worker.stop())
-    worker.run()
+    with ExitStack() as stack:
+        if settings.keeps_history:
+            from daswatch.recorder.recorder import Recorder
+            from daswatch.records import Records
+            from daswatch.store import Store
+
+            store = Store(settings)
+            records = Records(store, settings)
+            stack.enter_context(Recorder(store, records, settings, lambda: worker.streams))
+        else:
+            logging.getLogger(__name__).info("%s", HistoryOff())
+        worker.run()

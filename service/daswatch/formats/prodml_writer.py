@@ -57,7 +57,7 @@ class _Writer:
         known = None if depths is None else np.asarray(depths, np.float64)
         if known is not None and known.shape != (channels,):
             raise InputError(f"there are {known.size} depths for {channels} channels", "depths")
-        self.rows = 0
+        self.rows = self._first_index = 0
         self._channels = channels
         self._origin = (0, start_time_ns or 0)  # a row and its time, which later rows follow
         self._datasets: list[Any] = []
@@ -151,7 +151,7 @@ class _Writer:
                 dataset.attrs.update(
                     {
                         "Count": dataset.size,
-                        "StartIndex": 0,
+                        "StartIndex": self._first_index,
                         "PartStartTime": first,
                         "PartEndTime": last,
                     }
@@ -169,7 +169,7 @@ class RawWriter(_Writer):
 
     ``target`` is a path, or a binary file that can also be read and sought. ``depths`` has one
     entry for each channel written. With no ``start_time_ns``, times count from 1970.
-    ``attributes`` are kept in ``CUSTOM``.
+    ``first_sample`` is stored as ``StartIndex``, and ``attributes`` are kept in ``CUSTOM``.
     """
 
     def __init__(
@@ -182,6 +182,7 @@ class RawWriter(_Writer):
         start_time_ns: int | None = None,
         depths: Sequence[float] | np.ndarray | None = None,
         first_channel: int = 0,
+        first_sample: int = 0,
         attributes: Mapping[str, str | int | float] | None = None,
     ) -> None:
         super().__init__(
@@ -189,6 +190,7 @@ class RawWriter(_Writer):
         )
         group = self._group("Acquisition/Raw[0]", {"StartLocusIndex": self._first_locus})
         self._add_times(group, "RawDataTime", sample_rate)
+        self._first_index = first_sample
         self._dtype = self._add_dataset(group, "RawData", np.dtype(dtype)).dtype
 
     def write(self, samples: np.ndarray, start_time_ns: int | None = None) -> None:
@@ -249,3 +251,18 @@ class BandEnergyWriter(_Writer):
         if self._file and self.rows == 1:
             self.write(np.full((1, len(self._datasets), self._channels), np.nan, np.float32))
         super().close()
+
+
+def joined_files(files: Sequence[IO[bytes]]) -> bytes:
+    """One file with the samples of several that :class:`RawWriter` wrote for the same channels.
+
+    Each is a group of its own, ``Raw[0]`` and on, so that each keeps its own start time.
+    """
+    import h5py
+
+    with h5py.File(files[0], "r+") as whole:
+        for i, file in enumerate(files[1:], 1):
+            with h5py.File(file) as other:
+                other.copy("Acquisition/Raw[0]", whole["Acquisition"], f"Raw[{i}]")
+    files[0].seek(0)
+    return files[0].read()

@@ -8,6 +8,7 @@ from daswatch.store.events import Events
 from daswatch.store.labels import Labels
 from daswatch.store.leases import Leases
 from daswatch.store.models import Models
+from daswatch.store.recording import Recording
 from daswatch.store.series import Series
 from daswatch.store.streams import Streams
 
@@ -20,7 +21,10 @@ class Store:
 
     def __init__(self, settings: Settings) -> None:
         url = settings.redis_url
-        self.broker = Broker(url.get_secret_value() if url else embedded_url(settings.data_dir))
+        if url:
+            self.broker = Broker(url.get_secret_value())
+        else:
+            self.broker = Broker(embedded_url(settings.data_dir), settings.data_dir)
         self.streams = Streams(self.broker, settings)
         self.series = Series(self.broker)
         self.events = Events(self.broker)
@@ -28,3 +32,4 @@ class Store:
         self.models = Models(self.broker, settings)
         self.leases = Leases(self.broker, settings.lease_seconds)
         self.commits = Commits(self.broker, settings)
+        self.recording = Recording(self.broker, settings)

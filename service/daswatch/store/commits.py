@@ -1,6 +1,7 @@
 """Writing a batch's results, its checkpoint and its acknowledgement in one step."""
 
 import json
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ from daswatch.store.broker import Broker
 from daswatch.store.entries import Fields, entry_order
 from daswatch.store.events import Summary
 from daswatch.store.leases import Lease, LeaseLost
-from daswatch.store.series import pack_block, series_of
+from daswatch.store.series import Block, is_snapshot, pack_block, retained_bytes, series_of
 from daswatch.store.streams import OVERHEAD
 from mvlsw import InputError
 from mvlsw.pipeline import Output
@@ -21,6 +22,7 @@ LATENCY_BOUNDS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1.0", "2.5", "
 FEED_LENGTH = 10_000
 DEAD_LETTERS = 100
 DEAD_LETTER_BYTES = 64 << 10
+MOST_ANCHORS = 100_000  # that wait for the recorder: a day's, at one a second
 
 
 @dataclass
@@ -88,6 +90,7 @@ class Commits:
             "dead_letter_length": DEAD_LETTERS,
             "retain_events": self._settings.retain_events,
             "retain_sample_bytes": self._settings.retain_samples_mb * MIB,
+            **self._for_history(batch),
         }
         try:
             done = self._broker.run_on(
@@ -109,27 +112,38 @@ class Commits:
                 "there, or use a stream with a shorter warmup and max_gap"
             )
 
+    def _for_history(self, batch: Batch) -> dict[str, Any]:
+        """What the recorder needs to know of a batch, besides its results."""
+        settings, status = self._settings, batch.status.get("pipeline", {})
+        first = min((placement.start for placement in batch.output.placed), default=math.inf)
+        wait = math.ceil(settings.history_wait_mb * MIB) if settings.keeps_history else 0
+        return {
+            "history_wait": str(wait),
+            "position": str(status.get("processed_samples", 0)),
+            "anchors": [list(map(str, a)) for a in status.get("clock", ()) if a[0] >= first],
+            "most_anchors": MOST_ANCHORS,
+            "flushed": any(fields.get(b"control") == b"flush" for _, fields in batch.entries),
+        }
+
     def _blocks(self, output: Output, values: "_Values", series: list[str]) -> list[dict[str, Any]]:
         """The plan's blocks. The name of each one's series is added to ``series``."""
-        settings, planned = self._settings, []
-        for blocks, megabytes in (
-            (output.rows, settings.retain_probabilities_mb),
-            (output.tiles, settings.retain_waterfall_mb),
-            (output.series, settings.retain_logs_mb),
-        ):
-            for block in blocks:
-                if (name := series_of(block)) not in series:
-                    series.append(name)
-                planned.append(
-                    {
-                        "series": series.index(name) + 1,
-                        "field": keys.series_field(name),
-                        "stop": str(block.stop),
-                        "value": values.add(pack_block(block)),
-                        "limit": megabytes * MIB,
-                        "notice": _notice(block) if isinstance(block, Rows) else False,
-                    }
-                )
+        blocks: list[Block] = [*output.rows, *output.tiles, *output.series]
+        planned = []
+        for block in blocks:
+            if (name := series_of(block)) not in series:
+                series.append(name)
+            planned.append(
+                {
+                    "series": series.index(name) + 1,
+                    "field": keys.series_field(name),
+                    "start": str(block.start),
+                    "stop": str(block.stop),
+                    "value": values.add(pack_block(block)),
+                    "limit": retained_bytes(self._settings, name),
+                    "snapshot": is_snapshot(block),
+                    "notice": _notice(block) if isinstance(block, Rows) else False,
+                }
+            )
         return planned
 
 

@@ -64,6 +64,16 @@ class Events:
             found = client.hmget(keys.stream_key(stream_id, "events"), ids)
         return [json.loads(event) for event in found if event is not None]
 
+    def changed(
+        self, stream_id: str, after: int, count: int = -1
+    ) -> list[tuple[int, dict[str, Any]]]:
+        """The events whose latest change has a number above ``after``, in order, with it."""
+        key = keys.stream_key(stream_id, "event_changes")
+        with self._broker.client() as client:
+            found = client.zrangebyscore(key, f"({after}", "+inf", 0, count, withscores=True)
+        numbers = {event_id.decode(): int(number) for event_id, number in found}
+        return [(numbers[event["id"]], event) for event in self.fetch(stream_id, list(numbers))]
+
     def feed_end(self, stream_id: str) -> str:
         with self._broker.client() as client:
             last = client.xrevrange(keys.stream_key(stream_id, "feed"), count=1)

@@ -13,6 +13,7 @@ FORMAT = 1
 
 STREAMS = "daswatch:{service}:streams"  # hash: stream id -> samples a second
 WORKERS = "daswatch:{service}:workers"  # sorted set: worker id by the end of its heartbeat
+DELETED = "daswatch:{service}:deleted"  # sorted set: "<created ms> <stream id>", for history
 MODELS = "daswatch:{models}:names"  # set
 TRAINING_QUEUE = "daswatch:{models}:queue"  # sorted set: model name by when it may be claimed
 
@@ -31,6 +32,8 @@ STREAM_PARTS = (
     "dead_letters",  # stream
     "labels",  # hash: label id -> JSON
     "label_samples",  # hash: label id -> packed samples
+    "event_changes",  # sorted set: event id by the number of its latest change
+    "anchors",  # hash: sample -> time in ns, for the clock's anchors that history lacks
 )
 # These series were stored before series had names, and keep their keys.
 FIRST_SERIES = ("detector_rows", "model_rows", "tiles")

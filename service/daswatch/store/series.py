@@ -1,11 +1,12 @@
 """What runs along a stream's sample axis: series, found by name, and retained samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
+from daswatch.settings import MIB, Settings
 from daswatch.store import entries, keys
 from daswatch.store.broker import Broker
 from daswatch.store.entries import FrameEntry
@@ -18,7 +19,7 @@ Block = Rows | Tile | SeriesBlock
 
 WATERFALL = "tiles"
 _ROWS = "_rows"
-_PAGE = 64
+_FIRST_PAGE, _LARGEST_PAGE = 4, 64
 _KINDS: dict[type, str] = {Rows: "block of rows", Tile: "tile", SeriesBlock: "block of a series"}
 
 
@@ -26,7 +27,25 @@ def series_of(block: Block) -> str:
     """The name that a block is stored under."""
     if isinstance(block, SeriesBlock):
         return block.name
-    return block.source + _ROWS if isinstance(block, Rows) else WATERFALL
+    return rows_series(block.source) if isinstance(block, Rows) else WATERFALL
+
+
+def rows_series(source: str) -> str:
+    """The name of the series that holds a source's class probabilities."""
+    return source + _ROWS
+
+
+def is_snapshot(block: Block) -> bool:
+    """Whether a block replaces those before it, rather than adding to a log."""
+    return isinstance(block, SeriesBlock) and bool(block.attributes.get("snapshot"))
+
+
+def retained_bytes(settings: Settings, name: str) -> float:
+    """How much of a series the broker keeps."""
+    if name == WATERFALL:
+        return settings.retain_waterfall_mb * MIB
+    is_rows = name.endswith(_ROWS)
+    return (settings.retain_probabilities_mb if is_rows else settings.retain_logs_mb) * MIB
 
 
 def sources_among(names: Iterable[str]) -> list[str]:
@@ -57,25 +76,46 @@ def _unpack_series(data: bytes) -> SeriesBlock:
     return SeriesBlock(**unpack(_KINDS[SeriesBlock], keys.FORMAT, data))
 
 
+def _unpacker(name: str) -> Callable[[bytes], Block]:
+    if name == WATERFALL:
+        return _unpack_tile
+    return _unpack_rows if name.endswith(_ROWS) else _unpack_series
+
+
 class Series:
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
 
     def _members(self, key: str, start: int) -> Iterator[bytes]:
         """The members that stop after ``start``, in order, fetched a page at a time."""
+        count = _FIRST_PAGE
         while True:
             with self._broker.client() as client:
-                page = client.zrangebyscore(key, f"({start}", "+inf", 0, _PAGE, withscores=True)
-            yield from (member for member, _ in page)
-            if len(page) < _PAGE:
+                page = client.zrangebyscore(key, f"({start}", "+inf", 0, count, withscores=True)
+            if len(page) < count:
+                yield from (member for member, _ in page)
                 return
-            start = int(page[-1][1])
+            # Two versions of a tile can stop at one sample, so the last score is read again.
+            last = page[-1][1]
+            yield from (member for member, stop in page if stop < last)
+            start, count = int(last) - 1, min(4 * count, _LARGEST_PAGE)
+            if page[0][1] == last:
+                count = 2 * len(page)
 
     def _ends(self, stream_id: str, name: str) -> tuple[bytes, bytes] | None:
         key = keys.series_key(stream_id, name)
         with self._broker.client() as client:
             first, last = client.zrange(key, 0, 0), client.zrange(key, -1, -1)
         return (first[0], last[0]) if first and last else None
+
+    def after(self, stream_id: str, name: str, start: int) -> Iterator[Block]:
+        """The blocks of any series that stop after ``start``."""
+        return map(_unpacker(name), self._members(keys.series_key(stream_id, name), start))
+
+    def ends(self, stream_id: str, name: str) -> tuple[Block, Block] | None:
+        """The oldest and the newest block of any series."""
+        ends, unpack_block = self._ends(stream_id, name), _unpacker(name)
+        return ends and (unpack_block(ends[0]), unpack_block(ends[1]))
 
     def blocks(self, stream_id: str, name: str, start: int, stop: int) -> Iterator[SeriesBlock]:
         """The blocks of a stage's own series that overlap ``start`` to ``stop``."""
@@ -116,9 +156,10 @@ class Series:
         frame = entries.decode(found[0][1], stream.settings.channels) if found else None
         return frame.samples if isinstance(frame, FrameEntry) else None
 
-    def samples(self, stream: Stream, start: int, stop: int, channels: range) -> np.ndarray:
-        """The samples as they were sent, with NaN where none is retained."""
-        out = np.full((stop - start, len(channels)), np.nan)
+    def pieces(
+        self, stream: Stream, start: int, stop: int, channels: range
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """The retained runs of rows in a range, in the sender's type, with their first samples."""
         for member in self._members(keys.stream_key(stream.id, "placed"), start):
             entry_id, *numbers = member.decode().split()
             offset, length, first = map(int, numbers)
@@ -128,5 +169,11 @@ class Series:
             if frame is not None:
                 low, high = max(first, start), min(first + length, stop)
                 rows = slice(offset + low - first, offset + high - first)
-                out[low - start : high - start] = frame[rows, channels.start : channels.stop]
+                yield low, frame[rows, channels.start : channels.stop]
+
+    def samples(self, stream: Stream, start: int, stop: int, channels: range) -> np.ndarray:
+        """The samples as they were sent, with NaN where none is retained."""
+        out = np.full((stop - start, len(channels)), np.nan)
+        for first, rows in self.pieces(stream, start, stop, channels):
+            out[first - start : first - start + len(rows)] = rows
         return out

@@ -5,6 +5,7 @@
 local plan = cjson.decode(ARGV[1])
 if meta('group') ~= plan.token or meta('cursor') ~= plan.previous then return 0 end
 local now = now_ms()
+redis.call('HSET', key.meta, 'history_wait', plan.history_wait)
 
 local function announce(...)
   redis.call('XADD', key.feed, 'MAXLEN', '~', plan.feed_length, '*', ...)
@@ -32,9 +33,16 @@ end
 
 for _, block in ipairs(plan.blocks) do
   local series = series_key(block.series)
-  local added = redis.call('ZADD', series, block.stop, ARGV[block.value])
-  add(block.field, added * (#ARGV[block.value] + plan.overhead))
-  trim_series(series, block.field, block.limit, plan.overhead)
+  local size = #ARGV[block.value] + plan.overhead
+  if block.snapshot then
+    redis.call('DEL', series)
+    redis.call('HSET', key.meta, block.field, 0)
+  else
+    redis.call('HSETNX', key.meta, 'oldest:' .. block.field, block.start)
+    add('block_bytes', size)
+  end
+  add(block.field, size * redis.call('ZADD', series, block.stop, ARGV[block.value]))
+  trim_series(series, block.field, block.limit, plan.overhead, history_wait())
   if block.notice then announce('probabilities', block.notice) end
 end
 
@@ -46,15 +54,22 @@ for _, event in ipairs(plan.events) do
   redis.call('HSET', key.event_summaries, event.id, event.summary)
   redis.call('ZADD', key.event_index, event.stop, event.summary)
   announce('event', ARGV[event.value])
+  mark_changed(event.id)
   if event.closed then
-    local length = redis.call('RPUSH', key[event.closed], event.id)
-    for _ = plan.retain_events + 1, length do
-      local oldest = redis.call('LPOP', key[event.closed])
-      redis.call('ZREM', key.event_index, redis.call('HGET', key.event_summaries, oldest) or '')
-      redis.call('HDEL', key.event_summaries, oldest)
-      redis.call('HDEL', key.events, oldest)
-    end
+    redis.call('RPUSH', key[event.closed], event.id)
+    trim_events(key[event.closed], plan.retain_events)
   end
+end
+
+if history_wait() > 0 then
+  if #plan.blocks + #plan.events > 0 then
+    redis.call('HSETNX', key.meta, 'unrecorded_since', whole(now))
+  end
+  if redis.call('HLEN', key.anchors) < plan.most_anchors then
+    for _, anchor in ipairs(plan.anchors) do redis.call('HSET', key.anchors, unpack(anchor)) end
+  end
+  if plan.flushed then add('flushes', 1) end
+  release_samples(tonumber(plan.position))
 end
 
 for _, letter in ipairs(plan.dead_letters) do
@@ -71,5 +86,5 @@ if settled or tonumber(plan.next_sample) > counted('next_sample') then
   redis.call('HSET', key.meta, 'next_sample', plan.next_sample)
 end
 redis.call('SET', key.checkpoint, ARGV[plan.checkpoint])
-trim_frames(plan.retain_sample_bytes)
+trim_frames(plan.retain_sample_bytes, history_wait())
 return 1
