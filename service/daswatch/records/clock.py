@@ -5,7 +5,7 @@ from daswatch.store import Store
 from daswatch.store.streams import StreamState
 from daswatch.times import first_sample_from, stop_sample_before
 from mvlsw import InputError
-from mvlsw.pipeline.ordering.clock import _MAX_ANCHORS, time_at
+from mvlsw.pipeline.ordering.clock import MAX_ANCHORS, time_at
 
 Anchors = list[tuple[int, int]]
 
@@ -25,8 +25,8 @@ class Clock:
         self._store, self._stream, self._past = store, state.stream, past
         self._rate = state.stream.settings.sample_rate
         self._remembered = remembered_anchors(state)
-        self._thinned = len(self._remembered) >= _MAX_ANCHORS
-        self._latest = self._remembered[_MAX_ANCHORS // 2 :] if self._thinned else self._remembered
+        self._thinned = len(self._remembered) >= MAX_ANCHORS
+        self._latest = self._remembered[MAX_ANCHORS // 2 :] if self._thinned else self._remembered
 
     def __bool__(self) -> bool:
         """Whether the stream has a clock."""

@@ -10,7 +10,7 @@ from mvlsw._state import State
 JITTER_SECONDS = 0.1  # the most that a timestamp may be off and still count as jitter
 
 _OUTAGE_DAYS = 30  # a longer leap is the clock's doing, and no gap
-_MAX_ANCHORS = 128
+MAX_ANCHORS = 128
 _PROVEN = 8  # frames after which the jitter seen so far is trusted
 _WHOLE = 0.02  # samples: a timestamp this near to the grid is exact
 _MIN_GAIN = 1 / 16
@@ -166,10 +166,10 @@ class Clock:
         while anchors and anchors[-1][0] >= sample:
             anchors.pop()
         anchors.append([sample, time_ns])
-        if len(anchors) > _MAX_ANCHORS:
+        if len(anchors) > MAX_ANCHORS:
             # Of the older half, forget the one that corrects least. Jumps outlive drift that way.
             def correction(i: int) -> float:
                 (a, t), (b, u) = anchors[i - 1], anchors[i]
                 return abs(u - t - (b - a) * 1e9 / self.sample_rate)
 
-            del anchors[min(range(1, _MAX_ANCHORS // 2), key=correction)]
+            del anchors[min(range(1, MAX_ANCHORS // 2), key=correction)]
