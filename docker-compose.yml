@@ -12,15 +12,21 @@ x-service: &service
 x-daswatch: &daswatch
   <<: *service
   build: { context: ., dockerfile: docker/Dockerfile }
+  volumes: ["archive:/archive"]
   init: true
   # A worker takes up to 20 s to commit what it has in hand.
   stop_grace_period: 30s
   depends_on:
     redis: { condition: service_healthy }
+    # Detection must start also while the database is away.
+    postgres: { condition: service_started }
 
 # Limits and retention go here, so that the API and the workers agree on them.
 x-settings: &settings
   DASWATCH_REDIS_URL: "redis://:${REDIS_PASSWORD:?run sh docker/new-env.sh}@redis:6379/0"
+  DASWATCH_DATABASE_URL: "postgresql://daswatch:${POSTGRES_PASSWORD:?run sh docker/new-env.sh}@postgres:5432/daswatch"
+  DASWATCH_ARCHIVE_URL: /archive
+  DASWATCH_ARCHIVE_GB: "${DASWATCH_ARCHIVE_GB:-}"
   DASWATCH_LOG_FORMAT: json
 
 services:
@@ -31,6 +37,8 @@ services:
       <<: *settings
       DASWATCH_TOKEN: "${DASWATCH_TOKEN:?run sh docker/new-env.sh}"
       DASWATCH_INGEST_TOKEN: "${DASWATCH_INGEST_TOKEN:-}"
+      DASWATCH_OPERATE_TOKEN: "${DASWATCH_OPERATE_TOKEN:-}"
+      DASWATCH_NAMED_TOKENS: "${DASWATCH_NAMED_TOKENS:-}"
       DASWATCH_READ_TOKEN: "${DASWATCH_READ_TOKEN:-},${PROMETHEUS_TOKEN:?run sh docker/new-env.sh}"
     ports: ["${API_ADDRESS:-127.0.0.1:8000}:8000"]
     networks: [default, broker]
@@ -70,6 +78,24 @@ services:
       test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
       interval: 5s
       start_period: 300s
+
+  postgres:
+    <<: *service
+    image: postgres:17.6-alpine
+    user: postgres
+    read_only: true
+    tmpfs: [/tmp, "/var/run/postgresql:uid=70,gid=70"]
+    shm_size: 256m
+    environment:
+      POSTGRES_USER: daswatch
+      POSTGRES_PASSWORD: "${POSTGRES_PASSWORD:?run sh docker/new-env.sh}"
+    volumes: ["postgres:/var/lib/postgresql/data"]
+    networks: [broker]
+    stop_grace_period: 60s
+    healthcheck:
+      test: [CMD, pg_isready, -h, 127.0.0.1, -U, daswatch]
+      interval: 5s
+      start_period: 60s
 
   prometheus:
     <<: *service
@@ -126,5 +152,7 @@ networks:
 
 volumes:
   redis: {}
+  postgres: {}
+  archive: {}
   prometheus: {}
   grafana: {}

@@ -2,14 +2,15 @@
 #     docker build -f docker/Dockerfile -t daswatch .
 
 FROM python:3.11-slim-bookworm AS build
-# Optional extras, such as "formats,zmq" for `daswatch send`.
+# More extras, such as "formats,zmq" for `daswatch send`.
 ARG EXTRAS=""
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY core core
 COPY service service
 RUN python -m venv /opt/daswatch \
-    && /opt/daswatch/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS:+[$EXTRAS]}"
+    && /opt/daswatch/bin/pip install --no-cache-dir --constraint constraints.txt \
+        ".[postgres,s3,notify${EXTRAS:+,$EXTRAS}]"
 
 FROM python:3.11-slim-bookworm
 # Numba would cache beside the sources, where this user cannot write. Workers bring their own
@@ -20,7 +21,7 @@ ENV PATH=/opt/daswatch/bin:$PATH \
     DASWATCH_HOST=0.0.0.0 \
     DASWATCH_DATA_DIR=/data
 RUN useradd --uid 10001 --user-group --create-home daswatch \
-    && install -d -o daswatch -g daswatch /var/cache/daswatch /data
+    && install -d -o daswatch -g daswatch /var/cache/daswatch /data /archive
 COPY --from=build /opt/daswatch /opt/daswatch
 COPY --chown=10001:10001 docker/warm_up.py /home/daswatch/
 USER 10001:10001

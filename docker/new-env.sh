@@ -1,13 +1,20 @@
 #!/bin/sh
-# Write .env in the current folder, with a fresh random value for each secret of docker-compose.yml.
+# Give .env in the current folder a random value for each secret of docker-compose.yml.
+# If .env exists, only the required secrets that it lacks are added, as after an upgrade.
 set -eu
-if [ -e .env ]; then
-    echo ".env exists: remove it first to replace every secret" >&2
+umask 077
+names="DASWATCH_TOKEN PROMETHEUS_TOKEN REDIS_PASSWORD POSTGRES_PASSWORD GRAFANA_PASSWORD"
+[ -e .env ] || names="$names DASWATCH_INGEST_TOKEN DASWATCH_READ_TOKEN DASWATCH_OPERATE_TOKEN"
+touch .env
+added=""
+for name in $names; do
+    grep -q "^$name=" .env && continue
+    [ -z "$(tail -c 1 .env)" ] || echo >> .env
+    echo "$name=$(od -An -v -N24 -tx1 /dev/urandom | tr -d ' \n')" >> .env
+    added="$added $name"
+done
+if [ -z "$added" ]; then
+    echo ".env has every secret: remove it first to replace them" >&2
     exit 1
 fi
-umask 077
-for name in DASWATCH_TOKEN DASWATCH_INGEST_TOKEN DASWATCH_READ_TOKEN PROMETHEUS_TOKEN \
-    REDIS_PASSWORD GRAFANA_PASSWORD; do
-    echo "$name=$(od -An -v -N24 -tx1 /dev/urandom | tr -d ' \n')"
-done > .env
-echo "wrote .env"
+echo "wrote to .env:$added"

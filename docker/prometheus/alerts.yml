@@ -123,6 +123,31 @@ groups:
             {{ with printf "daswatch_stream_error_info{job=%q, stream=%q}" $labels.job $labels.stream | query -}}
             {{ first . | label "reason" }}{{ else }}its state gives the reason{{ end }}.
 
+      # Up to 2 minutes of lag is normal, since the archive is written in pieces.
+      - alert: DaswatchHistoryFailing
+        expr: |
+          max by (job, stream) (daswatch_history_failing) > 0
+          or
+          max by (job, stream) (daswatch_history_lag_seconds) > 600
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "The history of stream {{ $labels.stream }} is not being written: its state gives the reason."
+
+      - alert: DaswatchHistoryLost
+        expr: |
+          max by (job, stream, what) (daswatch_history_lost_total)
+            - min by (job, stream, what) (min_over_time(daswatch_history_lost_total[10m])) > 0
+          or
+          (
+            max by (job, stream, what) (daswatch_history_lost_total) > 0
+            and on (job, stream)
+            time() - max by (job, stream) (daswatch_stream_start_time_seconds) < 600
+          )
+        labels: { severity: warning }
+        annotations:
+          summary: "History could not keep some {{ $labels.what }} of stream {{ $labels.stream }}."
+
   - name: daswatch-service
     rules:
       - alert: DaswatchNoWorker

@@ -43,6 +43,7 @@ class Process:
 
     def __init__(self, command, log_path, env=None):
         self.command, self.log_path, self.env = [str(part) for part in command], log_path, env
+        self.command[0] = shutil.which(self.command[0]) or self.command[0]
         log_path.parent.mkdir(parents=True, exist_ok=True)
 
     def start(self):

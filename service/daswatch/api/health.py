@@ -23,6 +23,7 @@ class Health(BaseModel):
 
 class Readiness(Health):
     workers: int = Field(description="How many are alive. With none, frames wait.")
+    history: Literal["on", "off"] = Field(description="Frames are accepted also while it is away.")
 
 
 @router.get("/healthz")
@@ -36,7 +37,10 @@ def ready(store: TheStore, settings: TheSettings) -> Readiness:
     """The broker takes writes, so frames can be accepted. 503 if it does not."""
     try:
         store.broker.check_writable()
-        return Readiness(status="ok", workers=len(store.leases.live_workers()))
+        workers = len(store.leases.live_workers())
+        return Readiness(
+            status="ok", workers=workers, history="on" if settings.keeps_history else "off"
+        )
     except BrokerUnavailable as error:
         if not settings.has_tokens:
             raise

@@ -20,6 +20,7 @@ from daswatch.api.streams.state import pipeline_status
 from daswatch.errors import BrokerUnavailable
 from daswatch.store import Store
 from daswatch.store.commits import LATENCY_BOUNDS
+from daswatch.store.recording import Progress, progress_of
 from daswatch.store.series import sources_among
 from daswatch.store.streams import StreamState
 from mvlsw.results import Rows
@@ -29,7 +30,7 @@ log = logging.getLogger(__name__)
 _LONGEST_REASON = 300
 # These have series before their first event, which increase() needs. Any other kind gets its own
 # with its first event.
-_BUILT_IN_KINDS = (
+BUILT_IN_KINDS = (
     ("detector", "stripe"),
     ("detector", "disturbance"),
     ("detector", "dead_channel"),
@@ -46,6 +47,7 @@ class _Seen:
     state: StreamState
     status: dict[str, Any]
     latest: list[Rows]
+    history: Progress
 
     @property
     def created(self) -> float:
@@ -64,7 +66,7 @@ class _Seen:
         own = [("model", name) for name in dict.fromkeys([*classes, "unknown"])]
         counters = (field.split(":", 2) for field in self.state.meta if field.startswith("events:"))
         raised = [(source, kind) for _, source, kind in counters if source != "model"]
-        return list(dict.fromkeys([*_BUILT_IN_KINDS, *sorted(raised), *(own if classes else [])]))
+        return list(dict.fromkeys([*BUILT_IN_KINDS, *sorted(raised), *(own if classes else [])]))
 
 
 Table = dict[str, tuple[str, Callable[[_Seen], float]]]
@@ -98,6 +100,10 @@ _GAUGES: Table = {
         "Time since the last frame, or since creation.",
         lambda s: s.silence,
     ),
+    "history_enabled": ("1 if its worker keeps history.", lambda s: s.history.on),
+    "history_failing": ("1 while history cannot be written.", lambda s: bool(s.history.error)),
+    "history_lag_seconds": ("The age of what history lacks.", lambda s: s.history.lag_seconds),
+    "history_archive_bytes": ("Its share of the archive.", lambda s: s.history.archive_bytes),
 }
 
 
@@ -111,7 +117,9 @@ class ServiceCollector(Collector):
         if "model" in sources and not state.stream.settings.model:
             sources.remove("model")
         latest = [self._store.series.rows_ending_at(stream_id, source) for source in sources]
-        return _Seen(state, pipeline_status(state), [rows for rows in latest if rows])
+        return _Seen(
+            state, pipeline_status(state), [rows for rows in latest if rows], progress_of(state)
+        )
 
     def _survey(self) -> tuple[dict[str, _Seen], dict[str, str | None]]:
         """The streams that can be read, and every stream's error."""
@@ -165,6 +173,7 @@ class ServiceCollector(Collector):
         yield from _events(streams)
         yield _probabilities(streams)
         yield _latency(streams)
+        yield _history_losses(streams)
 
 
 def _plain(family: Any, table: Table, streams: dict[str, _Seen]) -> Iterator[Metric]:
@@ -216,6 +225,18 @@ def _probabilities(streams: dict[str, _Seen]) -> Metric:
         for rows in seen.latest:
             for name, value in zip(rows.classes, rows.values[-1].max(axis=0), strict=True):
                 metric.add_metric([stream_id, rows.source, str(name)], float(value))
+    return metric
+
+
+def _history_losses(streams: dict[str, _Seen]) -> Metric:
+    metric = CounterMetricFamily(
+        "daswatch_history_lost", "Results that history could not keep.", labels=["stream", "what"]
+    )
+    for stream_id, seen in streams.items():
+        counts = dict.fromkeys(["events", "clips", *seen.state.series_names], 0)
+        counts |= {what: loss.count for what, loss in seen.history.lost.items()}
+        for what, count in counts.items():
+            metric.add_metric([stream_id, what], count)
     return metric
 
 

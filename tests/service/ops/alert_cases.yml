@@ -415,3 +415,26 @@ tests:
           - exp_labels: { job: daswatch, severity: critical }
             exp_annotations:
               summary: The broker answers but takes no frames. It is full, a replica, or short of replicas.
+
+  - name: history falls behind, and then loses clips
+    interval: 1m
+    input_series:
+      - series: 'daswatch_history_lag_seconds{job="daswatch", instance="a", stream="w"}'
+        values: 100+60x20
+      - series: 'daswatch_history_lost_total{job="daswatch", instance="a", stream="w", what="clips"}'
+        values: 4x14 6x5
+    alert_rule_test:
+      - { eval_time: 8m, alertname: DaswatchHistoryFailing, exp_alerts: [] }
+      - { eval_time: 14m, alertname: DaswatchHistoryLost, exp_alerts: [] }
+      - eval_time: 11m
+        alertname: DaswatchHistoryFailing
+        exp_alerts:
+          - exp_labels: { job: daswatch, stream: w, severity: critical }
+            exp_annotations:
+              summary: "The history of stream w is not being written: its state gives the reason."
+      - eval_time: 15m
+        alertname: DaswatchHistoryLost
+        exp_alerts:
+          - exp_labels: { job: daswatch, stream: w, what: clips, severity: warning }
+            exp_annotations:
+              summary: History could not keep some clips of stream w.

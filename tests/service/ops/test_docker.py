@@ -8,6 +8,7 @@ import stat
 import subprocess
 import sys
 import tomllib
+from itertools import product
 
 import pytest
 import yaml
@@ -43,8 +44,16 @@ def test_secrets_are_fresh_private_and_never_overwritten(secrets, tmp_path):
     assert secrets["DASWATCH_TOKEN"] in (tmp_path / ".env").read_text()
 
 
+def test_an_earlier_releases_secrets_are_kept_and_completed(secrets, tmp_path):
+    earlier = {k: v for k, v in secrets.items() if "POSTGRES" not in k and "OPERATE" not in k}
+    (tmp_path / ".env").write_text("\n".join(f"{k}={v}" for k, v in earlier.items()))
+    completed = new_secrets(tmp_path)
+    assert completed.pop("POSTGRES_PASSWORD")
+    assert completed == earlier
+
+
 def test_no_secret_has_a_default(secrets):
-    optional = {"DASWATCH_INGEST_TOKEN", "DASWATCH_READ_TOKEN"}
+    optional = {"DASWATCH_INGEST_TOKEN", "DASWATCH_READ_TOKEN", "DASWATCH_OPERATE_TOKEN"}
     for name in secrets.keys() - optional:
         with pytest.raises(KeyError, match=name):
             compose_services({k: v for k, v in secrets.items() if k != name})
@@ -54,7 +63,7 @@ def test_no_secret_has_a_default(secrets):
 
 
 def test_every_service_is_unprivileged_checked_and_on_loopback(services):
-    assert services.keys() == {"api", "worker", "redis", "prometheus", "grafana"}
+    assert services.keys() == {"api", "worker", "redis", "postgres", "prometheus", "grafana"}
     for service in services.values():
         user = dockerfile("USER")[-1] if "build" in service else service["user"]
         assert user.split(":")[0] not in ("0", "root")
@@ -62,7 +71,7 @@ def test_every_service_is_unprivileged_checked_and_on_loopback(services):
         assert "healthcheck" in service or service["command"] == ["api"]
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         assert "build" in service or service["image"].partition(":")[2] not in ("", "latest")
-    assert "ports" not in services["redis"]
+    assert "ports" not in services["redis"] | services["postgres"]
 
 
 def test_every_variable_is_a_setting(services):
@@ -79,7 +88,7 @@ def test_the_services_find_each_other(services):
     prometheus = mounted(services["prometheus"], "/etc/prometheus/prometheus.yml")
     (job,) = yaml.safe_load(prometheus.read_text())["scrape_configs"]
     assert job["static_configs"] == [{"targets": [f"api:{port}"]}]
-    for one, other in (("api", "redis"), ("worker", "redis"), ("prometheus", "api")):
+    for one, other in (*product(("api", "worker"), ("redis", "postgres")), ("prometheus", "api")):
         networks = [set(services[name].get("networks", ["default"])) for name in (one, other)]
         assert networks[0] & networks[1]
 
@@ -120,7 +129,7 @@ def test_the_build_context_is_what_the_image_copies_and_the_wheel_needs():
 
 def test_the_user_owns_the_cache_and_the_warm_up_fills_it():
     (made,) = [line for line in dockerfile("RUN") if "install -d -o daswatch" in line]
-    assert image_environment()["NUMBA_CACHE_DIR"] in made.split()
+    assert {image_environment()["NUMBA_CACHE_DIR"], "/archive"} <= set(made.split())
     env = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
     done = subprocess.run([sys.executable, DOCKER / "warm_up.py"], env=env, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()

@@ -1,6 +1,6 @@
 """The commands, settings and health checks of docker-compose.yml, run as processes on loopback.
 
-Real Redis, API, worker and Prometheus. Only paths, addresses and the scrape interval are changed.
+Real Redis, PostgreSQL, API, worker and Prometheus. Only paths, addresses and intervals are changed.
 """
 
 import json
@@ -19,6 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from daswatch.store import keys
 from tests.service.calls import Stream, noise, with_stripes
+from tests.service.history.servers import Postgres
 from tests.service.ops.deployment import (
     DOCKER,
     ROOT,
@@ -49,12 +50,11 @@ def redis_process(folder, service, port):
     return Process(command, folder / "redis.log", os.environ | service["environment"])
 
 
-def daswatch_process(folder, service, command, redis_port):
+def daswatch_process(folder, service, command, stack):
     settings = {k.removeprefix("DASWATCH_").lower(): v for k, v in service["environment"].items()}
-    (settings["redis_url"],) = moved(
-        [settings["redis_url"]], {"redis:6379": f"127.0.0.1:{redis_port}"}
+    return Daswatch(
+        folder, *command, **dict(zip(settings, moved(settings.values(), stack.places), strict=True))
     )
-    return Daswatch(folder, *command, **settings)
 
 
 def prometheus_process(folder, service, apis, port):
@@ -88,12 +88,16 @@ def stack(redis_installed, prometheus_installed, tmp_path_factory):
         start = running.enter_context
         it.broker = start(redis_process(folder, services["redis"], it.redis_port))
         it.broker.wait_for_log("Ready to accept connections")
+        database = start(Postgres()).new_database().partition("@")[2]
+        it.places = {
+            "redis:6379": f"127.0.0.1:{it.redis_port}",
+            "postgres:5432/daswatch": database,
+            "/archive": folder / "archive",
+        }
         command = moved(services["worker"]["command"], {"/tmp/healthy": it.health_file})
-        it.worker = start(daswatch_process(folder, services["worker"], command, it.redis_port))
+        it.worker = start(daswatch_process(folder, services["worker"], command, it))
         api = services["api"]
-        it.apis = [
-            start(daswatch_process(folder / n, api, api["command"], it.redis_port)) for n in "ab"
-        ]
+        it.apis = [start(daswatch_process(folder / n, api, api["command"], it)) for n in "ab"]
         prometheus = start(prometheus_process(folder, services["prometheus"], it.apis, it.port))
         it.prometheus = start(httpx.Client(base_url=f"http://127.0.0.1:{it.port}", trust_env=False))
         it.http = it.apis[0].http
@@ -149,11 +153,18 @@ def samples(api):
 def test_every_api_process_gives_the_same_true_figures(stack, striped):
     one, other = map(samples, stack.apis)
     assert one.keys() == other.keys()
-    moving = {"last_frame_age_seconds", "broker_memory_ratio"}
+    moving = {
+        "last_frame_age_seconds",
+        "broker_memory_ratio",
+        "history_lag_seconds",
+        "history_archive_bytes",
+    }
     assert {key[0] for key in one if one[key] != other[key]} <= moving
     expected = {
         ("workers",): 1,
         ("streams",): 2,
+        ("history_enabled", WELL): 1,
+        ("history_failing", WELL): 0,
         ("samples_accepted_total", WELL): 23_000,
         ("samples_processed_total", WELL): 23_000,
         ("samples_lost_total", WELL): 1000,

@@ -59,7 +59,8 @@ def test_results_are_bounded_and_labels_outlive_their_samples(tmp_path):
     starts = range(2000, 30_000, 1000)
     x = with_stripes(noise(30_000, 32), starts, length=200)
     x[29_500::100] = np.nan
-    with Daswatch(tmp_path, "serve", **{f"retain_{k}": v for k, v in limits.items()}) as service:
+    retention = {f"retain_{name}": value for name, value in limits.items()}
+    with Daswatch(tmp_path, "serve", history=False, **retention) as service:
         stream = Stream(service.http, "well", 32).send(x[:4000])
         stream.flush()
         for label, start, stop in [
