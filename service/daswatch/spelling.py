@@ -1,5 +1,6 @@
-"""Finding the known name that a misspelt one was meant to be."""
+"""Users' names: the known one that a misspelt one was meant to be, and one as a file's name."""
 
+import hashlib
 import re
 from collections.abc import Collection, Iterable
 
@@ -30,8 +31,18 @@ def not_known(field: str, given: str, known: Collection[str]) -> InputError:
     """The refusal of a value that is none of the ``known`` ones."""
     meant = near_miss(given, known)
     listed = ", ".join(map(repr, sorted(known)[:20])) + ", ..." * (len(known) > 20)
-    remedy = f"did you mean {meant!r}?" if meant else f"use one of {listed}"
+    remedy = f"did you mean {meant!r}?" if meant else f"use one of {listed or 'none'}"
     return InputError(f"there is no {field} {given!r:.130}: {remedy}", field)
+
+
+def file_name(text: str) -> str:
+    """A name that any file system and header takes, and that differs for different texts.
+
+    >>> file_name("well-7"), file_name("../well:stripe-3")
+    ('well-7', '_well_stripe-3-7c49ef64')
+    """
+    plain = re.sub(r"[^A-Za-z0-9-]+", "_", text)[-100:]
+    return plain if plain == text else f"{plain}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
 
 
 def _letters(name: str) -> str:
@@ -41,8 +52,8 @@ def _letters(name: str) -> str:
 def _most_slips(a: str, b: str) -> int:
     if len(b) >= _LONG:
         return 2
-    # Short words that differ in their first letter alone are different words.
-    return 0 if min(len(a), len(b)) < 3 or a[1:] == b[1:] else 1
+    # "gas" is no slip for "gap", nor is "date" for "rate".
+    return 0 if max(len(a), len(b)) < 4 or a[1:] == b[1:] else 1
 
 
 def _within(a: str, b: str, slips: int) -> bool:

@@ -53,6 +53,11 @@ def refused(response, status, *words):
     return problem
 
 
+def settled(event):
+    """An event without `clip`, which turns true whenever the recorder gets to it."""
+    return {name: value for name, value in event.items() if name != "clip"}
+
+
 def trained(http, name):
     def finished():
         model = ok(http.get(f"/v1/models/{quote(name, safe='')}"))
@@ -109,9 +114,12 @@ class Stream:
     def rows(self, **params):
         return [row for page in self.pages(**params) for row in page["rows"]]
 
-    def events(self, **params):
+    def whole_events(self, **params):
         pages = self._pages("/v1/events", {"stream": self.id, **params})
         return [event for page in pages for event in page["events"]]
+
+    def events(self, **params):
+        return [settled(event) for event in self.whole_events(**params)]
 
     def spans(self, kind):
         return [(e["start_sample"], e["stop_sample"]) for e in self.events(kind=kind)]

@@ -49,7 +49,23 @@ class Event(Answer):
     """The evidence, which differs from kind to kind."""
 
 
+class ClipPart(Answer):
+    part: str
+    start: int
+    stop: int
+    first_channel: int
+    last_channel: int
+
+
+class ClipParts(Answer):
+    parts: list[ClipPart]
+
+
 class EventPage(Answer):
     events: list[Event]
     next: str | None
     """Pass this as `cursor` for the next page."""
+    partial: bool
+    """True while history cannot be reached, so that older events are missing."""
+    notes: list[str]
+    """Why the page may not be what was meant: streams left out, or a kind that is not known."""

@@ -20,6 +20,11 @@ class LabelList(Answer):
     labels: list[Label]
 
 
+class FeatureShare(Answer):
+    feature: str
+    share: float
+
+
 class Model(Answer):
     """All but the first four members come once it has been trained."""
 
@@ -34,6 +39,14 @@ class Model(Answer):
     reads: NotRequired[str]
     delay: NotRequired[int]
     accuracy: NotRequired[float]
+    balanced_accuracy: NotRequired[float | None]
+    accuracy_interval: NotRequired[list[float] | None]
+    scores: NotRequired[dict[str, float]]
+    """The held-out balanced accuracy of each method that was tried."""
+    warnings: NotRequired[list[str]]
+    important_features: NotRequired[list[FeatureShare]]
+    model_channels: NotRequired[list[int] | None]
+    differentiate: NotRequired[bool | None]
     confusion: NotRequired[list[list[int]]]
     indices: NotRequired[list[list[int]]]
     settings: NotRequired[dict[str, Any]]

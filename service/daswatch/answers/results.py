@@ -20,6 +20,8 @@ class ProbabilityPage(Answer):
     hop: int | None
     rows: list[ProbabilityRow]
     next: str | None
+    partial: bool
+    """True while history cannot be reached, so that older rows are missing."""
 
 
 class SampleExcerpt(Answer):
@@ -61,6 +63,7 @@ class Waterfall(Answer):
     probabilities: list[list[float | None] | None]
     available: SampleRange
     retained: SampleRange | None
+    partial: bool
 
 
 class SeriesBlock(Answer):
@@ -76,3 +79,4 @@ class SeriesPage(Answer):
     name: str
     blocks: list[SeriesBlock]
     next: str | None
+    partial: bool

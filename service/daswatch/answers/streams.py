@@ -38,6 +38,36 @@ class LevelShiftStatus(Answer):
     unwatched_channels: int
 
 
+class Reach(Answer):
+    """How far back something is kept."""
+
+    start: int
+    start_time: str | None
+    seconds: float
+
+
+class SeriesReach(Reach):
+    full_resolution: NotRequired[Reach | None]
+    """For a series: how far back its finest tier is kept."""
+
+
+class Loss(Answer):
+    count: int
+    start: int | None
+    stop: int | None
+
+
+class HistoryState(Answer):
+    state: Literal["off", "recording", "failing"]
+    error: str | None
+    lag_seconds: float | None
+    archive_bytes: int | None
+    lost: dict[str, Loss]
+    """What could not be kept."""
+    reach: dict[str, SeriesReach]
+    """For samples, events, clips and each series."""
+
+
 class Stream(Answer):
     """A stream's settings, with the defaults that are in force, and its state."""
 
@@ -98,6 +128,7 @@ class Stream(Answer):
     dead_letters: int
     retained: SampleRange | None
     """The raw samples that the broker holds."""
+    history: HistoryState
     sources: list[str]
     """Who has given class probabilities."""
     series: list[str]

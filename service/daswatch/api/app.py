@@ -10,7 +10,8 @@ from fastapi_offline import FastAPIOffline
 
 from daswatch.api import dashboard, health
 from daswatch.api.analysis import diagnostics, impute
-from daswatch.api.events import listing
+from daswatch.api.events import listing, single
+from daswatch.api.events.table import NOTES_HEADER
 from daswatch.api.guard import Guard
 from daswatch.api.models import labels
 from daswatch.api.models import manage as models
@@ -19,6 +20,7 @@ from daswatch.api.problems import MEDIA_TYPE, Problem, answer_with_problems
 from daswatch.api.results import probabilities, samples, series, waterfall
 from daswatch.api.streams import frames, live
 from daswatch.api.streams import manage as streams
+from daswatch.records import Records
 from daswatch.settings import Settings
 from daswatch.store import Store
 
@@ -31,6 +33,7 @@ _ROUTES = (
     series,
     live,
     listing,
+    single,
     labels,
     models,
     impute,
@@ -63,13 +66,14 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         responses={
             "4XX": {"description": "The request is refused. After 429, try again.", **problem},
-            503: {"description": "The broker is away or full. Try again.", **problem},
+            503: {"description": "The broker or history is away or full. Try again.", **problem},
         },
         dependencies=[Depends(ParameterCheck(module.router for module in _ROUTES))],
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
     app.state.store = Store(settings)
+    app.state.records = Records(app.state.store, settings)
     app.state.compute = anyio.CapacityLimiter(_COMPUTE_THREADS)
     app.state.closing = False
     for module in _ROUTES:
@@ -83,6 +87,6 @@ def create_app(settings: Settings) -> FastAPI:
             allow_origins=settings.cors_origins,
             allow_methods=["*"],
             allow_headers=["Authorization", "Content-Type", "Last-Event-ID"],
-            expose_headers=["Retry-After", IGNORED_HEADER],
+            expose_headers=["Retry-After", IGNORED_HEADER, NOTES_HEADER, "Content-Disposition"],
         )
     return app

@@ -182,6 +182,13 @@ def also(*media_types: str) -> dict[int | str, dict[str, Any]]:
     return {200: {"content": content}}
 
 
+def file_response(data: bytes, media_type: str, name: str) -> Response:
+    """A download. ``name`` must be plain ASCII."""
+    return Response(
+        data, 200, {"Content-Disposition": f'attachment; filename="{name}"'}, media_type
+    )
+
+
 def json_response(content: Any, status: int = 200) -> Response:
     """Quick JSON, not checked against the route's ``response_model``.
 

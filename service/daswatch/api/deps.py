@@ -9,10 +9,11 @@ from pydantic import BeforeValidator
 
 from daswatch.api.tokens import needs
 from daswatch.errors import Busy
+from daswatch.records import Records, StreamRecords
 from daswatch.schemas import MAX_NAME, NAME_PATTERN, Index
 from daswatch.settings import Settings
 from daswatch.store import Store
-from daswatch.store.streams import Stream, StreamState
+from daswatch.store.streams import Stream
 from mvlsw import InputError
 
 T = TypeVar("T")
@@ -28,6 +29,11 @@ async def _settings(request: Request) -> Settings:
     return request.app.state.settings
 
 
+async def _records(request: Request) -> Records:
+    return request.app.state.records
+
+
+TheRecords = Annotated[Records, Depends(_records)]
 TheStore = Annotated[Store, Depends(_store)]
 TheSettings = Annotated[Settings, Depends(_settings)]
 Id = Annotated[str, Path(min_length=1, max_length=MAX_NAME, pattern=NAME_PATTERN)]
@@ -39,12 +45,13 @@ def _stream(id: Id, store: TheStore) -> Stream:
     return store.streams.get(id)
 
 
-def _state(id: Id, store: TheStore) -> StreamState:
-    return store.streams.state(id)
+def _view(id: Id, store: TheStore, records: TheRecords) -> StreamRecords:
+    return records.stream(store.streams.state(id))
 
 
 TheStream = Annotated[Stream, Depends(_stream)]
-TheState = Annotated[StreamState, Depends(_state)]
+# A stream's results, from the broker and from history as one.
+TheView = Annotated[StreamRecords, Depends(_view)]
 
 
 def check_new_id(name: str, field: str) -> None:

@@ -4,7 +4,7 @@ import logging
 import signal
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from types import FrameType
 
 import uvicorn
@@ -83,4 +83,5 @@ def serve(settings: Settings, listener: socket.socket) -> None:
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )
     log.info("listening on %s", url_of(listener))
-    Server(config).run([listener])
+    with closing(app.state.records):
+        Server(config).run([listener])

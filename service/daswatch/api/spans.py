@@ -6,9 +6,8 @@ from typing import Annotated
 from fastapi import Depends, Query
 
 from daswatch.api.deps import Sample
-from daswatch.api.streams.state import clock_of
-from daswatch.store.streams import StreamState
-from daswatch.times import first_sample_from, parse_time, stop_sample_before
+from daswatch.records import StreamRecords
+from daswatch.times import parse_time
 from mvlsw import InputError
 
 _FORM = "ISO 8601 with an offset, such as 2026-01-02T03:04:05Z."
@@ -42,26 +41,13 @@ class Span:
             raise InputError("the range is empty: stop_time must follow start_time", "stop_time")
         return cls(start, stop, first, last)
 
-    @property
-    def has_times(self) -> bool:
-        return self.start_time_ns is not None or self.stop_time_ns is not None
-
-    def samples(self, state: StreamState) -> tuple[int | None, int | None]:
+    def samples(self, view: StreamRecords) -> tuple[int | None, int | None]:
         """Both ends in samples, with None for one that was left out."""
         start, stop = self.start, self.stop
-        if not self.has_times:
-            return start, stop
-        anchors, rate = clock_of(state), state.stream.settings.sample_rate
-        if not anchors:
-            raise InputError(
-                f"stream {state.stream.id!r} has no clock, as neither its settings nor its frames "
-                "give a time: ask in samples",
-                "stop_time" if self.start_time_ns is None else "start_time",
-            )
         if self.start_time_ns is not None:
-            start = first_sample_from(anchors, rate, self.start_time_ns)
+            start = view.clock.sample_at(self.start_time_ns)
         if self.stop_time_ns is not None:
-            stop = stop_sample_before(anchors, rate, self.stop_time_ns)
+            stop = view.clock.sample_at(self.stop_time_ns, end=True)
         return start, stop
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from daswatch.describe import event_json
 from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
-from tests.service.calls import Stream, noise, ok, refused, with_stripes
+from tests.service.calls import Stream, noise, ok, refused, settled, with_stripes
 
 CLEAN = noise(9000, 64)
 STRIPES = [3000, 4500, 6000]
@@ -51,9 +51,10 @@ def test_the_service_gives_what_the_pipeline_gives(well, sent):
     output.extend(pipeline.flush())
     depths = 1000 + 2 * np.arange(64)
     expected = [event_json(event, depths) for event in output.events]
-    expected = [e | {"id": f"results:{e['id']}", "stream": "results"} for e in expected]
-    events = [{k: v for k, v in e.items() if k not in ("review", "clip")} for e in well.events()]
-    assert events == sorted(expected, key=lambda e: (e["start_sample"], e["id"]))
+    expected = [
+        e | {"id": f"results:{e['id']}", "stream": "results", "review": None} for e in expected
+    ]
+    assert well.events() == sorted(expected, key=lambda e: (e["start_sample"], e["id"]))
     probabilities = np.concatenate([rows.values for rows in output.rows]).reshape(-1, 3)
     np.testing.assert_allclose(
         [row["probabilities"] for row in well.rows()], probabilities, atol=1e-7
@@ -87,7 +88,7 @@ def test_events_are_paged_and_filtered(service, well):
     assert well.events(kind=["stripe", "gap"], start=4000, stop=5500) == events[2:4]
     assert well.events(open=True) == []
     assert (events[0]["first_depth"], events[1]["last_depth"]) == (1018, 1126)
-    assert ok(service.http.get(f"/v1/events/{events[1]['id']}")) == events[1]
+    assert settled(ok(service.http.get(f"/v1/events/{events[1]['id']}"))) == events[1]
     refused(service.http.get("/v1/events/results:none"), 404, "results:none")
     refused(service.http.get("/v1/events", params={"cursor": "x"}), 422, "cursor")
     table = service.http.get("/v1/events", params={"stream": "results", "format": "csv"}).text
@@ -149,7 +150,7 @@ def test_the_live_feed_follows_and_resumes(service, name):
     with service.http.stream("GET", f"{stream.path}/live", headers=resume) as feed:
         second = until_a_stripe_closes(feed)
     stream.flush()
-    assert [first[-1]["data"], second[-1]["data"]] == stream.events()
+    assert [settled(first[-1]["data"]), settled(second[-1]["data"])] == stream.events()
     seen = first + second
     rows = [row for m in seen if m["event"] == "probabilities" for row in m["data"]["rows"]]
     assert rows == stream.rows(stop=rows[-1]["sample"] + 1)

@@ -66,7 +66,7 @@ def test_names_stay_text(service, name):
     assert (event["stream"], event["zones"]) == (ids[0], ["=1+1 <i>"])
     assert streams[1].events() == []
     table = service.http.get("/v1/events", params={"stream": ids[0], "format": "csv"}).text
-    assert ",'=1+1 <i>\r\n" in table
+    assert ",'=1+1 <i>," in table
 
 
 def test_a_reset_learns_a_new_baseline(service, name):

@@ -5,11 +5,16 @@ import re
 import httpx
 import pytest
 
+from daswatch.api.tokens import identify
+from daswatch.errors import Unauthenticated
+from daswatch.settings import Settings, load_settings
+from mvlsw import InputError
 from tests.service.calls import refused
 from tests.service.ops.helpers import TOKENS, bearer, begun, status_on
 
 PUBLIC = {"GET /healthz", "GET /readyz"}
-# Besides admin, which may call everything. docs/security.md has the same in words.
+# Besides admin, which may call everything, and operate, which may call all that read may.
+# docs/security.md has the same in words.
 ALLOWED = {
     "GET /metrics": {"read"},
     "GET /v1/streams": {"read"},
@@ -31,6 +36,10 @@ ALLOWED = {
     "DELETE /v1/streams/{id}/labels/{label_id}": set(),
     "GET /v1/events": {"read"},
     "GET /v1/events/{event_id}": {"read"},
+    "GET /v1/events/{event_id}/clip": {"read"},
+    "GET /v1/events/{event_id}/clip-parts": {"read"},
+    "PUT /v1/events/{event_id}/review": {"operate"},
+    "DELETE /v1/events/{event_id}/review": {"operate"},
     "GET /v1/models": {"read"},
     "GET /v1/models/{name}": {"read"},
     "GET /v1/models/{name}/file": {"read"},
@@ -67,10 +76,11 @@ def test_a_route_lets_in_its_scopes_and_no_other(stranger, route):
         answer = call(stranger, route, headers)
         refused(answer, 401, "Authorization: Bearer")
         assert answer.headers["www-authenticate"] == "Bearer"
-    for scope in ("read", "ingest", "admin"):
+    for scope in ("read", "operate", "ingest", "admin"):
         answer = call(stranger, route, bearer(scope))
-        if scope in {"admin", *ALLOWED[route]}:
-            assert answer.status_code in (200, 404, 415, 422), (scope, answer.text)
+        held = {scope, "read"} if scope == "operate" else {scope}
+        if held & {"admin", *ALLOWED[route]}:
+            assert answer.status_code in (200, 404, 409, 415, 422), (scope, answer.text)
         else:
             refused(answer, 403, "admin scope")
 
@@ -98,6 +108,19 @@ def test_probes_and_docs_need_no_token(stranger, path):
 def test_only_a_whole_token_counts(stranger, header, status):
     answer = stranger.get("/v1/streams", headers={"Authorization": header.encode()})
     assert answer.status_code == status
+
+
+def test_only_the_variable_of_named_tokens_is_split_into_parts():
+    settings = Settings(read_token="ana:admin:word", named_tokens="bo:operate:a:b, cy:admin:c")
+    assert identify(settings, "Bearer ana:admin:word") == ({"read"}, None)
+    assert identify(settings, "Bearer a:b") == ({"operate"}, "bo")
+    assert identify(settings, "Bearer c") == ({"admin"}, "cy")
+    for part in ("word", "bo", "bo:operate:a:b"):
+        with pytest.raises(Unauthenticated):
+            identify(settings, f"Bearer {part}")
+    with pytest.raises(InputError, match="NAME:SCOPE:SECRET") as refusal:
+        load_settings(named_tokens="bo:owner:hush")
+    assert "hush" not in str(refusal.value)
 
 
 def test_a_token_in_the_url_does_not_count(stranger):

@@ -31,6 +31,8 @@ class DiagnoseQuery(BaseModel):
     channels: str | None = None
     start: str | None = None
     stop: str | None = None
+    start_time: str | None = None
+    stop_time: str | None = None
     differentiate: bool = False
     format: Literal["json", "text", "png"] = "json"
 
@@ -40,6 +42,8 @@ class DiagnoseMembers(BaseModel):
     channels: str | list[StrictInt] | None = None
     start: StrictInt | str | None = None
     stop: StrictInt | str | None = None
+    start_time: str | None = None
+    stop_time: str | None = None
     differentiate: bool = False
     format: Literal["json", "text", "png"] = "json"
 
@@ -84,8 +88,9 @@ async def diagnose(
     """Is this stretch steady, where does it change, and which channels are only noise?
 
     `channels` is a list such as `3,10-20`. `start` and `stop` are samples, or seconds such as
-    `2.5s`. The limits are 65,536 samples, 2,048 channels and 4,194,304 values: a choice past them
-    is refused, and what is left open is cut down to fit, with a note.
+    `2.5s`. A table with dates takes `start_time` and `stop_time` instead. The limits are 65,536
+    samples, 2,048 channels and 4,194,304 values: a choice past them is refused, and what is left
+    open is cut down to fit, with a note.
     """
     query.channels = _listed(request, "channels")
     return await compute(request, lambda: _diagnose(body, query))
@@ -144,8 +149,8 @@ def _diagnose(body: Body, query: DiagnoseQuery) -> Response:
             source,
             limits,
             channels=options.channels,
-            start=options.start,
-            stop=options.stop,
+            start=options.start_time or options.start,
+            stop=options.stop_time or options.stop,
             differentiate=options.differentiate,
         )
     )

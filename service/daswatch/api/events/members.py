@@ -2,7 +2,7 @@
 
 from typing import Any
 
-_LATER_MEMBERS = {
+_LATER_MEMBERS: dict[str, Any] = {
     "severity_db": None,
     "peak_sample": None,
     "peak_channel": None,

@@ -1,4 +1,4 @@
-"""Training examples from a stream: from its stored labels, or from ranges of retained samples."""
+"""Training examples from a stream: from its stored labels, or from ranges of its samples."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from daswatch.api.results import retained
+from daswatch.api.spans import Span
+from daswatch.api.streams.changes import first_differentiate
 from daswatch.errors import NotFound, TooLarge
-from daswatch.schemas import Index, Label, Name, Schema
+from daswatch.records import Records, StreamRecords
+from daswatch.schemas import Index, Label, Name, Schema, Text
 from daswatch.store import Store
-from daswatch.store.streams import Stream, StreamState
+from daswatch.store.streams import Stream
 from mvlsw import InputError
 from mvlsw._state import State
 from mvlsw.classify.examples import as_label
@@ -29,17 +32,37 @@ def _zones(stream: Stream, label: Label) -> list[Zone]:
     return [zones[i] for i in zones_labelled(zones, label.first_channel, label.last_channel)]
 
 
-def cut_out(store: Store, state: StreamState, label: Label) -> tuple[Label, State]:
-    """The label with its channels filled in, and its samples as a model would read them."""
-    stream = state.stream
+class LabelRequest(Schema):
+    """A label as a request gives it, with each end as a sample or as a time."""
+
+    label: Text
+    start_sample: Index | None = None
+    stop_sample: Index | None = None
+    start_time: str | None = Field(None, max_length=64)
+    stop_time: str | None = Field(None, max_length=64)
+    first_channel: Index | None = None
+    last_channel: Index | None = None
+
+    def in_samples(self, view: StreamRecords) -> Label:
+        span = Span.parse(self.start_sample, self.stop_sample, self.start_time, self.stop_time)
+        start, stop = span.samples(view)
+        if start is None or stop is None:
+            end = "start" if start is None else "stop"
+            raise InputError(f"a label needs {end}_sample or {end}_time", f"{end}_sample")
+        rest = self.model_dump(include={"label", "first_channel", "last_channel"})
+        return Label(start_sample=start, stop_sample=stop, **rest)
+
+
+def cut_out(view: StreamRecords, label: Label) -> tuple[Label, State]:
+    """The label with its channels filled in, and its samples, from the broker or from a clip."""
+    stream = view.state.stream
     as_label(label.label)
     marked = retained.channel_range(stream, label.first_channel, label.last_channel)
     label = label.model_copy(update={"first_channel": marked[0], "last_channel": marked[-1]})
-    rows = retained.retained_range(state, label.start_sample, label.stop_sample)
-    oldest, newest = state.retained or (0, 0)
+    rows = retained.retained_range(view, label.start_sample, label.stop_sample, marked)
     if (rows.start, rows.stop) != (label.start_sample, label.stop_sample):
         raise NotFound(
-            f"part of that range is not retained: label samples within {oldest} to {newest}",
+            f"part of that range is not retained: label samples within {rows.start} to {rows.stop}",
             "start_sample",
         )
     # One channel more on each side, for differencing along the fibre.
@@ -48,10 +71,8 @@ def cut_out(store: Store, state: StreamState, label: Label) -> tuple[Label, Stat
     stop = max(marked.stop, *(zone.last_channel + 1 for zone in zones)) + 1
     channels = range(first, min(stop, stream.settings.channels))
     retained.check_size(rows, channels, MOST_VALUES, "label")
-    rows = retained.widened(state, rows, _MARGIN)
-    values = retained.read_filled(store, state, rows, channels).values
-    if stream.settings.differentiate:
-        values = differentiate(values)
+    rows = retained.widened(view, rows, _MARGIN)
+    values = retained.read_filled(view, rows, channels).values
     # Without their offsets the samples keep their detail in half the bytes.
     offsets = np.nan_to_num(np.fmin.reduce(values))
     samples = (values - offsets).astype(np.float32)
@@ -60,28 +81,46 @@ def cut_out(store: Store, state: StreamState, label: Label) -> tuple[Label, Stat
         "first_channel": first,
         "samples": samples,
         "offsets": offsets,
+        "raw": True,
     }
+
+
+def _as_the_model_reads(stream: Stream, label: Label, cut: State) -> np.ndarray:
+    """A label's samples, differenced along the fibre if the stream's now are."""
+    x, settings = cut["samples"] + cut["offsets"], stream.settings
+    # Labels without "raw" were stored differenced, if the stream was created so.
+    differenced = "raw" not in cut and first_differentiate(settings)
+    if differenced and not settings.differentiate:
+        raise InputError(
+            f"the label at sample {label.start_sample} was stored differentiated, and the stream "
+            "no longer is: delete the label, or turn differentiate on again",
+            "stream",
+        )
+    return differentiate(x) if settings.differentiate and not differenced else x
 
 
 class StreamExamples(Schema):
     """The part of a training request that names a stream."""
 
     stream: Name
-    ranges: list[Label] | None = Field(None, min_length=1, max_length=MOST_RANGES)
+    ranges: list[LabelRequest] | None = Field(None, min_length=1, max_length=MOST_RANGES)
     model_channels: list[Index] | None = Field(None, min_length=1, max_length=1024)
 
-    def gather(self, store: Store, limit: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    def gather(
+        self, store: Store, records: Records, limit: int
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """Signals and labels: of ``model_channels`` if they are given, or else of zone stacks."""
-        state = store.streams.state(self.stream)
+        view = records.stream(store.streams.state(self.stream))
+        stream = view.state.stream
         signals: list[np.ndarray] = []
         labels: list[np.ndarray] = []
-        for label, cut in self._cuts(store, state):
-            x = cut["samples"] + cut["offsets"]
+        for label, cut in self._cuts(store, view):
+            x = _as_the_model_reads(stream, label, cut)
             names = np.full(len(x), None, object)
             names[label.start_sample - cut["start"] : label.stop_sample - cut["start"]] = (
                 label.label
             )
-            more = self._examples(state.stream, label, x, cut["first_channel"], names)
+            more = self._examples(stream, label, x, cut["first_channel"], names)
             signals += more[0]
             labels += more[1]
             if sum(signal.nbytes for signal in signals) > limit:
@@ -92,9 +131,9 @@ class StreamExamples(Schema):
             )
         return signals, labels
 
-    def _cuts(self, store: Store, state: StreamState) -> Iterator[tuple[Label, State]]:
+    def _cuts(self, store: Store, view: StreamRecords) -> Iterator[tuple[Label, State]]:
         if self.ranges:
-            yield from (cut_out(store, state, label) for label in self.ranges)
+            yield from (cut_out(view, label.in_samples(view)) for label in self.ranges)
             return
         for stored in store.labels.all(self.stream):
             if cut := store.labels.samples(self.stream, stored["id"]):
@@ -104,9 +143,11 @@ class StreamExamples(Schema):
         self, stream: Stream, label: Label, x: np.ndarray, first: int, names: np.ndarray
     ) -> tuple[list[np.ndarray], list[np.ndarray]]:
         if self.model_channels is None:
+            # The zones may have grown since the label's samples were cut out.
+            last = x.shape[1] - 1
             zones = [
-                Zone(zone.name, zone.first_channel - first, zone.last_channel - first)
-                for zone in _zones(stream, label)
+                Zone(z.name, max(z.first_channel - first, 0), min(z.last_channel - first, last))
+                for z in _zones(stream, label)
             ]
             return examples_from(x, zones, names)
         columns = np.array(self.model_channels) - first

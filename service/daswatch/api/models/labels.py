@@ -9,11 +9,12 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from daswatch.answers import models as answers
 from daswatch.api import bodies
 from daswatch.api.bodies import Body, TheBody
-from daswatch.api.deps import ADMIN, READ, Id, TheStore, TheStream, compute
-from daswatch.api.models.examples import MOST_RANGES, cut_out
+from daswatch.api.deps import ADMIN, READ, Id, TheRecords, TheStore, TheStream, compute
+from daswatch.api.models.examples import MOST_RANGES, LabelRequest, cut_out
 from daswatch.api.streams.state import time_of
 from daswatch.errors import TooLarge
 from daswatch.formats.table.labels import LabelRange, parse_labels
+from daswatch.records import StreamRecords
 from daswatch.schemas import MAX_SAMPLE, Label
 from daswatch.store import Store
 
@@ -43,15 +44,15 @@ def _in_table(body: Body, first: int) -> list[Label]:
     ]
 
 
-def _add(store: Store, stream_id: str, labels: list[Label]) -> list[dict[str, Any]]:
+def _add(store: Store, view: StreamRecords, labels: list[Label]) -> list[dict[str, Any]]:
     """Add all of the labels, or none."""
-    state, added = store.streams.state(stream_id), []
+    stream_id, added = view.state.stream.id, []
     with ExitStack() as undo:
         for label in labels:
-            complete, samples = cut_out(store, state, label)
+            complete, samples = cut_out(view, label)
             times = {
-                "start_time": time_of(state, label.start_sample),
-                "stop_time": time_of(state, label.stop_sample),
+                "start_time": time_of(view, label.start_sample),
+                "stop_time": time_of(view, label.stop_sample),
             }
             added.append(store.labels.add(stream_id, complete.model_dump() | times, samples))
             undo.callback(store.labels.delete, stream_id, added[-1]["id"])
@@ -64,26 +65,28 @@ def _add(store: Store, stream_id: str, labels: list[Label]) -> list[dict[str, An
     dependencies=ADMIN,
     status_code=201,
     response_model=answers.Label | answers.LabelList,
-    openapi_extra=bodies.takes(bodies.CSV, **Label.model_json_schema()["properties"]),
+    openapi_extra=bodies.takes(bodies.CSV, **LabelRequest.model_json_schema()["properties"]),
 )
 async def add_label(
     id: Id,
     body: TheBody,
     store: TheStore,
+    records: TheRecords,
     request: Request,
     first_sample: Annotated[int, Query(ge=0, le=MAX_SAMPLE, description="CSV: its sample 0")] = 0,
 ) -> Response:
-    """Label retained samples. They are copied, so a label outlives retention.
+    """Label samples that the broker or a clip has. They are copied, so a label outlives retention.
 
     JSON gives one label. CSV gives several, and is answered with `{"labels": [...]}`.
     """
 
     def add() -> dict[str, Any]:
+        view = records.stream(store.streams.state(id))
         if body.media_type == bodies.CSV:
-            return {"labels": _add(store, id, _in_table(body, first_sample))}
+            return {"labels": _add(store, view, _in_table(body, first_sample))}
         if body.media_type != bodies.JSON:
             raise body.unsupported(bodies.JSON, bodies.CSV)
-        return _add(store, id, [Label.model_validate(body.json())])[0]
+        return _add(store, view, [LabelRequest.model_validate(body.json()).in_samples(view)])[0]
 
     return bodies.json_response(await compute(request, add), 201)
 

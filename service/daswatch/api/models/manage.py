@@ -1,14 +1,25 @@
 """Training models, and classifying with them."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
+import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 from daswatch.answers import models as answers
 from daswatch.api import bodies
 from daswatch.api.bodies import Body, TheBody
-from daswatch.api.deps import ADMIN, READ, Id, TheSettings, TheStore, check_new_id, compute
+from daswatch.api.deps import (
+    ADMIN,
+    READ,
+    Id,
+    TheRecords,
+    TheSettings,
+    TheStore,
+    check_new_id,
+    compute,
+)
 from daswatch.api.models.examples import StreamExamples
 from daswatch.errors import Conflict, TooLarge
 from daswatch.formats.arrays import load_npz
@@ -21,6 +32,8 @@ from mvlsw.classify import check_training
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
+Method = Literal["coherence", "likelihood", "spectrum", "auto"]
+_Gather = Callable[[StreamExamples], tuple[list[np.ndarray], list[np.ndarray]]]
 _MOST_PROBABILITIES = 1 << 23
 _TRAINING_MEMBERS: dict[str, Any] = {
     "signals": {"type": "array", "items": bodies.ROWS_SCHEMA},
@@ -28,7 +41,7 @@ _TRAINING_MEMBERS: dict[str, Any] = {
         "type": "array",
         "items": {"type": "array", "items": {"type": ["string", "integer"]}},
     },
-    "method": {"type": "string", "enum": ["coherence", "likelihood"]},
+    "method": {"type": "string", "enum": list(get_args(Method))},
     "stream": {"type": "string", "description": "Train on this stream's labels instead."},
 }
 
@@ -38,13 +51,13 @@ def _model_json(record: ModelRecord) -> dict[str, Any]:
     return {"name": record.name, **state, **record.description}
 
 
-def _job_from_json(members: dict[str, Any], method: str, store: Store, limit: int) -> TrainingJob:
+def _job_from_json(members: dict[str, Any], method: str, gather: _Gather) -> TrainingJob:
     method = members.pop("method", None) or method
     if "stream" in members:
         named = {key: members.pop(key) for key in StreamExamples.model_fields if key in members}
         source = StreamExamples.model_validate(named)
         reads = {"reads": "channels" if source.model_channels else "stacks"}
-        return TrainingJob(*source.gather(store, limit), method, members | reads)
+        return TrainingJob(*gather(source), method, members | reads)
     signals, labels = members.pop("signals", None), members.pop("labels", None)
     for name, given in (("signals", signals), ("labels", labels)):
         if not (isinstance(given, list) and given and isinstance(given[0], list)):
@@ -53,9 +66,11 @@ def _job_from_json(members: dict[str, Any], method: str, store: Store, limit: in
     return TrainingJob(arrays, labels, method, members)
 
 
-def _job(body: Body, method: str, options: dict[str, Any], store: Store, limit: int) -> TrainingJob:
+def _job(
+    body: Body, method: str, options: dict[str, Any], gather: _Gather, limit: int
+) -> TrainingJob:
     if body.media_type == bodies.JSON:
-        return _job_from_json(options | body.json(), method, store, limit)
+        return _job_from_json(options | body.json(), method, gather)
     if body.media_type == bodies.CSV:
         table = body.table()
         if table.labels is None:
@@ -70,8 +85,8 @@ def _job(body: Body, method: str, options: dict[str, Any], store: Store, limit: 
 
 
 def _users(store: Store, name: str) -> list[str]:
-    streams = map(store.streams.find, store.streams.loads())
-    return [stream.id for stream in streams if stream and stream.settings.model == name]
+    streams = (state.stream for state in store.streams.states())
+    return [stream.id for stream in streams if stream.settings.model == name]
 
 
 def _check_fits_users(job: TrainingJob, store: Store, name: str) -> None:
@@ -107,9 +122,10 @@ async def train_model(
     name: Id,
     body: TheBody,
     store: TheStore,
+    records: TheRecords,
     limits: TheSettings,
     request: Request,
-    method: Literal["coherence", "likelihood"] = "coherence",
+    method: Method = "coherence",
     options: Annotated[str | None, Query(description="Settings, as a JSON object.")] = None,
 ) -> Response:
     """Start training; `GET` then shows `training`, `ready` or `failed`.
@@ -123,7 +139,7 @@ async def train_model(
         if store.models.find(name) is None:
             check_new_id(name, "name")
         given = replace(body, data=options.encode()).json() if options else {}
-        job = _job(body, method, given, store, limit)
+        job = _job(body, method, given, lambda named: named.gather(store, records, limit), limit)
         if sum(signal.size for signal in job.signals) * 8 > limit:
             raise TooLarge(
                 f"the signals pass the limit of {limit // 8:,} values: train on fewer, or raise "

@@ -8,9 +8,9 @@ from fastapi import APIRouter, Query, Response
 
 from daswatch.answers.results import ProbabilityPage
 from daswatch.api.bodies import json_response
-from daswatch.api.deps import READ, TheState, TheStore
+from daswatch.api.deps import READ, TheStore, TheView
 from daswatch.api.spans import TheSpan
-from daswatch.api.streams.state import stream_json
+from daswatch.api.streams.state import zones_of
 from daswatch.describe import iso_time
 from daswatch.schemas import MAX_SAMPLE
 from daswatch.spelling import not_known
@@ -71,7 +71,7 @@ def _classes_to_come(stream: Stream, store: Store, source: str) -> list[Any]:
 
 @router.get("/{id}/probabilities", response_model=ProbabilityPage)
 def get_probabilities(
-    state: TheState,
+    view: TheView,
     store: TheStore,
     span: TheSpan,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{0,17}$")] = None,
@@ -83,7 +83,7 @@ def get_probabilities(
 
     A row covers `hop` samples. A page ends early where a new model changes the classes.
     """
-    stream, (start, stop) = state.stream, span.samples(state)
+    stream, (start, stop) = view.state.stream, span.samples(view)
     source = source_of(store, stream, source)
     begin, end = max(start or 0, int(cursor or 0)), END if stop is None else stop
     page: dict[str, Any] = {
@@ -93,10 +93,10 @@ def get_probabilities(
         "rows": [],
         "next": None,
     }
-    zones = {known["name"] for known in stream_json(state)["zones"]}
+    zones = {known["name"] for known in zones_of(view.state)}
 
     def steps() -> Iterator[tuple[Rows, int, list[dict[str, Any]]]]:
-        for block in store.series.rows(stream.id, source, begin, end):
+        for block in view.series.rows(source, begin, end):
             zones.update(block.zones)  # old rows keep the zones that they had
             for sample, rows in steps_json(block, stream.settings.sample_rate, begin, end, zone):
                 yield block, sample, rows
@@ -113,4 +113,4 @@ def get_probabilities(
     if zone is not None and zone not in zones:
         raise not_known("zone", zone, zones)
     page["classes"] = page["classes"] or _classes_to_come(stream, store, source)
-    return json_response(page)
+    return json_response(page | {"partial": view.partial})

@@ -1,12 +1,14 @@
-"""Reading retained samples back, with their short gaps filled."""
+"""Reading samples back from the broker or from clips, with their short gaps filled."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from daswatch.errors import NotFound, TooLarge
-from daswatch.store import Store
-from daswatch.store.streams import Stream, StreamState
+from daswatch.records import EventQuery, Records, StreamRecords
+from daswatch.store.streams import Stream
 from mvlsw import InputError
 from mvlsw.imputation.live import GapFiller
 from mvlsw.pipeline.conditioning.common_mode import remove_common_mode
@@ -21,15 +23,21 @@ class Excerpt:
     filled: np.ndarray
 
 
-def retained_range(state: StreamState, start: int | None, stop: int | None) -> range:
-    """The part of ``start`` to ``stop`` that is retained."""
+def retained_range(
+    view: StreamRecords, start: int | None, stop: int | None, channels: range | None = None
+) -> range:
+    """The part of ``start`` to ``stop`` that is kept. Only clips with all ``channels`` count."""
     if start is not None and stop is not None and stop <= start:
         raise InputError(f"the range {start} to {stop} is empty: stop must be the greater", "stop")
-    oldest, newest = state.retained or (0, 0)
+    oldest, newest = view.samples.held(start, stop, channels) or (0, 0)
     rows = range(max(oldest, start or 0), newest if stop is None else min(newest, stop))
     if not rows and (start, stop) != (None, None):
-        held = f"only {oldest} to {newest} are" if state.retained else "none are"
-        raise NotFound(f"those samples are not retained: {held}", "start")
+        recent = view.state.retained
+        held = f"only {recent[0]} to {recent[1]} are" if recent else "none are"
+        which = f" of channels {channels[0]} to {channels[-1]}" if channels else ""
+        raise NotFound(
+            f"those samples are not retained: {held}, and no clip{which} has them", "start"
+        )
     return rows
 
 
@@ -52,17 +60,17 @@ def check_size(rows: range, channels: range, most: int, remedy: str) -> None:
         )
 
 
-def widened(state: StreamState, rows: range, margin: int) -> range:
-    oldest, newest = state.retained or (0, 0)
+def widened(view: StreamRecords, rows: range, margin: int) -> range:
+    oldest, newest = view.samples.held(rows.start, rows.stop) or (rows.start, rows.stop)
     return range(max(oldest, rows.start - margin), min(newest, rows.stop + margin))
 
 
-def read_filled(store: Store, state: StreamState, rows: range, channels: range) -> Excerpt:
+def read_filled(view: StreamRecords, rows: range, channels: range) -> Excerpt:
     """Retained ``rows``, with the gaps filled that the worker fills."""
-    longest = state.stream.settings.for_pipeline().longest_fill
+    longest = view.state.stream.settings.for_pipeline().longest_fill
     # A gap that runs past the margin is too long to fill, whatever lies beyond.
-    read = widened(state, rows, _CONTEXT + longest)
-    first, sent = read.start, store.series.samples(state.stream, read.start, read.stop, channels)
+    read = widened(view, rows, _CONTEXT + longest)
+    first, sent = read.start, view.samples.read(read.start, read.stop, channels)
     filler = GapFiller(len(channels), longest)
     values, filled = np.full(sent.shape, np.nan), np.zeros(sent.shape, bool)
     for piece in filler.update(sent) + filler.flush():
@@ -75,15 +83,23 @@ def read_filled(store: Store, state: StreamState, rows: range, channels: range) 
     return Excerpt(values[wanted], filled[wanted])
 
 
-def read_destriped(store: Store, state: StreamState, rows: range, channels: range) -> Excerpt:
-    """The same, with the common mode taken out within stripe events, over the whole fibre."""
-    stream, read = state.stream, widened(state, rows, _CONTEXT)
-    first, whole = read.start, read_filled(store, state, read, range(stream.settings.channels))
-    values = whole.values
-    stripes = store.events.search(
-        stream.id, kinds=["stripe"], source="detector", start=rows.start, stop=rows.stop
+def _stripes(records: Records, stream: Stream, rows: range) -> Iterator[dict[str, Any]]:
+    query = EventQuery(
+        stream=stream.id, kinds=("stripe",), source="detector", start=rows.start, stop=rows.stop
     )
-    for event in store.events.fetch(stream.id, [stripe.id for stripe in stripes]):
+    page = records.events.search(query)
+    yield from page.events
+    while page.next:
+        page = records.events.search(query, page.next)
+        yield from page.events
+
+
+def read_destriped(records: Records, view: StreamRecords, rows: range, channels: range) -> Excerpt:
+    """The same, with the common mode taken out within stripe events, over the whole fibre."""
+    stream, read = view.state.stream, widened(view, rows, _CONTEXT)
+    first, whole = read.start, read_filled(view, read, range(stream.settings.channels))
+    values = whole.values
+    for event in _stripes(records, stream, rows):
         begin = max(event["start_sample"] - first, 0)
         end = min(event["stop_sample"] - first, len(values))
         if begin < end:

@@ -1,28 +1,35 @@
-"""A stream's retained samples."""
+"""A stream's raw samples, from the broker or from clips."""
 
 import io
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 from daswatch.answers.results import SampleExcerpt
 from daswatch.api import bodies
-from daswatch.api.deps import READ, Id, Sample, TheStore, compute
+from daswatch.api.deps import READ, Sample, TheRecords, TheView, compute
 from daswatch.api.results import retained
 from daswatch.api.spans import TheSpan
 from daswatch.api.streams.state import time_of
+from daswatch.errors import NotFound
+from daswatch.formats.prodml_writer import RawWriter
+from daswatch.records import StreamRecords
+from daswatch.spelling import file_name
+from mvlsw import InputError
 
 router = APIRouter(prefix="/v1/streams", tags=["results"], dependencies=READ)
 
 MOST_AS_JSON = 1 << 22
-MOST_AS_NPZ = 1 << 24
+MOST_AS_FILE = 1 << 24
 
 
-@router.get("/{id}/samples", response_model=SampleExcerpt, responses=bodies.also(bodies.NPZ))
+@router.get(
+    "/{id}/samples", response_model=SampleExcerpt, responses=bodies.also(bodies.NPZ, bodies.HDF5)
+)
 async def get_samples(
-    id: Id,
-    store: TheStore,
+    view: TheView,
+    records: TheRecords,
     request: Request,
     span: TheSpan,
     first_channel: Sample = None,
@@ -31,29 +38,70 @@ async def get_samples(
         bool, Query(description="Take the common mode out within stripe events.")
     ] = False,
 ) -> Response:
-    """The retained part of a range, with short gaps filled. `mask` marks what was filled.
+    """The part of a range that is kept, with short gaps filled. `mask` marks what was filled.
 
-    `Accept: application/x-npz` gives the same as arrays.
+    `Accept: application/x-npz` gives the same as arrays, with the rate, time and depths.
+    `Accept: application/x-hdf5` gives PRODML, with the samples exactly as they were sent.
     """
-    as_npz = bodies.NPZ in request.headers.get("accept", "")
+    accept = request.headers.get("accept", "")
+    media_type = next((kind for kind in (bodies.NPZ, bodies.HDF5) if kind in accept), bodies.JSON)
 
     def answer() -> Response:
-        state = store.streams.state(id)
-        stream = state.stream
-        rows = retained.retained_range(state, *span.samples(state))
+        stream = view.state.stream
+        rows = retained.retained_range(view, *span.samples(view))
         channels = retained.channel_range(stream, first_channel, last_channel)
-        retained.check_size(rows, channels, MOST_AS_NPZ if as_npz else MOST_AS_JSON, "ask for")
+        most = MOST_AS_JSON if media_type == bodies.JSON else MOST_AS_FILE
+        retained.check_size(rows, channels, most, "ask for")
+        if media_type == bodies.HDF5:
+            if remove_stripes:
+                raise InputError(
+                    "PRODML holds the samples as they were sent: ask for .npz to remove stripes",
+                    "remove_stripes",
+                )
+            return _prodml(view, rows, channels)
         if remove_stripes:
             fibre = range(stream.settings.channels)
-            retained.check_size(rows, fibre, MOST_AS_NPZ, "stripes span the fibre, so ask for")
-        read = retained.read_destriped if remove_stripes else retained.read_filled
-        excerpt = read(store, state, rows, channels)
-        place = {"start": rows.start, "stop": rows.stop, "first_channel": channels.start}
+            retained.check_size(rows, fibre, MOST_AS_FILE, "stripes span the fibre, so ask for")
+            excerpt = retained.read_destriped(records, view, rows, channels)
+        else:
+            excerpt = retained.read_filled(view, rows, channels)
+        members = {"start": rows.start, "stop": rows.stop, "first_channel": channels.start}
         arrays = {"samples": excerpt.values, "mask": excerpt.filled}
-        if not as_npz:
-            return bodies.json_response({**place, "time": time_of(state, rows.start), **arrays})
+        if media_type == bodies.JSON:
+            return bodies.json_response({**members, "time": time_of(view, rows.start), **arrays})
+        known = {name: v for name, v in _metadata(view, rows, channels).items() if v is not None}
         file = io.BytesIO()
-        np.savez(file, allow_pickle=False, **place, **arrays)
+        np.savez(file, allow_pickle=False, channels=channels, **members, **arrays, **known)
         return Response(file.getvalue(), media_type=bodies.NPZ)
 
     return await compute(request, answer)
+
+
+def _metadata(view: StreamRecords, rows: range, channels: range) -> dict[str, Any]:
+    """Under names that daswatch's own reader knows. What the stream does not know is None."""
+    settings = view.state.stream.settings
+    depths, time_ns = settings.depths(), view.clock.time_at(rows.start)
+    return {
+        "sample_rate": settings.sample_rate,
+        # A wild counter can put a sample beyond the times that 64 bits hold.
+        "start_time_ns": time_ns if time_ns is not None and abs(time_ns) < 2**63 else None,
+        "depths": depths and depths[channels.start : channels.stop],
+    }
+
+
+def _prodml(view: StreamRecords, rows: range, channels: range) -> Response:
+    if not rows:
+        raise NotFound("the stream has no samples yet: send some first", "start")
+    stream_id, file = view.state.stream.id, io.BytesIO()
+    samples = view.samples.as_sent(rows.start, rows.stop, channels)
+    with RawWriter(
+        file,
+        channels=len(channels),
+        dtype=samples.dtype,
+        first_channel=channels.start,
+        attributes={"stream": stream_id, "start_sample": rows.start},
+        **_metadata(view, rows, channels),
+    ) as writer:
+        writer.write(samples)
+    name = f"{file_name(stream_id)}-{rows.start}.h5"
+    return bodies.file_response(file.getvalue(), bodies.HDF5, name)

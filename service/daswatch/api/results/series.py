@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Query, Response
 
 from daswatch.answers.results import SeriesPage
 from daswatch.api.bodies import json_response
-from daswatch.api.deps import READ, Id, TheStore
+from daswatch.api.deps import READ, TheView
 from daswatch.api.results.probabilities import END
 from daswatch.api.spans import TheSpan
 from daswatch.describe import iso_time
@@ -21,9 +21,8 @@ _PAGE_VALUES = 1_000_000
 
 @router.get("/{id}/series/{name}", response_model=SeriesPage)
 def get_series(
-    id: Id,
+    view: TheView,
     name: Annotated[str, Path(max_length=128)],
-    store: TheStore,
     span: TheSpan,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{0,17}$")] = None,
 ) -> Response:
@@ -32,16 +31,18 @@ def get_series(
     The stream's state lists the names in `series`. Row `i` of each array in a block covers `step`
     samples from `start + i * step`.
     """
-    state = store.streams.state(id)
-    names, (start, stop) = logs_among(state.series_names), span.samples(state)
+    names, (start, stop) = logs_among(view.state.series_names), span.samples(view)
     if name not in names:
-        raise NotFound(f"stream {id!r} has no series {name!r}: it has {names}", "name")
+        raise NotFound(
+            f"stream {view.state.stream.id!r} has no series {name!r}: it has {names}", "name"
+        )
     begin, end = max(start or 0, int(cursor or 0)), END if stop is None else stop
     blocks: list[dict[str, Any]] = []
-    values = 0
-    for block in store.series.blocks(id, name, begin, end):
+    values, following = 0, None
+    for block in view.series.blocks(name, begin, end):
         if values >= _PAGE_VALUES:
-            return json_response({"name": name, "blocks": blocks, "next": str(blocks[-1]["stop"])})
+            following = str(blocks[-1]["stop"])
+            break
         values += sum(array.size for array in block.arrays.values())
         blocks.append(
             {
@@ -53,7 +54,9 @@ def get_series(
                 "arrays": {key: _finite(array) for key, array in block.arrays.items()},
             }
         )
-    return json_response({"name": name, "blocks": blocks, "next": None})
+    return json_response(
+        {"name": name, "blocks": blocks, "next": following, "partial": view.partial}
+    )
 
 
 def _finite(array: np.ndarray) -> list[Any]:

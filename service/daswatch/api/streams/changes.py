@@ -50,6 +50,15 @@ def put_again(stream_id: str, settings: StreamSettings, wanted: StreamSettings) 
     return _with(settings, {name: getattr(wanted, name) for name in live})
 
 
+def first_differentiate(settings: StreamSettings) -> bool:
+    """Whether the stream was created with ``differentiate``."""
+    values = {
+        _digest(settings.model_copy(update={"differentiate": value}), "differentiate"): value
+        for value in (False, True)
+    }
+    return next((values[d] for d in settings.replaced if d in values), settings.differentiate)
+
+
 def _with(settings: StreamSettings, changes: dict[str, Any]) -> StreamSettings:
     if changes.get("model", settings.model) != settings.model:
         changes = {"model_channels": None} | changes

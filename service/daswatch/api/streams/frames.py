@@ -10,7 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from daswatch.answers.streams import AcceptedFrame, Stream
 from daswatch.api import bodies
 from daswatch.api.bodies import TheBody
-from daswatch.api.deps import INGEST, Id, Sample, TheStore
+from daswatch.api.deps import INGEST, Id, Sample, TheRecords, TheStore
 from daswatch.api.streams.state import stream_json
 from daswatch.store.entries import FrameEntry, raw_samples
 from mvlsw import InputError
@@ -69,6 +69,7 @@ def post_frame(
 async def flush(
     id: Id,
     store: TheStore,
+    records: TheRecords,
     wait: Annotated[float, Query(ge=0, le=600, description="Seconds to wait for it.")] = 30,
 ) -> Response:
     """End the run: write results up to the last sample and close events. Frames may follow."""
@@ -79,5 +80,5 @@ async def flush(
             status = 202
             break
         await anyio.sleep(0.02)
-    state = await run_in_threadpool(lambda: stream_json(store.streams.state(id)))
+    state = await run_in_threadpool(lambda: stream_json(records.stream(store.streams.state(id))))
     return bodies.json_response(state, status)

@@ -10,6 +10,7 @@ from daswatch.api.deps import (
     READ,
     READ_OR_INGEST,
     Id,
+    TheRecords,
     TheSettings,
     TheStore,
     TheStream,
@@ -18,6 +19,7 @@ from daswatch.api.deps import (
 from daswatch.api.streams.changes import patched, put_again
 from daswatch.api.streams.state import stream_json
 from daswatch.errors import NotFound
+from daswatch.records import Records
 from daswatch.schemas import StreamChanges, StreamSettings
 from daswatch.store import Store
 from mvlsw import InputError, Model
@@ -26,8 +28,8 @@ from mvlsw.pipeline import Pipeline
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 
 
-def _shown(store: Store, stream_id: str, status: int = 200) -> Response:
-    return json_response(stream_json(store.streams.state(stream_id)), status)
+def _shown(store: Store, records: Records, stream_id: str, status: int = 200) -> Response:
+    return json_response(stream_json(records.stream(store.streams.state(stream_id))), status)
 
 
 def _check(settings: StreamSettings, store: Store) -> None:
@@ -45,10 +47,15 @@ def _check(settings: StreamSettings, store: Store) -> None:
 
 
 @router.get("", dependencies=READ, response_model=StreamList)
-def list_streams(store: TheStore) -> Response:
+def list_streams(store: TheStore, records: TheRecords) -> Response:
     """Every stream, with its settings and state."""
-    streams = [stream_json(state) for state in store.streams.states()]
-    return json_response({"streams": streams, "unreadable": []})
+    states, reasons = store.streams.survey()
+    return json_response(
+        {
+            "streams": [stream_json(records.stream(state)) for state in states],
+            "unreadable": [{"id": id, "error": reason} for id, reason in reasons.items()],
+        }
+    )
 
 
 @router.put(
@@ -57,7 +64,9 @@ def list_streams(store: TheStore) -> Response:
     response_model=Stream,
     responses={201: {"description": "Created", "model": Stream}},
 )
-def put_stream(id: Id, wanted: StreamSettings, store: TheStore, limits: TheSettings) -> Response:
+def put_stream(
+    id: Id, wanted: StreamSettings, store: TheStore, records: TheRecords, limits: TheSettings
+) -> Response:
     """Create a stream.
 
     Repeating this is harmless. It changes what the same PATCH would, but never `zones` or
@@ -78,37 +87,37 @@ def put_stream(id: Id, wanted: StreamSettings, store: TheStore, limits: TheSetti
         settings = put_again(id, was.settings, wanted) if was else wanted
         _check(settings, store)
         if store.streams.put(id, settings, was):
-            return _shown(store, id, 200 if was else 201)
+            return _shown(store, records, id, 200 if was else 201)
 
 
 @router.patch("/{id}", response_model=Stream, dependencies=ADMIN)
-def patch_stream(id: Id, changes: StreamChanges, store: TheStore) -> Response:
+def patch_stream(id: Id, changes: StreamChanges, store: TheStore, records: TheRecords) -> Response:
     """Change the settings that are given. No sample is lost, and earlier results stay."""
     while True:
         was = store.streams.get(id)
         wanted = patched(was.settings, changes)
         _check(wanted, store)
         if store.streams.put(id, wanted, was):
-            return _shown(store, id)
+            return _shown(store, records, id)
 
 
 @router.get("/{id}", dependencies=READ_OR_INGEST, response_model=Stream)
-def get_stream(id: Id, store: TheStore) -> Response:
+def get_stream(id: Id, store: TheStore, records: TheRecords) -> Response:
     """A stream's settings and state."""
-    return _shown(store, id)
+    return _shown(store, records, id)
 
 
 @router.delete("/{id}", dependencies=ADMIN, status_code=204)
-def delete_stream(id: Id, store: TheStore) -> None:
-    """Delete a stream with its samples, results, events and labels."""
-    store.streams.delete(id)
+def delete_stream(id: Id, records: TheRecords) -> None:
+    """Delete a stream with its samples, results, events, labels and history."""
+    records.delete_stream(id)
 
 
 @router.post("/{id}/reset", dependencies=ADMIN, status_code=202, response_model=Stream)
-def reset_baseline(id: Id, store: TheStore) -> Response:
+def reset_baseline(id: Id, store: TheStore, records: TheRecords) -> Response:
     """Learn a new baseline, from the next frame on."""
     store.streams.control(id, "reset")
-    return _shown(store, id, 202)
+    return _shown(store, records, id, 202)
 
 
 @router.get("/{id}/dead-letters", dependencies=READ_OR_INGEST, response_model=DeadLetterList)
