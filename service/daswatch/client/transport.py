@@ -3,6 +3,7 @@
 import math
 import random
 import time
+import warnings
 from collections.abc import Callable
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -121,6 +122,8 @@ class Transport:
             else:
                 self.reached = True
                 gone = method == "DELETE" and response.status_code == 404
+                if ignored := response.headers.get("x-ignored-parameters"):
+                    warnings.warn(f"{path} ignored {ignored}", RuntimeWarning, stacklevel=2)
                 if response.is_success or (gone and maybe_done):
                     return response
                 failure, pause = refusal(response), retry_after(response)
