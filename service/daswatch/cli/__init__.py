@@ -5,7 +5,21 @@ from typing import Annotated
 
 import typer
 
-from daswatch.cli import api, demo, diagnose, impute, scan, send, serve, train, worker
+from daswatch.cli import (
+    api,
+    backup,
+    demo,
+    diagnose,
+    events,
+    export,
+    impute,
+    scan,
+    send,
+    serve,
+    streams,
+    train,
+    worker,
+)
 from mvlsw import InputError
 
 app = typer.Typer(
@@ -15,8 +29,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for _module in (demo, serve, api, worker, send, scan, train, impute, diagnose):
+for _module in (demo, serve, api, worker, send, scan, train, impute, diagnose, export, backup):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
+app.add_typer(streams.app, name="streams")
+app.add_typer(events.app, name="events")
 
 
 def _show_version(wanted: bool) -> None:
