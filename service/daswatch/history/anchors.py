@@ -29,7 +29,7 @@ class Anchors:
             new = insert(connection, anchors)
             replacing = {"time_ns": new.excluded.time_ns}
             connection.execute(
-                new.on_conflict_do_update(["stream", "sample"], set_=replacing), rows
+                new.on_conflict_do_update(index_elements=["stream", "sample"], set_=replacing), rows
             )
 
     def for_samples(self, stream: int, samples: range) -> dict[int, int]:

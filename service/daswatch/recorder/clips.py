@@ -31,8 +31,8 @@ class ClipRound:
         self._store, self._history, self._view = store, history, view
         self._sizes, self._is_idle = sizes, is_idle
         self._status = view.state.status["pipeline"] if view.state.status else {}
-        self._oldest = view.state.retained[0] if view.state.retained else 0
         self._head = self._status.get("received_samples", 0)
+        self._oldest = view.state.retained[0] if view.state.retained else self._head
         self._position = self._status.get("processed_samples", 0)
         self.is_behind = False  # some could have been cut, but time ran out
         self.has_cut = False

@@ -178,7 +178,7 @@ class StreamRecorder:
     def _record_anchors(self, view: StreamRecords, claim: Claim) -> None:
         waiting = self._store.recording.anchors(self._id)
         remembered = {s: t for s, t in remembered_anchors(view.state) if s >= self._anchors_from}
-        if view.state.retained and (anchors := remembered | waiting):
+        if anchors := remembered | waiting:
             self._history.anchors.record(claim, anchors)
             self._store.recording.drop_anchors(self._id, list(waiting))
             self._anchors_from = max(anchors) + 1

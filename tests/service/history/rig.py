@@ -1,5 +1,8 @@
 """A worker and a recorder that run in this process, a step at a time, on real stores."""
 
+import io
+
+import h5py
 import numpy as np
 
 from daswatch.recorder.stream import StreamRecorder
@@ -11,6 +14,7 @@ from daswatch.store.commits import Batch
 from daswatch.store.entries import FrameEntry
 from daswatch.worker.processor import Processor
 from mvlsw.pipeline import Output
+from mvlsw.results import SeriesBlock
 
 START_NS = 1_700_000_000_000_000_000
 END = 2**54
@@ -77,8 +81,11 @@ class Well:
             self.store.streams.append(self.stream, frame)
             self.work()
             if record and self.recorder:
-                self.recorder.step(self.store.recording.counters(self.id))
+                self.step()
         return self
+
+    def step(self, is_last=False):
+        self.recorder.step(self.store.recording.counters(self.id), is_last)
 
     def work(self):
         if batch := self.processor.process(self.store.leases.read(self.lease, 100, None)):
@@ -102,7 +109,7 @@ class Well:
         """Record all there is, with a recorder that has just started. Nothing may go wrong."""
         self.recorder = self.new_recorder()
         for _ in range(100):
-            self.recorder.step(self.store.recording.counters(self.id), is_last=True)
+            self.step(is_last=True)
             error = self.view.reach()["error"]
             if error or not self.recorder.has_work:
                 break
@@ -151,12 +158,16 @@ def event(stream, number, start, length=50, **members):
     } | members
 
 
+def log_blocks(values, name="log", first=0, **attributes):
+    """A log with a row a second, from row ``first`` on."""
+    for i in range(0, len(values), 37):
+        part, start = values[i : i + 37], (first + i) * 1000
+        place = (start, start + 1000 * len(part), 1000)
+        yield SeriesBlock(name, *place, {"values": part}, attributes, START_NS + start * 10**6)
+
+
 def clip_samples(rig, event_id, part=None):
     """The first sample and the samples of each part of an event's clip."""
-    import io
-
-    import h5py
-
     with h5py.File(io.BytesIO(rig.records.events.clip(event_id, part))) as file:
         parts = [group["RawData"] for name, group in file["Acquisition"].items() if "Raw" in name]
         return [(int(data.attrs["StartIndex"]), np.array(data)) for data in parts]

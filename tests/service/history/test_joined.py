@@ -5,9 +5,8 @@ import pytest
 
 from daswatch.store.series import WATERFALL
 from mvlsw import InputError
-from mvlsw.results import SeriesBlock
 from tests.service.calls import noise, with_stripes
-from tests.service.history.rig import END, START_NS, TINY
+from tests.service.history.rig import END, START_NS, TINY, log_blocks
 
 SAMPLES = (100 * with_stripes(noise(30_000, 16), range(3000, 29_000, 4100))).astype(np.int16)
 
@@ -50,29 +49,20 @@ def test_history_and_the_broker_join_without_a_seam(rig):
     assert whole.view.reach()["state"] == "off"
 
 
-def log_blocks(values, first=0, rows=37, **attributes):
-    for i in range(0, len(values), rows):
-        part, start = values[i : i + rows], (first + i) * 1000
-        place = (start, start + 1000 * len(part), 1000)
-        yield SeriesBlock(
-            "any name", *place, {"values": part}, attributes, START_NS + start * 10**6
-        )
-
-
 def test_a_new_series_gets_tiers_that_keep_its_means_and_peaks(rig):
     values = noise(2100, 32).reshape(-1, 2, 16)
     values[777, 1, 3], values[1500, 0, 9], values[40:44, :, 5] = 50, -70, np.nan
     well = rig(**TINY).well()
     well.commit(series=log_blocks(values[:1000])).record()
-    well.commit(series=log_blocks(values[1200:2000], 1200)).record()
-    well.commit(series=log_blocks(values[2000:], 2000))  # not recorded yet
+    well.commit(series=log_blocks(values[1200:2000], first=1200)).record()
+    well.commit(series=log_blocks(values[2000:], first=2000))  # not recorded yet
     values[1000:1200] = np.nan
     series = well.view.series
-    np.testing.assert_array_equal(series.log("any name", 0, END, 4000).arrays["values"], values)
-    rows = np.concatenate([block.arrays["values"] for block in series.blocks("any name", 0, END)])
+    np.testing.assert_array_equal(series.log("log", 0, END, 4000).arrays["values"], values)
+    rows = np.concatenate([block.arrays["values"] for block in series.blocks("log", 0, END)])
     np.testing.assert_array_equal(rows, np.delete(values, np.s_[1000:1200], axis=0))
 
-    means, peaks = (series.log("any name", 0, END, 20, range(2, 12), p) for p in (False, True))
+    means, peaks = (series.log("log", 0, END, 20, range(2, 12), p) for p in (False, True))
     assert (means.start, means.stop, means.step) == (0, 2_100_000, 128_000)
     cells = [values[i : i + 128, :, 2:12] for i in range(0, 2100, 128)]
     with pytest.warns(RuntimeWarning):  # one cell lies within the gap

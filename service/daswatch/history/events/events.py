@@ -53,7 +53,9 @@ class Events:
                 row.update(change=stream.changes + number, clip_pending=pending)
             new = insert(connection, events)
             replacing = {name: new.excluded[name] for name in rows[0].keys() - {"stream", "name"}}
-            connection.execute(new.on_conflict_do_update(["stream", "name"], set_=replacing), rows)
+            connection.execute(
+                new.on_conflict_do_update(index_elements=["stream", "name"], set_=replacing), rows
+            )
             change_stream(connection, claim.key, cursor=cursor, changes=stream.changes + len(rows))
 
     def changed(self, stream: int, after: int, limit: int = 1000) -> list[tuple[int, Event]]:
