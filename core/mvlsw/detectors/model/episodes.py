@@ -1,44 +1,65 @@
-"""Events from a model's verdicts: merged across neighbouring zones, and slow to end."""
+"""Events from a model's probabilities. One event spans neighbouring zones and short pauses."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mvlsw._jit import jit
-from mvlsw._state import State
-from mvlsw.results import Event, Zone
+from mvlsw._state import State, renamed
+from mvlsw.results import ClosedBecause, Event, Zone
 
-# A zone's run of one kind lasts while its probability is above the first of these: more than the
-# half at which two classes settle without evidence. It can join an event once it passes the
-# second, and an event is real once one of its runs passes the third.
+# A zone's run of one kind lasts while the probability is above _LIKELY, which is more than the half
+# at which two classes settle without evidence. The run joins an event when it passes _JOINS. An
+# event is confirmed when one of its runs passes _SURE.
 _LIKELY, _JOINS, _SURE = 0.55, 0.8, 0.99
-# An event outlasts a lull of this share of its length so far, up to this many times the least hold.
-_LULL_SHARE, _LONGEST_LULL = 4, 64
+# An event stays open through a pause of its length so far over _PAUSE_DIVISOR, and of at least
+# one hold and at most _LONGEST_PAUSE holds.
+_PAUSE_DIVISOR, _LONGEST_PAUSE = 4, 64
 _QUIET = -1
 # The columns of a zone's current run. Its stage counts the last two thresholds that it has passed.
-_KIND, _SINCE, _TOTAL, _STAGE = range(4)
-_JOINED, _CERTAIN, _ENDED = 1, 2, 3
+_KIND, _SINCE, _TOTAL, _STAGE, _PEAK, _PEAK_AT = range(6)
+_JOINED, _CONFIRMED, _ENDED = 1, 2, 3
+
+
+class _Mark(NamedTuple):
+    """A zone's run reaches a stage. Times count from the first row of the call."""
+
+    time: int
+    zone: int
+    stage: int
+    kind: int
+    since: int
+    total: float
+    peak: float
+    peak_at: int
 
 
 @jit(nogil=True)
 def _follow(kinds: np.ndarray, scores: np.ndarray, runs: np.ndarray) -> list:
-    """List (time, zone, stage, kind, since, total) as runs reach a stage. Times are from row 0."""
+    """Advance each zone's run, and list the fields of a :class:`_Mark` at each new stage."""
     marks = []
     for t in range(len(kinds)):
         for zone in range(len(runs)):
             kind, since = runs[zone, _KIND], runs[zone, _SINCE]
             total, stage = runs[zone, _TOTAL], int(runs[zone, _STAGE])
+            peak, peak_at = runs[zone, _PEAK], runs[zone, _PEAK_AT]
             if kinds[t, zone] != kind:
                 if stage:
-                    marks.append((t, zone, _ENDED, int(kind), int(since), total))
-                kind, since, total, stage = float(kinds[t, zone]), float(t), 0.0, 0
+                    marks.append(
+                        (t, zone, _ENDED, int(kind), int(since), total, peak, int(peak_at))
+                    )
+                kind, since, total, stage, peak = float(kinds[t, zone]), float(t), 0.0, 0, 0.0
             score = scores[t, zone]
+            if score > peak:
+                peak, peak_at = score, float(t)
             while kind != _QUIET and stage < (score > _JOINS) + (score > _SURE):
                 stage += 1
-                marks.append((t, zone, stage, int(kind), int(since), total))
+                marks.append((t, zone, stage, int(kind), int(since), total, peak, int(peak_at)))
             runs[zone, _KIND], runs[zone, _SINCE] = kind, since
             runs[zone, _TOTAL], runs[zone, _STAGE] = total + score, stage
+            runs[zone, _PEAK], runs[zone, _PEAK_AT] = peak, peak_at
     return marks
 
 
@@ -53,7 +74,9 @@ class _Episode:
     active: list[int] = field(default_factory=list)  # the zones whose run goes on
     total: float = 0.0  # of the probability, over the runs that have ended
     samples: int = 0
-    born: int | None = None  # when it became real
+    confirmed: int | None = None  # the sample at which it was
+    peak: float = 0.0  # the highest probability, and its sample
+    peak_sample: int | None = None
 
     def absorb(self, other: "_Episode") -> None:
         self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)
@@ -61,13 +84,19 @@ class _Episode:
         self.active += other.active
         self.total += other.total
         self.samples += other.samples
-        self.born = min((t for t in (self.born, other.born) if t is not None), default=None)
+        times = (self.confirmed, other.confirmed)
+        self.confirmed = min((t for t in times if t is not None), default=None)
+        self.note_peak(other.peak, other.peak_sample)
+
+    def note_peak(self, probability: float, sample: int | None) -> None:
+        if probability > self.peak:
+            self.peak, self.peak_sample = probability, sample
 
 
 class Episodes:
     """``kinds`` names each column of probabilities, with None for a class that is no event.
 
-    An event is first shown ``hold`` samples after it became real, so that the zones of one
+    An event is first shown ``hold`` samples after it was confirmed, so that the zones of one
     stripe have found each other by then.
     """
 
@@ -78,7 +107,7 @@ class Episodes:
         self._order = np.argsort([zone.first_channel for zone in zones], kind="stable")
         self._zones = [zones[place] for place in self._order]
         self._codes = np.array([_QUIET if kind is None else kinds.index(kind) for kind in kinds])
-        self._runs = np.zeros((len(zones), 4))
+        self._runs = np.zeros((len(zones), _PEAK_AT + 1))
         self._runs[:, _KIND] = _QUIET
         self._open: list[_Episode] = []
         self._count = 0
@@ -92,13 +121,13 @@ class Episodes:
         closed += self._expire(now)
         shown = [each for each in self._open if self._is_shown(each, now)]
         changed = [each for each in shown if each.active or each.stop + self._hold >= start]
-        return closed + [self._event(each, now, is_open=True) for each in changed]
+        return closed + [self._open_event(each, now) for each in changed]
 
     def close(self, now: int) -> list[Event]:
         """End every event at sample ``now``."""
-        shape = (1, len(self._zones))
+        shape, cut_short = (1, len(self._zones)), [each for each in self._open if each.active]
         closed = self._advance(now, np.full(shape, _QUIET), np.zeros(shape))
-        return closed + self._close(self._open, now)
+        return closed + self._close(cut_short, "flushed") + self._close(self._open, "ended")
 
     def state(self) -> State:
         episodes = [asdict(each) for each in self._open]
@@ -111,60 +140,67 @@ class Episodes:
 
     def _advance(self, start: int, kinds: np.ndarray, scores: np.ndarray) -> list[Event]:
         closed = []
-        for time, zone, stage, kind, since, total in _follow(kinds, scores, self._runs):
-            now = start + time
+        for mark in map(_Mark._make, _follow(kinds, scores, self._runs)):
+            now = start + mark.time
             closed += self._expire(now)
-            if stage == _JOINED:
-                self._begin_run(zone, now, kind, start + since)
-                continue
-            episode = next(each for each in self._open if zone in each.active)
-            if stage == _CERTAIN:
-                episode.born = now if episode.born is None else episode.born
-            else:
-                episode.active.remove(zone)
+            if mark.stage == _JOINED:
+                closed += self._begin_run(mark.zone, now, mark.kind, start + mark.since)
+            episode = next(each for each in self._open if mark.zone in each.active)
+            episode.note_peak(mark.peak, start + mark.peak_at)
+            if mark.stage == _CONFIRMED and episode.confirmed is None:
+                episode.confirmed = now
+            elif mark.stage == _ENDED:
+                episode.active.remove(mark.zone)
                 episode.stop = now
-                episode.total += total
-                episode.samples += time - since
-        self._runs[:, _SINCE] -= len(kinds)
+                episode.total += mark.total
+                episode.samples += mark.time - mark.since
+        self._runs[:, [_SINCE, _PEAK_AT]] -= len(kinds)
         return closed
 
-    def _begin_run(self, zone: int, now: int, kind: int, since: int) -> None:
+    def _begin_run(self, zone: int, now: int, kind: int, since: int) -> list[Event]:
+        """Make one event of the run and those that it touches. Returns those closed as merged."""
         near = [e for e in self._open if e.kind == kind and e.low - 1 <= zone <= e.high + 1]
-        # An event that has been shown keeps its id, so only those not yet shown are absorbed.
-        shown = [each for each in near if self._is_shown(each, now)]
-        hidden = [each for each in near if not self._is_shown(each, now)]
         run = _Episode(self._count + 1, kind, since, now, zone, zone, [zone])
         if not near:
             self._count += 1
             self._open.append(run)
-            return
-        episode = next(
-            (each for each in shown if each.low <= zone <= each.high), [*shown, *hidden][0]
-        )
-        episode.absorb(run)
-        for other in hidden:
-            if other is not episode:
-                self._open.remove(other)
-                episode.absorb(other)
+            return []
+        shown = [each for each in near if self._is_shown(each, now)]
+        kept = (shown or near)[0]
+        merged = [self._event(each, now, "merged") for each in shown[1:]]
+        self._open = [each for each in self._open if each is kept or each not in near]
+        for other in (run, *(each for each in near if each is not kept)):
+            kept.absorb(other)
+        return merged
 
     def _is_shown(self, episode: _Episode, now: int) -> bool:
-        return episode.born is not None and now >= episode.born + self._hold
+        return episode.confirmed is not None and now >= episode.confirmed + self._hold
 
     def _expire(self, now: int) -> list[Event]:
         over = [each for each in self._open if not each.active and now > self._deadline(each)]
-        return self._close(over, now)
+        return self._close(over, "ended")
 
-    def _close(self, episodes: list[_Episode], now: int) -> list[Event]:
+    def _close(self, episodes: list[_Episode], reason: ClosedBecause) -> list[Event]:
         self._open = [each for each in self._open if each not in episodes]
-        return [self._event(each, now, is_open=False) for each in episodes if each.born is not None]
+        return [self._event(e, e.stop, reason) for e in episodes if e.confirmed is not None]
 
     def _deadline(self, episode: _Episode) -> int:
-        lull = (episode.stop - episode.start) // _LULL_SHARE
-        return episode.stop + min(max(lull, self._hold), _LONGEST_LULL * self._hold)
+        pause = (episode.stop - episode.start) // _PAUSE_DIVISOR
+        return episode.stop + min(max(pause, self._hold), _LONGEST_PAUSE * self._hold)
 
-    def _event(self, episode: _Episode, now: int, *, is_open: bool) -> Event:
-        zones, runs = self._zones[episode.low : episode.high + 1], self._runs[episode.active]
-        samples = episode.samples - runs[:, _SINCE].sum()
+    def _open_event(self, episode: _Episode, now: int) -> Event:
+        """The event so far, counting the runs that go on."""
+        so_far = replace(episode)
+        for run in self._runs[episode.active]:
+            so_far.total += float(run[_TOTAL])
+            so_far.samples -= int(run[_SINCE])
+            so_far.note_peak(float(run[_PEAK]), now + int(run[_PEAK_AT]))
+        return self._event(so_far, now, None)
+
+    def _event(self, episode: _Episode, now: int, closed_because: ClosedBecause | None) -> Event:
+        zones = self._zones[episode.low : episode.high + 1]
+        # An event that is merged before any of its runs has ended has no mean yet.
+        score = episode.total / episode.samples if episode.samples else max(episode.peak, _SURE)
         return Event(
             id=f"{self._prefix}{episode.number}",
             kind=str(self._kinds[episode.kind]),
@@ -173,7 +209,15 @@ class Episodes:
             stop_sample=now if episode.active else episode.stop,
             first_channel=zones[0].first_channel,
             last_channel=max(zone.last_channel for zone in zones),
-            score=min(float((episode.total + runs[:, _TOTAL].sum()) / samples), 1.0),
-            open=is_open,
+            score=min(score, 1.0),
+            open=closed_because is None,
             zones=tuple(zone.name for zone in zones),
+            peak_sample=episode.peak_sample,
+            closed_because=closed_because,
         )
+
+
+def from_version_1(state: State) -> State:
+    """Version 1 of :meth:`Episodes.state` kept no peaks."""
+    episodes = [renamed(each, born="confirmed") for each in state["open"]]
+    return {**state, "runs": np.pad(state["runs"], ((0, 0), (0, 2))), "open": episodes}

@@ -36,8 +36,9 @@ def _pool(values: np.ndarray, hop: int, filled: int, total: np.ndarray, out: np.
 class ModelMonitor:
     """Gives each zone's mean class probabilities over every ``hop`` samples, and events.
 
-    A model of channels reads ``model_channels`` (all, by default) as one zone named "all". Every
-    class but the model's background is a kind of event, and so is "unknown".
+    A model of channels reads ``model_channels`` as one zone named "all": by default those that it
+    was trained on, or else all. Every class but the model's background is a kind of event, and so
+    is "unknown".
     """
 
     def __init__(
@@ -145,6 +146,8 @@ class ModelMonitor:
 
 
 def _pick(model: Model, channels: int, model_channels: Sequence[int] | None) -> list[int]:
+    if model_channels is None and model.model_channels and max(model.model_channels) < channels:
+        return model.model_channels
     if model_channels is None and channels != model.channels:
         remedy = "name those that it reads in model_channels"
         raise InputError(

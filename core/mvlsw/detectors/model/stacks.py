@@ -2,7 +2,7 @@
 
 A zone is cut into four runs of channels. A run's stack is the weighted mean of its channels'
 steps in time. Steps carry no offset, and the weights, which are inverse to each channel's recent
-level, stop a few loud channels from speaking for the rest. Stacks keep the fibre's units.
+level, keep a few loud channels from dominating. Stacks keep the fibre's units.
 """
 
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def _stack(
 
     ``weights`` holds one run's after another's, since zones may overlap.
     """
-    previous, travel, counts = running[0], running[1], running[2]
+    previous, step_sums, counts = running[0], running[1], running[2]
     steps, observed = np.empty(len(previous)), np.empty(len(previous))
     for t in range(len(x)):
         for c in range(len(previous)):
@@ -45,7 +45,7 @@ def _stack(
             observed[c] = 1.0 if abs(step) < np.inf else 0.0
             steps[c] = step if abs(step) < np.inf else 0.0
             previous[c] = x[t, c]
-            travel[c] += abs(steps[c])
+            step_sums[c] += abs(steps[c])
             counts[c] += observed[c]
         offset = 0
         for i in range(len(bounds)):
@@ -59,7 +59,7 @@ def _weigh(levels: np.ndarray, bounds: np.ndarray, weights: np.ndarray) -> None:
     place = 0
     for i in range(len(bounds)):
         run = levels[bounds[i, 0] : bounds[i, 1]]
-        typical = _middle(run)
+        typical = _rough_median(run)
         for level in run:
             live = 0.0 < level < np.inf
             weights[place] = typical / max(level, _QUIETEST * typical) if live else 0.0
@@ -67,7 +67,7 @@ def _weigh(levels: np.ndarray, bounds: np.ndarray, weights: np.ndarray) -> None:
 
 
 @jit(nogil=True)
-def _middle(levels: np.ndarray) -> float:
+def _rough_median(levels: np.ndarray) -> float:
     """The median of up to 33 evenly spaced live channels, by insertion: that is close enough."""
     live = 0
     for level in levels:
