@@ -8,8 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from mvlsw.classify.coherence import OnlineCoherence
-from mvlsw.classify.features import chunks
+from mvlsw.classify.density.coherence import OnlineCoherence
+from mvlsw.classify.examples import chunks
 from tests.naive.classify import coherence
 
 SAMPLES, PIECE, TAIL, SMOOTHING = 10**8, 10**6, 1000, 12

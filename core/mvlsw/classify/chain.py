@@ -9,6 +9,12 @@ import numpy as np
 from mvlsw._jit import jit
 from mvlsw._state import State
 
+# The second chain, of the states known and unknown.
+_UNKNOWN_PRIORS, _UNKNOWN_SWITCH = np.array([0.9, 0.1]), 1e-3
+# A change of class misfits for up to one window, which must not pay for two switches (16 nats).
+_UNKNOWN_NATS_A_WINDOW = 7.0
+_MOST_EXCESS = 1.5
+
 
 @jit(nogil=True, error_model="numpy")
 def _forward(
@@ -57,6 +63,52 @@ def _backward(
                     out[t, k] = min(later[k], 1.0)
 
 
+@jit(nogil=True)
+def _smooth_each(
+    evidence: np.ndarray,
+    starts: np.ndarray,
+    priors: np.ndarray,
+    switch: float,
+    weight: float,
+    lag: int,
+    out: np.ndarray,
+) -> None:
+    enter = switch * priors
+    for i in range(len(starts) - 1):
+        start, stop = starts[i], starts[i + 1]
+        filtered = np.empty((stop - start + 1, len(priors)))
+        for k in range(len(priors)):
+            filtered[0, k] = priors[k]
+        _forward(evidence[:, start:stop].copy(), weight, 1.0 - switch, enter, filtered)
+        _backward(filtered[1:], 1.0 - switch, enter, lag // 2 + 1, lag, out[start:stop])
+
+
+def smooth_signals(
+    evidence: np.ndarray,
+    starts: np.ndarray,
+    priors: np.ndarray,
+    switch: float,
+    tempering: float,
+    lag: int,
+) -> np.ndarray:
+    """What a new :class:`Chain` gives each of several signals whose evidence lies end to end.
+
+    ``starts`` has each signal's first column, and then the end.
+    """
+    out = np.empty(evidence.shape[::-1])
+    evidence = np.ascontiguousarray(evidence)
+    _smooth_each(evidence, starts, priors, float(switch), float(tempering), lag, out)
+    return out
+
+
+def calibrated(probabilities: np.ndarray, priors: np.ndarray, exponent: float) -> np.ndarray:
+    """Temperature scaling: raise the odds, relative to the priors, to a power of at most 1."""
+    if exponent == 1:
+        return probabilities
+    scaled = priors * np.exp(exponent * np.log(np.maximum(probabilities, 1e-300) / priors))
+    return scaled / scaled.sum(axis=1, keepdims=True)
+
+
 class Chain:
     """Every row is smoothed with at least ``lag`` later samples, and comes ``delay`` late."""
 
@@ -100,3 +152,18 @@ class Chain:
         self._latest = np.array(state["latest"], np.float64).reshape(len(self._priors))
         self._pending = np.array(state["pending"], np.float64).reshape(-1, len(self._priors))
         self._released = int(state["released"])
+
+
+def unknown_chain(window: int, lag: int) -> Chain:
+    """The chain that flags unknown data, for misfits that are averaged over ``window`` samples."""
+    return Chain(_UNKNOWN_PRIORS, _UNKNOWN_SWITCH, _UNKNOWN_NATS_A_WINDOW / window, lag)
+
+
+def unknown_evidence(ratios: np.ndarray) -> np.ndarray:
+    """Log-evidence for known and for unknown, as ``(2, time)``.
+
+    ``ratios`` is the best class's misfit over its usual limit. Where that is NaN, data are known.
+    """
+    evidence = np.zeros((2, len(ratios)))
+    evidence[1] = np.fmax(np.minimum(ratios - 1.0, _MOST_EXCESS), -1.0)
+    return evidence

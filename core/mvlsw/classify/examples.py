@@ -1,37 +1,42 @@
-"""Labelled signals: checked, joined into one series, and cut for cross-validation."""
+"""Labelled samples in memory: an excerpt of bounded size, which knows where each row came from.
 
-import re
-from collections.abc import Sequence
+A *recording* is one signal, or several that were recorded at once, such as the zones of a fibre.
+An *occasion* is an unbroken stretch of one class within a recording.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from mvlsw._checks import as_series
-from mvlsw.classify.settings import MAX_CHANNELS, MAX_CLASSES, MAX_VALUES, MIN_CLASS_SAMPLES
+from mvlsw.classify.inputs import UNLABELLED, Inputs, Label, Runs, as_label  # noqa: F401
+from mvlsw.classify.settings import MIN_CLASS_SAMPLES
 from mvlsw.errors import InputError
 
-Label = int | str
-UNLABELLED = -1
-FOLDS = 4
-MAX_LABEL_LENGTH = 128
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_BACKGROUND_NAMES = ("normal", "background", "clean", "quiet", "ok", "none", "0", "false")
+# Rows at a time: few enough to stay in cache, enough to hide the cost of a call. A power of two
+# would put the rows of a (feature, time) array in the same cache sets.
+CHUNK = 2000
+_MOST_ROWS, _MOST_VALUES = 2**20, 2**23  # that training holds in memory
+_FEWEST_STRETCHES = 4  # of a class, in an excerpt
 
 
 @dataclass(frozen=True)
 class Examples:
-    """Signals end to end, with a row of NaN after each so that no wavelet spans two of them.
+    """Signals end to end. ``starts`` has each signal's first row, and then the end.
 
-    ``codes`` gives each row's place in ``classes``, or ``UNLABELLED``.
+    For each row, ``codes`` gives its place in ``classes`` or ``UNLABELLED``, ``recordings`` and
+    ``occasions`` number those that it belongs to, and ``times`` is its sample in the recording.
+    ``shortest_run`` is the typical length of a run of one label, for the class where that is least.
     """
 
     x: np.ndarray
     codes: np.ndarray
+    recordings: np.ndarray
+    occasions: np.ndarray
+    times: np.ndarray
+    starts: np.ndarray
     classes: tuple[Label, ...]
-    longest_signal: int
     shortest_run: int
 
     @cached_property
@@ -40,202 +45,159 @@ class Examples:
         return [np.flatnonzero(self.codes == code) for code in range(len(self.classes))]
 
     @cached_property
-    def folds(self) -> np.ndarray:
-        """Each class is cut into consecutive blocks, as neighbouring samples are dependent."""
-        folds = np.zeros(len(self.codes), np.int8)
-        for rows in self.rows:
-            folds[rows] = np.arange(len(rows)) * FOLDS // len(rows)
-        labelled = np.where(self.codes != UNLABELLED, np.arange(len(folds)), 0)
-        return folds[np.maximum.accumulate(labelled)]
+    def signals(self) -> np.ndarray:
+        """The number of each row's signal."""
+        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
 
     def spaced_rows(self, most: int) -> np.ndarray:
         """Up to ``most`` evenly spaced rows of each class, in order of time."""
         return np.sort(np.concatenate([spaced(rows, most) for rows in self.rows]))
 
+    def take(self, rows: np.ndarray) -> "Examples":
+        """These sorted rows. Wherever rows are left out, a new signal begins."""
+        breaks = (np.diff(rows) > 1) | (np.diff(self.signals[rows]) > 0)
+        names = ("x", "codes", "recordings", "occasions", "times")
+        starts = np.flatnonzero(np.concatenate([[True], breaks, [True]]))
+        return replace(self, starts=starts, **{name: getattr(self, name)[rows] for name in names})
+
     def excerpt(self, length: int) -> "Examples":
         """At most about ``length`` rows, in stretches that share them among the classes."""
         if len(self.x) <= length:
             return self
-        share = length // len(self.classes)
-        # Each stretch holds several runs, and short runs allow more stretches.
-        count = max(share // max(16 * self.shortest_run, 1024), FOLDS)
-        reach = share // (2 * count)
         keep = np.zeros(len(self.x), np.bool_)
-        for rows in self.rows:
-            for middle in rows[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]:
-                keep[max(middle - reach, 0) : middle + reach] = True
-            keep[spaced(rows, MIN_CLASS_SAMPLES)] |= keep[rows].sum() < MIN_CLASS_SAMPLES
-        kept = np.flatnonzero(keep)
-        joins = np.flatnonzero(np.diff(kept) > 1) + 1
-        x = np.insert(self.x[kept], joins, np.nan, axis=0)
-        return replace(self, x=x, codes=np.insert(self.codes[kept], joins, UNLABELLED))
+        for start, stop in _stretches(self._runs(), self.starts, self.shortest_run, length):
+            keep[start:stop] = True
+        return self.take(np.flatnonzero(keep))
+
+    def _runs(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The first rows and the lengths of each class's runs."""
+        firsts = [np.flatnonzero(np.diff(rows, prepend=-2) > 1) for rows in self.rows]
+        return [
+            (rows[first], np.diff(first, append=len(rows)))
+            for rows, first in zip(self.rows, firsts, strict=True)
+        ]
+
+    def places(self, gap: int, step: int = 1) -> np.ndarray:
+        """Each row's place on a time axis where signals lie ``gap`` or more apart.
+
+        Every signal starts at a multiple of ``step``.
+        """
+        room = -(-(np.diff(self.starts) + gap) // step) * step
+        shifts = room.cumsum() - room - self.starts[:-1]
+        return np.arange(len(self.x)) + shifts[self.signals]
+
+    def spread_out(self, places: np.ndarray, after: int) -> Iterator[np.ndarray]:
+        """Chunks of the rows at their ``places``, with NaN between them and ``after`` the last."""
+        end = places[-1] + 1 + after
+        for start in range(0, end, CHUNK):
+            low, high = np.searchsorted(places, [start, start + CHUNK])
+            chunk = np.full((min(CHUNK, end - start), self.x.shape[1]), np.nan)
+            chunk[places[low:high] - start] = self.x[low:high]
+            yield chunk
+
+
+def chunks(x: np.ndarray) -> Iterator[np.ndarray]:
+    """Writable float64 copies of successive rows, which is all that the kernels are built for."""
+    for start in range(0, len(x), CHUNK):
+        yield np.array(x[start : start + CHUNK], np.float64, order="C")
 
 
 def spaced(rows: np.ndarray, most: int) -> np.ndarray:
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
 
 
-def usual_background(classes: Sequence[Label]) -> int | None:
-    """The place of the class whose name says that nothing is wrong, if there is one."""
-    names = [str(label).lower() for label in classes]
-    return next((names.index(name) for name in _BACKGROUND_NAMES if name in names), None)
-
-
-def gather_examples(signals: Any, labels: Any) -> Examples:
-    """Check what was handed to ``train``, refusing input that is too large before copying it."""
-    signals, labels = _as_lists(signals, labels)
-    arrays = _check_signals(signals)
-    names = [
-        _check_labels(given, len(array), number)
-        for number, (given, array) in enumerate(zip(labels, arrays, strict=True))
-    ]
-    classes = _check_classes({name for found, _ in names for name in found} - {None})
-    places: dict[Label | None, int] = {name: code for code, name in enumerate(classes)}
-    x = np.full((sum(len(array) + 1 for array in arrays), arrays[0].shape[1]), np.nan)
-    codes, start = np.full(len(x), UNLABELLED, np.int8), 0
-    for array, (found, inverse) in zip(arrays, names, strict=True):
-        stop = start + len(array)
-        x[start:stop] = array
-        codes[start:stop] = np.array([places.get(name, UNLABELLED) for name in found])[inverse]
-        start = stop + 1
+def read_examples(inputs: Inputs) -> Examples:
+    """Read all of the signals, or an excerpt if they are large."""
+    runs, classes = inputs.runs, inputs.classes
+    edges = np.concatenate([[0], inputs.lengths.cumsum()])
+    firsts, lengths = edges[runs.signal] + runs.start, runs.stop - runs.start
+    by_class = [(firsts[runs.code == k], lengths[runs.code == k]) for k in range(len(classes))]
+    shortest = min(_typical(own) for _, own in by_class)
+    most = min(_MOST_ROWS, _MOST_VALUES // inputs.channels)
+    stretches = np.column_stack([edges[:-1], edges[1:]])
+    if edges[-1] > most:
+        stretches = _stretches(by_class, edges, shortest, most)
+    numbers = np.searchsorted(edges, stretches[:, 0], side="right") - 1
+    sizes = np.diff(stretches)[:, 0]
+    starts = np.concatenate([[0], sizes.cumsum()])
+    x = np.empty((starts[-1], inputs.channels))
+    for i, (start, stop) in enumerate((stretches - edges[numbers, None]).tolist()):
+        x[starts[i] : starts[i + 1]] = inputs.read(int(numbers[i]), start, stop)
     x[np.isinf(x)] = np.nan
-    run = _shortest_run(codes, len(classes))
-    codes[np.isnan(x).all(axis=1)] = UNLABELLED
-    counts = np.bincount(codes[codes != UNLABELLED], minlength=len(classes))
-    if counts.min() < MIN_CLASS_SAMPLES:
-        raise InputError(
-            f"too little training data: class {classes[counts.argmin()]!r} has {counts.min()} "
-            f"samples, and each class needs at least {MIN_CLASS_SAMPLES} (hundreds are better)",
-            "signals",
-        )
-    return Examples(x, codes, classes, max(len(array) for array in arrays), run)
-
-
-def _shortest_run(codes: np.ndarray, classes: int) -> int:
-    """The typical length of a run of one label, for the class where that is least.
-
-    It is the length of the run that holds the class's median sample, so stray labels do not count.
-    """
-    starts = np.flatnonzero(np.diff(codes, prepend=-2))
-    lengths = np.diff(starts, append=len(codes))
-    typical = []
-    for code in range(classes):
-        own = np.sort(lengths[codes[starts] == code])
-        typical.append(own[np.searchsorted(own.cumsum(), own.sum() / 2)])
-    return int(min(typical))
-
-
-def _is_list(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.ndim > 0
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes | dict | set)
-
-
-def _is_table(value: Any) -> bool:
-    return _is_list(value) and _is_list(next(iter(value), None))
-
-
-def _as_lists(signals: Any, labels: Any) -> tuple[Sequence, Sequence]:
-    for name, value in (("signals", signals), ("labels", labels)):
-        if not _is_list(value) or len(value) == 0:
-            raise InputError(f"{name} must be a list with one array for each signal", name)
-    if not _is_list(next(iter(labels))):
-        if len(labels) != len(signals) or _is_table(next(iter(signals))):
-            raise InputError(
-                "labels must hold one label a sample: give a list of signals, "
-                "and a list with an array of labels for each",
-                "labels",
-            )
-        return [signals], [labels]
-    if len(labels) != len(signals):
-        raise InputError(
-            f"there are {len(signals)} signals and {len(labels)} arrays of labels: "
-            "give one array of labels for each signal",
-            "labels",
-        )
-    return signals, labels
-
-
-def _check_signals(signals: Sequence) -> list[np.ndarray]:
-    arrays: list[np.ndarray] = []
-    values = 0
-    for number, signal in enumerate(signals):
-        try:
-            if not _is_list(signal) or len(signal) == 0:
-                raise InputError("it has no samples: give a (time, channel) array")
-            channels = as_series(signal[:1], "it", missing=True).shape[1]
-            values += len(signal) * channels
-            _check_size(channels, values)
-            expected = arrays[0].shape[1] if arrays else None
-            arrays.append(as_series(signal, "it", channels=expected, missing=True))
-        except InputError as error:
-            raise InputError(f"signal {number}: {error}", "signals") from None
-    return arrays
-
-
-def _check_size(channels: int, values: int) -> None:
-    if channels > MAX_CHANNELS:
-        raise InputError(
-            f"it has {channels} channels, and a model reads at most {MAX_CHANNELS}. Arrays are "
-            "(time, channel). On a wide fibre pick a few distant channels, or train on zone stacks"
-        )
-    if values > MAX_VALUES:
-        raise InputError(
-            f"the training data pass the limit of {MAX_VALUES:,} values: train on a part of them"
-        )
-
-
-def _check_labels(given: Any, length: int, number: int) -> tuple[list[Label | None], np.ndarray]:
-    """The distinct labels of a signal, and each sample's place among them."""
-    if not _is_list(given) or len(given) != length:
-        count = len(given) if _is_list(given) else 1
-        raise InputError(
-            f"signal {number} has {length} samples and {count} labels: give one label a sample",
-            "labels",
-        )
-    values = given.tolist() if hasattr(given, "tolist") else given
-    try:
-        places = dict.fromkeys(values, 0)
-    except TypeError:
-        raise InputError(
-            f"the labels of signal {number} must be a flat list: one label a sample", "labels"
-        ) from None
-    names = [None if v is None else as_label(v) for v in islice(places, MAX_CLASSES + 1)]
-    _check_class_count(len(places) - (None in places))
-    places = {value: place for place, value in enumerate(places)}
-    inverse = np.fromiter(map(places.__getitem__, values), np.int8, length)
-    return names, inverse
-
-
-def as_label(value: Any) -> Label:
-    """A label as a plain ``str``, ``int`` or ``bool``. A whole float becomes an ``int``."""
-    value = value.item() if isinstance(value, np.generic) else value
-    value = value.decode(errors="replace") if isinstance(value, bytes) else value
-    if isinstance(value, str) and 0 < len(value) <= MAX_LABEL_LENGTH and not _CONTROL.search(value):
-        return str(value)
-    if isinstance(value, bool):
-        return value
-    if isinstance(value, int | float) and abs(value) < 2**63 and value % 1 == 0:
-        return int(value)
-    raise InputError(
-        f"{value!r:.60} is no label: use whole numbers, or plain text of 1 to "
-        f"{MAX_LABEL_LENGTH} characters, and None for a sample without a label",
-        "labels",
+    rows = np.arange(len(x)) + np.repeat(stretches[:, 0] - starts[:-1], sizes)
+    run = np.searchsorted(firsts, rows, side="right") - 1
+    labelled = (run >= 0) & (rows < (firsts + lengths)[run]) & ~np.isnan(x).all(axis=1)
+    examples = Examples(
+        x=x,
+        codes=np.where(labelled, runs.code[run], UNLABELLED).astype(np.int8),
+        recordings=np.repeat(inputs.groups[numbers], sizes),
+        occasions=_occasions(runs, inputs.groups)[run],
+        times=rows - np.repeat(edges[numbers], sizes),
+        starts=starts,
+        classes=classes,
+        shortest_run=shortest,
     )
+    for name, own in zip(classes, examples.rows, strict=True):
+        if len(own) < MIN_CLASS_SAMPLES:
+            raise InputError(
+                f"too little training data: class {name!r} has {len(own)} samples, and each "
+                f"class needs at least {MIN_CLASS_SAMPLES} (hundreds are better)",
+                "signals",
+            )
+    return examples
 
 
-def _check_class_count(count: int) -> None:
-    if count > MAX_CLASSES:
-        raise InputError(
-            f"the labels name {count} classes, and the limit is {MAX_CLASSES}: merge some", "labels"
-        )
+def _typical(lengths: np.ndarray) -> int:
+    """The length of the run that holds the median sample, so that stray labels do not count."""
+    ranked = np.sort(lengths)
+    return int(ranked[np.searchsorted(ranked.cumsum(), ranked.sum() / 2)])
 
 
-def _check_classes(names: set) -> tuple[Label, ...]:
-    _check_class_count(len(names))
-    if len({isinstance(name, str) for name in names}) > 1:
-        raise InputError("the labels mix numbers and text: use one or the other", "labels")
-    if len(names) < 2:
-        found = f"only one class, {next(iter(names))!r}" if names else "no class"
-        raise InputError(f"the labels name {found}: give examples of at least two", "labels")
-    return tuple(sorted(names))
+def _occasions(runs: Runs, groups: np.ndarray) -> np.ndarray:
+    """Number the runs, alike where those of one class overlap in time within a recording."""
+    recording = groups[runs.signal]
+    kinds = np.unique(recording * (runs.code.max() + 1) + runs.code, return_inverse=True)[1]
+    offsets = kinds * (runs.stop.max() + 1)
+    order = np.argsort(offsets + runs.start, kind="stable")
+    reached = np.maximum.accumulate((offsets + runs.stop)[order])
+    numbers = np.zeros(len(order), np.int64)
+    numbers[order[1:]] = np.cumsum((offsets + runs.start)[order][1:] > reached[:-1])
+    return numbers
+
+
+def _stretches(
+    by_class: list[tuple[np.ndarray, np.ndarray]], edges: np.ndarray, run: int, length: int
+) -> np.ndarray:
+    """The (start, stop) of stretches of about ``length`` rows in all, each within one signal.
+
+    ``by_class`` has the first rows and the lengths of each class's runs, and ``edges`` those of
+    the signals. The stretches are evenly spaced over each class, and a short signal is kept whole.
+    """
+    share, found = length // len(by_class), []
+
+    def around(rows: np.ndarray, width: int) -> np.ndarray:
+        signal = np.searchsorted(edges, rows, side="right") - 1
+        low, high = edges[signal], edges[signal + 1]
+        start = np.maximum(np.minimum(rows - width // 2, high - width), low)
+        return np.column_stack([start, np.minimum(start + width, high)])
+
+    for firsts, lengths in by_class:
+        # Each stretch holds several runs, and short runs allow more stretches.
+        width = min(max(16 * run, 1024), share // _FEWEST_STRETCHES)
+        usual = np.diff(around(_evenly(firsts, lengths, 64), width)).mean()
+        found.append(around(_evenly(firsts, lengths, int(share / usual)), width))
+        if share / usual * _typical(lengths) < 2 * MIN_CLASS_SAMPLES:  # a few scattered labels
+            found.append(around(_evenly(firsts, lengths, 2 * MIN_CLASS_SAMPLES), 16))
+    start, stop = np.concatenate(found).T
+    order = np.argsort(start)
+    start, reached = start[order], np.maximum.accumulate(stop[order])
+    new = np.flatnonzero(np.concatenate([[True], start[1:] >= reached[:-1]]))
+    return np.column_stack([start[new], reached[np.append(new[1:], len(start)) - 1]])
+
+
+def _evenly(firsts: np.ndarray, lengths: np.ndarray, count: int) -> np.ndarray:
+    """``count`` evenly spaced rows of some runs."""
+    ends = lengths.cumsum()
+    wanted = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
+    run = np.searchsorted(ends, wanted, side="right")
+    return firsts[run] + wanted - (ends - lengths)[run]

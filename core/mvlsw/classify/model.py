@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvlsw._checks import as_series
-from mvlsw.classify.examples import Label
+from mvlsw.classify.inputs import Label
 from mvlsw.classify.parameters import Parameters, decode, encode
 from mvlsw.classify.stream import Stream
 from mvlsw.errors import FormatError
 
 # Twice the largest model that the limits on channels, levels and classes allow.
 _MAX_FILE_BYTES = 2**28
+_MOST_IMPORTANT = 10
 
 
 class Model:
@@ -45,8 +46,8 @@ class Model:
 
     @property
     def method(self) -> str:
-        """``"coherence"`` or ``"likelihood"``."""
-        return self._parameters.recipe.method
+        """``"coherence"``, ``"likelihood"`` or ``"spectrum"``: after ``"auto"``, the one picked."""
+        return self._parameters.classifier.method
 
     @property
     def classes(self) -> list[Label]:
@@ -61,12 +62,23 @@ class Model:
     @property
     def channels(self) -> int:
         """How many channels the model takes."""
-        return self._parameters.recipe.channels
+        return self._parameters.classifier.channels
 
     @property
     def reads(self) -> str:
         """``"channels"`` of the fibre, or the ``"stacks"`` of each of its zones."""
         return self._parameters.reads
+
+    @property
+    def model_channels(self) -> list[int] | None:
+        """The channels of the fibre that it was trained on, if it was told. It runs on the same."""
+        channels = self._parameters.model_channels
+        return None if channels is None else list(channels)
+
+    @property
+    def differentiate(self) -> bool | None:
+        """Whether it was trained on differences along the fibre. None if it was not told."""
+        return self._parameters.differentiate
 
     @property
     def delay(self) -> int:
@@ -76,24 +88,55 @@ class Model:
     @property
     def indices(self) -> list[tuple[int, int, int]]:
         """The (level, channel, channel) coherences in use. Level 1 is the finest."""
-        return list(self._parameters.recipe.indices)
+        return self._parameters.classifier.indices
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings, given or chosen, as options of :func:`train`."""
-        settings = asdict(self._parameters.recipe.settings)
+        settings = asdict(self._parameters.classifier.settings)
         used = {name: value for name, value in settings.items() if value is not None}
+        if "features" in used:
+            used["features"] = list(used["features"])
         return {**used, "priors": self._parameters.priors.tolist()}
 
     @property
     def confusion(self) -> np.ndarray:
-        """Cross-validated counts of samples: the true class by row, the verdict by column."""
-        return self._parameters.confusion.copy()
+        """Counts of held-out samples: the true class by row, the verdict by column."""
+        return self._parameters.assessment.confusion.copy()
 
     @property
     def accuracy(self) -> float:
-        """The share of training samples that cross-validation got right."""
+        """The share of held-out samples that were right. They chose no setting."""
         return float(self.confusion.trace() / self.confusion.sum())
+
+    @property
+    def balanced_accuracy(self) -> float:
+        """The mean over the classes of the share of their held-out samples that were right."""
+        return float(np.mean(self.confusion.diagonal() / np.maximum(self.confusion.sum(axis=1), 1)))
+
+    @property
+    def accuracy_interval(self) -> tuple[float, float] | None:
+        """A 95% interval for :attr:`accuracy` on like data. None for a model file of version 1."""
+        return self._parameters.assessment.interval
+
+    @property
+    def scores(self) -> dict[str, float]:
+        """The held-out balanced accuracy of each method that training tried."""
+        return dict(self._parameters.assessment.scores)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the accuracy, as sentences."""
+        return list(self._parameters.assessment.warnings)
+
+    @property
+    def important_features(self) -> list[tuple[str, float]]:
+        """Up to ten features that matter most, each with its share. Empty for ``likelihood``."""
+        word = "stack" if self.reads == "stacks" else "channel"
+        names = [f"{word} {number}" for number in self.model_channels or range(self.channels)]
+        scores = self._parameters.classifier.importances(names)
+        ranked = sorted(scores, key=scores.__getitem__, reverse=True)[:_MOST_IMPORTANT]
+        return [(name, scores[name] / sum(scores.values())) for name in ranked if scores[name] > 0]
 
     def predict_proba(self, x: ArrayLike) -> np.ndarray:
         """The ``(time, class)`` probabilities of a series. NaN and infinity count as missing."""
@@ -120,8 +163,13 @@ class Model:
     def describe(self) -> dict[str, Any]:
         """The model's attributes, as JSON values."""
         names = ("method", "classes", "background", "channels", "reads", "delay", "accuracy")
+        more = ("balanced_accuracy", "scores", "warnings", "model_channels", "differentiate")
         return {
-            **{name: getattr(self, name) for name in names},
+            **{name: getattr(self, name) for name in (*names, *more)},
+            "accuracy_interval": self.accuracy_interval and list(self.accuracy_interval),
+            "important_features": [
+                {"feature": name, "share": share} for name, share in self.important_features
+            ],
             "confusion": self.confusion.tolist(),
             "indices": [list(index) for index in self.indices],
             "settings": self.settings,

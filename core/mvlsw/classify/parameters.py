@@ -5,103 +5,103 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from mvlsw._state import State, pack, unpack
-from mvlsw.classify.densities import Densities
-from mvlsw.classify.examples import Label, as_label
-from mvlsw.classify.features import Recipe
-from mvlsw.classify.settings import (
-    MAX_CHANNELS,
-    MAX_CLASSES,
-    MAX_INDICES,
-    READS,
-    Settings,
-    check_settings,
-)
+from mvlsw._state import State, pack, unpack_versioned
+from mvlsw.classify.assessment import Assessment
+from mvlsw.classify.density.classifier import DensityClassifier
+from mvlsw.classify.inputs import Label, as_label
+from mvlsw.classify.settings import MAX_CHANNELS, MAX_CLASSES, READS, check_arrays, check_provenance
+from mvlsw.classify.spectrum.classifier import SpectrumClassifier
 from mvlsw.errors import FormatError
 
 _KIND = "model"
-_VERSION = 1
+_VERSION = 2
+_SCORED_BY_VERSION_1 = (
+    "An earlier release trained this model, and scored it on the samples that chose its settings, "
+    "so its accuracy may be too high. Train it again for an interval."
+)
+
+Classifier = DensityClassifier | SpectrumClassifier
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """``limits`` is each class's usual range of misfit, ``background`` a place in ``classes``."""
+    """``background`` is a place in ``classes``.
 
-    recipe: Recipe
+    ``model_channels`` and ``differentiate`` say how the training signals were taken from the
+    fibre, and are None where that is not known.
+    """
+
+    classifier: Classifier
     classes: tuple[Label, ...]
     background: int
     reads: str
     priors: np.ndarray
-    densities: Densities
-    limits: np.ndarray
-    confusion: np.ndarray
+    assessment: Assessment
+    model_channels: tuple[int, ...] | None
+    differentiate: bool | None
 
 
 def encode(parameters: Parameters) -> bytes:
-    data = pack(_KIND, _VERSION, asdict(parameters))
+    data = pack(_KIND, _VERSION, {"method": parameters.classifier.method, **asdict(parameters)})
     return data + _checksum(data)
 
 
 def decode(data: bytes) -> Parameters:
-    state = unpack(_KIND, _VERSION, data)
+    version, state = unpack_versioned(_KIND, _VERSION, data)
     try:
         if data[-4:] != _checksum(data[:-4]):
             raise ValueError("its checksum is wrong")
-        parameters = _build(state)
-        _verify(parameters)
+        return _build(_from_version_1(state) if version == 1 else state)
     except (ValueError, TypeError, LookupError, AttributeError) as error:
         raise FormatError(
             f"the stored model is damaged or cut short ({error}): copy or train it again"
         ) from None
-    return parameters
 
 
 def _checksum(data: bytes) -> bytes:
     return zlib.crc32(data).to_bytes(4, "little")
 
 
-def _build(state: State) -> Parameters:
-    recipe = state["recipe"]
-    settings = Settings(**check_settings(recipe["method"], recipe["settings"]))
-    indices = tuple((int(level), int(p), int(q)) for level, p, q in recipe["indices"])
-    parts = {
-        "recipe": Recipe(**{**recipe, "settings": settings, "indices": indices}),
-        "classes": tuple(as_label(name) for name in state["classes"]),
-        "densities": Densities(**state["densities"]),
+def _from_version_1(old: State) -> State:
+    return {
+        **{name: old[name] for name in ("classes", "background", "reads", "priors")},
+        "method": old["recipe"]["method"],
+        "classifier": {name: old[name] for name in ("recipe", "densities", "limits")},
+        "assessment": {
+            "confusion": old["confusion"],
+            "interval": None,
+            "scores": {},
+            "warnings": [_SCORED_BY_VERSION_1],
+        },
+        "model_channels": None,
+        "differentiate": None,
     }
-    return Parameters(**{**state, **parts})
 
 
-def _verify(parameters: Parameters) -> None:
+def _build(state: State) -> Parameters:
     """The kernels check no bounds, so nothing may reach them that training could not have made."""
-    recipe, densities = parameters.recipe, parameters.densities
-    classes, channels, count = len(parameters.classes), recipe.channels, recipe.count
-    shapes = [
-        (recipe.centre, (channels,)),
-        (recipe.scale, (channels,)),
-        (parameters.priors, (classes,)),
-        (parameters.limits, (classes, 2)),
-        (densities.means, (classes, count)),
-        (densities.directions, (classes, count)),
-        (densities.covariances, (classes, count, count)),
-    ]
-    for array, shape in shapes:
-        if array.shape != shape or array.dtype != np.float64 or not np.isfinite(array).all():
-            raise ValueError("an array has the wrong shape, type or values")
-    levels = recipe.settings.levels
+    classes = tuple(as_label(name) for name in state["classes"])
+    kind = SpectrumClassifier if state["method"] == "spectrum" else DensityClassifier
+    classifier = kind.from_state(state["classifier"], len(classes))
+    background, reads, priors = state["background"], state["reads"], state["priors"]
+    stored = state["assessment"]
+    interval = stored["interval"] and (float(stored["interval"][0]), float(stored["interval"][1]))
+    scores = {method: float(score) for method, score in stored["scores"].items()}
+    assessment = Assessment(stored["confusion"], interval, scores, (*map(str, stored["warnings"]),))
+    check_arrays(np.float64, (priors, (len(classes),)))
     sound = (
-        2 <= classes <= MAX_CLASSES
-        and 1 <= channels <= MAX_CHANNELS
-        and count >= 1
-        and len(recipe.indices) <= MAX_INDICES
-        and list(recipe.indices) == sorted(set(recipe.indices))
-        and all(1 <= level <= levels and 0 <= p < q < channels for level, p, q in recipe.indices)
-        and parameters.reads in READS
-        and isinstance(parameters.background, int)
-        and 0 <= parameters.background < classes
-        and parameters.confusion.shape == (classes, classes)
-        and parameters.confusion.sum() > 0
-        and min(recipe.scale.min(), parameters.priors.min(), parameters.limits[:, 1].min()) > 0
+        2 <= len(classes) <= MAX_CLASSES
+        and 1 <= classifier.channels <= MAX_CHANNELS
+        and reads in READS
+        and isinstance(background, int)
+        and 0 <= background < len(classes)
+        and assessment.confusion.shape == (len(classes), len(classes))
+        and assessment.confusion.sum() > 0
+        and priors.min() > 0
     )
     if not sound:
         raise ValueError("its parts do not fit together")
+    provenance = check_provenance(
+        state["model_channels"], state["differentiate"], classifier.channels, reads
+    )
+    return Parameters(classifier, classes, background, reads, priors, assessment, *provenance)

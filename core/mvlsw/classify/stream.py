@@ -1,19 +1,30 @@
 """A trained classifier applied to an endless series."""
 
+from typing import Protocol
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mvlsw._checks import as_series
 from mvlsw._state import State
-from mvlsw.classify.chain import Chain
-from mvlsw.classify.densities import Scorer
-from mvlsw.classify.features import Features, chunks
-from mvlsw.classify.novelty import MEMORY, Novelty, novelty_chain
+from mvlsw.classify.chain import Chain, calibrated, unknown_chain
+from mvlsw.classify.examples import chunks
 from mvlsw.classify.parameters import Parameters
 from mvlsw.errors import FormatError
 from mvlsw.wavelets.online import Delay
 
 _STATE_VERSION = 1
+
+
+class Evidence(Protocol):
+    """A method's judgement of each sample, before the chain."""
+
+    delay: int  # samples
+    memory: int  # the latest samples, from which all of its state can be rebuilt
+    misfit_window: int  # samples over which the evidence for unknown data is averaged
+
+    def push(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Log-evidence of the samples now due: ``(class, time)``, and for known and unknown."""
 
 
 class Stream:
@@ -30,14 +41,12 @@ class Stream:
     """
 
     def __init__(self, parameters: Parameters) -> None:
-        recipe, settings = parameters.recipe, parameters.recipe.settings
-        self._recipe, self._limits = recipe, parameters.limits
-        self._scorer = Scorer(parameters.densities, recipe.given, settings.tails)
-        self._classes = Chain(parameters.priors, settings.switch, settings.tempering, settings.lag)
-        self._unknown = novelty_chain(settings)
-        self._class_count = len(parameters.classes)
+        self._classifier, self._priors = parameters.classifier, parameters.priors
+        settings = self._classifier.settings
         self._begin()
-        self.delay = self._features.delay + self._classes.delay
+        self._classes = Chain(self._priors, settings.switch, settings.tempering, settings.lag)
+        self._unknown = unknown_chain(self._evidence.misfit_window, settings.lag)
+        self.delay = self._evidence.delay + self._classes.delay
         self.unknown = np.empty(0)
 
     def update(self, frame: ArrayLike) -> np.ndarray:
@@ -45,14 +54,16 @@ class Stream:
 
         NaN and infinite values count as missing. A vector of one value a channel is one sample.
         """
-        channels = self._recipe.channels
+        channels = self._classifier.channels
         if channels > 1 and isinstance(frame, np.ndarray) and frame.shape == (channels,):
             frame = frame[None]
         return self._advance(as_series(frame, "frame", channels=channels, missing=True), False)
 
     def flush(self) -> np.ndarray:
         """Return the remaining rows. Whatever follows is a new series."""
-        rows = self._advance(np.full((self._features.delay, self._recipe.channels), np.nan), True)
+        rows = self._advance(
+            np.full((self._evidence.delay, self._classifier.channels), np.nan), True
+        )
         self._begin()
         return rows
 
@@ -68,8 +79,8 @@ class Stream:
 
     def restore(self, state: State) -> None:
         """Carry on from where a stream of the same model took :meth:`state`."""
-        memory = self._features.memory + MEMORY
-        shape = (memory, self._recipe.channels)
+        memory = self._evidence.memory
+        shape = (memory, self._classifier.channels)
         if state.get("version") != _STATE_VERSION or np.shape(state["recent"]) != shape:
             raise FormatError("this state is from another model or release", "state")
         self._begin(int(state["seen"]) - memory)
@@ -81,22 +92,16 @@ class Stream:
 
     def _begin(self, start: int = 0) -> None:
         self._seen = start
-        self._features = Features(self._recipe, start)
-        self._recent = Delay(self._features.memory + MEMORY, self._recipe.channels)
-        scorer = self._scorer if self._recipe.method == "coherence" else None
-        self._novelty = Novelty(self._limits, scorer, max(start - self._features.delay, 0))
+        self._evidence: Evidence = self._classifier.evidence(start)
+        self._recent = Delay(self._evidence.memory, self._classifier.channels)
 
     def _measure(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The evidence for each class, and for none of them."""
-        early = max(self._features.delay - self._seen, 0)
         self._seen += len(chunk)
         self._recent.push(chunk)
-        features = self._features.push(chunk)[:, early:]
-        evidence, misfit = self._scorer.score(features)
-        return evidence, self._novelty.evidence(features, misfit)
+        return self._evidence.push(chunk)
 
     def _advance(self, x: np.ndarray, final: bool) -> np.ndarray:
-        rows, novel = [np.empty((0, self._class_count))], [np.empty(0)]
+        rows, novel = [np.empty((0, len(self._priors)))], [np.empty(0)]
         for chunk in chunks(x):
             evidence, novelty = self._measure(chunk)
             self._classes.push(evidence)
@@ -107,4 +112,4 @@ class Stream:
             rows.append(self._classes.release(final=True))
             novel.append(self._unknown.release(final=True)[:, 1])
         self.unknown = np.concatenate(novel)
-        return np.concatenate(rows)
+        return calibrated(np.concatenate(rows), self._priors, self._classifier.calibration)

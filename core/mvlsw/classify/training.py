@@ -2,64 +2,98 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, Protocol
 
 import numpy as np
 
-from mvlsw.classify.examples import Examples, Label, gather_examples, usual_background
-from mvlsw.classify.features import Recipe, measure
-from mvlsw.classify.fitting import fit_densities
+from mvlsw.classify.assessment import Scoring, repeat_warnings
+from mvlsw.classify.density.validation import DensityValidator
+from mvlsw.classify.examples import Examples, read_examples
+from mvlsw.classify.folds import Folds, join_repeats
+from mvlsw.classify.inputs import Label, check_inputs, usual_background
 from mvlsw.classify.model import Model
-from mvlsw.classify.novelty import misfit_limits
-from mvlsw.classify.parameters import Parameters
-from mvlsw.classify.search import choose_settings, usual_settings
-from mvlsw.classify.settings import READS, STACKS, check_settings
-from mvlsw.classify.validation import Validator
+from mvlsw.classify.parameters import Classifier, Parameters
+from mvlsw.classify.settings import (
+    METHODS,
+    OPTIONS,
+    READS,
+    STACKS,
+    Task,
+    check_provenance,
+    check_settings,
+    settings_for,
+)
+from mvlsw.classify.spectrum.validation import SpectrumValidator
 from mvlsw.errors import InputError
 
-# The search for settings sees this many rows at most, and the final fit this many values.
-_SEARCH_ROWS = 2**17
-_FIT_VALUES = 2**24
+_SEARCH_ROWS = 2**17  # the most that settings are chosen by and scored on
+_MOST_WARNINGS, _LONGEST_WARNING = 20, 500
+
+
+class Validator(Protocol):
+    """One method's cross-validation over the folds of some examples."""
+
+    def choose(self) -> Any:
+        """The settings that these examples favour."""
+
+    def verdicts(self, choice: Any, /) -> np.ndarray:
+        """Each row's class, by a model with these settings that was fitted to the other folds."""
+
+    def fit(self, choice: Any, examples: Examples, /) -> Classifier:
+        """Fit to all of ``examples``, of which the validator's own are an excerpt."""
 
 
 @dataclass(frozen=True)
-class _Task:
+class _Request:
+    """The arguments of ``train``, checked."""
+
     examples: Examples
+    methods: list[str]
     given: dict[str, Any]
     priors: np.ndarray
     background: int
     reads: str
+    provenance: tuple[tuple[int, ...] | None, bool | None]
+    warnings: list[str]
 
 
 def train(signals: Any, labels: Any, method: str = "coherence", **options: Any) -> Model:
     """Learn to classify each sample of a multichannel series.
 
-    Both methods score a causal Haar transform under one density for each class, and smooth the
-    scores with a sticky Markov chain. ``"coherence"``, after Wilson (2018), *Novel methods for
-    distributed acoustic sensing data*, scores the wavelet coherence between channels and is blind
-    to loudness. ``"likelihood"`` scores the error of predicting each sample from its past, so it
-    also sees loudness and dynamics.
+    Each method turns a causal wavelet transform into evidence for each class, and smooths that with
+    a sticky Markov chain. The accuracy that the model reports is that on whole recordings or
+    occasions which neither fitted it nor chose its settings.
 
     Parameters
     ----------
     signals
         A list of ``(time, channel)`` arrays, of any lengths and up to 32 channels. NaN is missing.
+        Of large data only an excerpt is read, so the arrays may be memory maps.
     labels
-        For each signal, one label a sample: whole numbers or text, or ``None`` for no label.
-        There must be 2 to 64 classes, each with at least 32 samples.
+        For each signal, one label a sample or one label for all of it: whole numbers or text, or
+        ``None`` for no label. There must be 2 to 64 classes, each with at least 32 samples.
     method
-        ``"coherence"`` or ``"likelihood"``.
+        ``"auto"`` tries the other three and keeps the best. ``"coherence"``, after Wilson (2018),
+        *Novel methods for distributed acoustic sensing data*, scores the wavelet coherence between
+        channels and is blind to loudness. ``"likelihood"`` scores the error of predicting each
+        sample from its past. ``"spectrum"`` gives each channel's level and band powers, and the
+        coherences, to a random forest and a linear discriminant.
     **options
         ``priors``: a weight for each class, as a mapping or in sorted order; equal by default.
         ``background``: the class that raises no event; by default one named ``"normal"`` or 0,
         or else the commonest. ``reads``: ``"stacks"`` marks signals as the stacks of zones.
+        ``groups``: a name for each signal, the same for those that were recorded at once.
+        ``model_channels``, ``differentiate``: how the signals were taken from the fibre. They
+        change no signal, and are kept so that the model runs on like data. ``warnings``: sentences
+        about the data, to keep with the model's own.
 
-        These are chosen by cross-validation unless given: ``levels`` (1 to 12), ``difference``
-        (in time, first), ``smoothing`` (the half-width of the coherence window), ``indices``
-        (how many coherences to keep), ``shrinkage`` (of covariances, 0 to 1), ``tails``
-        (Student's degrees of freedom), ``tempering`` (the weight of a sample's evidence) and
-        ``switch`` (the chance, each sample, that the class is drawn afresh). ``lag``, how far the
-        chain looks ahead, follows the window. ``bias_correct``, across levels, is off.
+        Settings are chosen by cross-validation unless given. All methods have ``tempering`` (the
+        weight of a sample's evidence), ``switch`` (the chance, each sample, that the class is drawn
+        afresh) and ``lag`` (how far the chain looks ahead). ``coherence`` and ``likelihood`` have
+        ``levels``, ``difference``, ``shrinkage`` and ``tails``, and ``coherence`` also
+        ``smoothing``, ``indices`` and ``bias_correct``. ``spectrum`` has ``window``, ``features``,
+        ``linear`` and ``calibration``. docs/classifier.md describes each.
 
     Examples
     --------
@@ -71,24 +105,19 @@ def train(signals: Any, labels: Any, method: str = "coherence", **options: Any) 
     >>> model.predict(x)[[100, 300]].tolist(), model.accuracy > 0.95
     (['normal', 'stripe'], True)
     """
-    task = _prepare(signals, labels, method, options)
-    examples = task.examples.excerpt(_SEARCH_ROWS)
-    start = usual_settings(method, examples, task.given)
-    base = Recipe(method, start, (), *_centre_and_scale(examples.x))
-    validator = Validator(examples, base, task.priors, task.background)
-    settings = choose_settings(method, validator, start, task.given)
-    recipe = validator.recipe(settings)
-    parameters = Parameters(
-        recipe=recipe,
-        classes=examples.classes,
-        background=task.background,
-        reads=task.reads,
-        priors=task.priors,
-        densities=fit_densities(_class_samples(task.examples, recipe), recipe, task.background),
-        limits=misfit_limits(validator.misfit(settings), examples.codes, method),
-        confusion=validator.confusion(settings),
-    )
-    return Model(parameters)
+    request = _prepare(signals, labels, method, options)
+    everything, repeats = join_repeats(request.examples)
+    examples = everything.excerpt(_SEARCH_ROWS)
+    folds, units = Folds(examples), _centre_and_scale(examples.x)
+    shared = (request.priors, request.background, request.reads, *units)
+    tasks = {m: Task(m, settings_for(m, request.given), *shared) for m in request.methods}
+    verdicts = {name: _held_out_verdicts(task, examples, folds) for name, task in tasks.items()}
+    warnings = [*request.warnings, *repeat_warnings(everything, repeats)]
+    best, assessment = Scoring(examples, folds).assess(verdicts, warnings)
+    validator = _validator(tasks[best], examples, folds)
+    classifier = validator.fit(validator.choose(), everything)
+    described = (examples.classes, request.background, request.reads, request.priors)
+    return Model(Parameters(classifier, *described, assessment, *request.provenance))
 
 
 def check_training(signals: Any, labels: Any, method: str = "coherence", **options: Any) -> None:
@@ -96,30 +125,77 @@ def check_training(signals: Any, labels: Any, method: str = "coherence", **optio
     _prepare(signals, labels, method, options)
 
 
-def _prepare(signals: Any, labels: Any, method: str, options: dict[str, Any]) -> _Task:
-    priors, background = options.pop("priors", None), options.pop("background", None)
-    reads = options.pop("reads", None) or "channels"
+def _validator(task: Task, examples: Examples, folds: Folds) -> Validator:
+    kind = SpectrumValidator if task.method == "spectrum" else DensityValidator
+    return kind(task, examples, folds)
+
+
+def _held_out_verdicts(task: Task, examples: Examples, folds: Folds) -> np.ndarray:
+    """Nested cross-validation: each half is scored with the settings that the other half chose."""
+    verdicts, scorer = np.empty(len(examples.x), np.int8), _validator(task, examples, folds)
+    scored = cache(scorer.verdicts)
+    for scoring in (folds.numbers < 2, folds.numbers >= 2):
+        half = examples.take(np.flatnonzero(~scoring))
+        verdicts[scoring] = scored(_validator(task, half, Folds(half)).choose())[scoring]
+    return verdicts
+
+
+def _prepare(signals: Any, labels: Any, method: str, options: dict[str, Any]) -> _Request:
+    asked = {name: options.pop(name, None) for name in OPTIONS}
+    reads = asked["reads"] or "channels"
     given = check_settings(method, options)
     if reads not in READS:
         raise InputError(f"reads must be 'channels' or 'stacks', not {reads!r}", "reads")
-    examples = gather_examples(signals, labels)
-    channels, classes = examples.x.shape[1], examples.classes
-    if method == "coherence" and channels < 2:
+    inputs = check_inputs(signals, labels, asked["groups"], reads == "stacks")
+    examples, channels, longest = read_examples(inputs), inputs.channels, inputs.lengths.max()
+    if channels < 2 and (method == "coherence" or given.get("features") == ("coherence",)):
         raise InputError(
-            "coherence needs at least two channels: add one, or use the likelihood method",
-            "signals",
+            "coherence needs at least two channels: add one, or use the method auto", "signals"
         )
     if reads == "stacks" and channels != STACKS:
         raise InputError(f"a zone has {STACKS} stacks, and the signals have {channels}", "signals")
-    if 2 ** given.get("levels", 0) > examples.longest_signal:
+    if 2 ** given.get("levels", 0) > longest:
         raise InputError(
             f"{given['levels']} levels need a signal of {2 ** given['levels']} samples, and the "
-            f"longest has {examples.longest_signal}: ask for fewer levels",
+            f"longest has {longest}: ask for fewer levels",
             "levels",
         )
-    return _Task(
-        examples, given, _priors(priors, classes), _background(background, examples), reads
+    if given.get("window", 0) > 2 * longest:
+        raise InputError(
+            f"the longest signal has {longest} samples, which cannot fill half a window of "
+            f"{given['window']}: ask for a narrower one",
+            "window",
+        )
+    possible = [name for name in METHODS if channels > 1 or name != "coherence"]
+    return _Request(
+        examples=examples,
+        methods=possible if method == "auto" else [method],
+        given=given,
+        priors=_priors(asked["priors"], examples.classes),
+        background=_background(asked["background"], examples),
+        reads=reads,
+        provenance=check_provenance(
+            asked["model_channels"], asked["differentiate"], channels, reads
+        ),
+        warnings=_warnings(asked["warnings"]),
     )
+
+
+def _warnings(given: Any) -> list[str]:
+    if given is None:
+        return []
+    if (
+        not isinstance(given, list | tuple)
+        or len(given) > _MOST_WARNINGS
+        or not all(isinstance(w, str) and w.isprintable() for w in given)
+        or any(len(w) > _LONGEST_WARNING for w in given)
+    ):
+        raise InputError(
+            f"warnings must be a list of at most {_MOST_WARNINGS} lines of plain text, each of at "
+            f"most {_LONGEST_WARNING} characters",
+            "warnings",
+        )
+    return list(given)
 
 
 def _place(name: Any, classes: tuple[Label, ...], field: str) -> int:
@@ -152,7 +228,7 @@ def _background(name: Any, examples: Examples) -> int:
 
 
 def _centre_and_scale(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each channel's median and typical step, which free the likelihood of units and offsets."""
+    """Each channel's median and typical step, or a stand-in where it has none."""
     centre, scale = np.zeros((2, x.shape[1]))
     for channel, values in enumerate(x.T):
         halves = values[~np.isnan(values)] / 2  # differences of halves cannot overflow
@@ -160,9 +236,3 @@ def _centre_and_scale(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         centre[channel] = 2 * np.median(halves) if len(halves) else 0.0
         scale[channel] = np.median(steps[steps > 0]) if steps.any() else 0.0
     return centre, np.where(scale > 0, scale, scale.max() or 1.0)
-
-
-def _class_samples(examples: Examples, recipe: Recipe) -> list[np.ndarray]:
-    rows = examples.spaced_rows(_FIT_VALUES // (recipe.count * len(examples.classes)))
-    features = measure(recipe, examples.x, rows)
-    return [features[:, examples.codes[rows] == code] for code in range(len(examples.classes))]

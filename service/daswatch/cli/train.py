@@ -45,7 +45,13 @@ def command(
         str | None, _option(_LABELS, "--stream", "ID", "Use a stream's labels instead of files.")
     ] = None,
     method: Annotated[
-        str, _option(_MODEL, "--method", "NAME", "coherence, or likelihood to see loudness too.")
+        str,
+        _option(
+            _MODEL,
+            "--method",
+            "NAME",
+            "auto, which picks the best of coherence, likelihood and spectrum; or one of those.",
+        ),
     ] = "coherence",
     model_channels: Annotated[
         str | None,
@@ -91,7 +97,7 @@ def command(
 ) -> None:
     """Train a classifier from labelled samples, and show its cross-validated accuracy."""
     from daswatch.describe import printable
-    from daswatch.training.files import Lessons
+    from daswatch.training.files import TrainingSet
 
     files, labels, channels = files or [], labels or [], parse_channels(model_channels)
     chosen = {**_parse_pairs(settings or [], "--set"), "method": method}
@@ -110,17 +116,17 @@ def command(
         chosen |= {"stream": stream, "model_channels": channels}
     else:
         reads, parsed = chosen.get("reads"), parse_zones(zones)
-        lessons = Lessons(reading, reads, channels, parsed, differentiate, rest, background)
-        lessons.add_files(files, labels)
-        for note in dict.fromkeys(lessons.notes):
+        found = TrainingSet(reading, reads, channels, parsed, differentiate, rest, background)
+        found.add_files(files, labels)
+        for note in dict.fromkeys(found.notes):
             print(f"note: {printable(note)}", file=sys.stderr)
-        examples, chosen["reads"] = (lessons.signals, lessons.labels), lessons.reads
+        examples, chosen = (found.signals, found.labels), found.options() | chosen
     if name is None:
         result = _train_here(examples, chosen, output)
     else:
         result = _train_on_service(url, token, name, examples, chosen, output)
     result["file"] = output and str(output)
-    print(json.dumps(result, indent=2) if as_json else _report(result, channels))
+    print(json.dumps(result, indent=2) if as_json else _report(result))
 
 
 def _check_sources(files: list[Path], stream: str | None, name: str | None, reading: bool) -> None:
@@ -175,15 +181,15 @@ def _train_on_service(
     return dict(result)
 
 
-def _report(result: dict[str, Any], channels: list[int] | None) -> str:
+def _report(result: dict[str, Any]) -> str:
     from daswatch.describe import printable
 
     names, counts = [printable(str(name)) for name in result["classes"]], result["confusion"]
     reads = f"{result['channels']} channels"
     if result["reads"] == "stacks":
         reads = "each zone's stacks"
-    elif channels:
-        reads = f"channels {','.join(map(str, channels))} (name them when you run it)"
+    elif channels := result.get("model_channels"):
+        reads = f"channels {','.join(map(str, channels))}"
     recalls = [row[k] / max(sum(row), 1) for k, row in enumerate(counts)]
     rows = [["true \\ verdict", *names, "right"]]
     for label, row, recall in zip(names, counts, recalls, strict=True):
@@ -192,17 +198,33 @@ def _report(result: dict[str, Any], channels: list[int] | None) -> str:
     lines = [
         f"A {result['method']} model of {reads}, with a delay of {result['delay']} samples.",
         f"Cross-validated accuracy: {result['accuracy']:.1%}",
+        *_evidence_lines(result),
         "",
         *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows),
         "",
     ]
+    lines += [f"Warning: {printable(warning)}" for warning in result.get("warnings", ())]
     if min(recalls) < 0.75:
-        other = "--method likelihood, which sees loudness, or " * (result["method"] == "coherence")
-        lines.append(
-            f"{names[recalls.index(min(recalls))]!r} is often missed: try {other}more labels."
-        )
+        alone = len(result.get("scores", ())) < 2
+        other = "--method auto (or --method likelihood, which sees loudness), or "
+        other = other if result["method"] == "coherence" else "--method auto, or "
+        worst = names[recalls.index(min(recalls))]
+        lines.append(f"{worst!r} is often missed: try {other * alone}more labels.")
     if "name" in result:
         lines.append(f"The service has it as {result['name']!r}, version {result['version']}.")
     if result["file"]:
         lines.append(f"Wrote {result['file']}")
     return "\n".join(lines)
+
+
+def _evidence_lines(result: dict[str, Any]) -> list[str]:
+    """How sure the accuracy is, and what the model rests on. An older service tells neither."""
+    lines = []
+    if interval := result.get("accuracy_interval"):
+        lines.append(f"95% interval: {interval[0]:.1%} to {interval[1]:.1%}")
+    if scores := result.get("scores"):
+        listed = ", ".join(f"{method} {score:.1%}" for method, score in scores.items())
+        lines.append(f"Balanced accuracy: {listed}")
+    if features := result.get("important_features"):
+        lines.append("Matters most: " + "; ".join(each["feature"] for each in features[:3]))
+    return lines

@@ -1,6 +1,7 @@
 """Training examples from files: archives of signals and labels, or recordings and label files."""
 
 import zipfile
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -16,7 +17,7 @@ from daswatch.formats.table.labels import LabelRange, parse_labels
 from daswatch.training.job import examples_in_npz
 from mvlsw import InputError
 from mvlsw._checks import as_series
-from mvlsw.classify.examples import usual_background
+from mvlsw.classify.inputs import usual_background
 from mvlsw.classify.settings import MAX_CHANNELS, MAX_VALUES, STACKS
 from mvlsw.detectors.model.examples import zone_stacks, zones_labelled
 from mvlsw.pipeline.conditioning.differentiate import differentiate
@@ -29,10 +30,11 @@ _REST_VALUES = 2**22
 
 
 @dataclass
-class Lessons:
+class TrainingSet:
     """Gathers the signals and labels that ``mvlsw.train`` takes, file by file.
 
     ``reads`` is decided by the first file unless given. ``rest`` labels what no range covers.
+    ``notes`` says what was assumed, and ``warnings`` what is doubtful about the labels.
     """
 
     reading: ReadOptions
@@ -43,9 +45,22 @@ class Lessons:
     rest: str | None = None
     background: str | None = None
     signals: list[np.ndarray] = field(default_factory=list)
-    labels: list[np.ndarray] = field(default_factory=list)
+    labels: list[Any] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    groups: list[int] = field(default_factory=list)  # the signals of one stretch share a number
     _values: int = 0
+    _prepared: bool = False  # whether an archive's signals may have been differentiated already
+
+    def options(self) -> dict[str, Any]:
+        """The options of ``mvlsw.train`` that describe these signals."""
+        return {
+            "reads": self.reads,
+            "groups": self.groups if self.reads == "stacks" else None,
+            "model_channels": self.channels,
+            "differentiate": self.differentiate or (None if self._prepared else False),
+            "warnings": self.warnings[:1],
+        }
 
     def add_files(self, files: Sequence[Path], label_files: Sequence[Path]) -> None:
         if label_files and len(label_files) != len(files):
@@ -84,6 +99,7 @@ class Lessons:
     def _add_file(self, path: Path, labels: np.ndarray | list[LabelRange] | None) -> None:
         if labels is None and zipfile.is_zipfile(path):
             signals, each = examples_in_npz(load_npz(_read(path), _MOST_BYTES))
+            self._prepared = True
             for signal, own in zip(signals, each, strict=False):
                 x = as_series(signal, "a signal", missing=True)
                 self._add_samples(Recording(_InMemory(x), "npz"), own)
@@ -103,21 +119,21 @@ class Lessons:
 
     def _add_samples(self, recording: Recording, labels: np.ndarray) -> None:
         length = recording.shape[0]
-        if labels.size != length or length not in labels.shape:
+        if labels.ndim and (labels.size != length or length not in labels.shape):
             raise InputError(
                 f"it has {length} samples and {labels.size} labels: give one label a sample, "
                 "or ranges as start,stop,label",
                 "labels",
             )
         series = self._series(recording, self._zones(recording), 0, length)
-        self.signals += list(series.transpose(1, 0, 2))
-        self.labels += [labels.ravel()] * series.shape[1]
+        self._keep(series, [labels.ravel() if labels.ndim else labels.item()] * series.shape[1])
 
     def _add_ranges(self, recording: Recording, ranges: list[LabelRange]) -> None:
         length, zones = recording.shape[0], self._zones(recording)
         if (end := max(each.stop for each in ranges)) > length:
             raise InputError(f"a label ends at sample {end}, and it has only {length}", "labels")
-        names = np.array([*{each.label: 0 for each in ranges}, self.rest or ""])
+        self._warn_of_repeats(ranges)
+        names = np.array([*{each.label: 0 for each in ranges}, self.rest], object)
         codes = {name: code for code, name in enumerate(names[:-1].tolist())}
         for start, stop, within in _stretches(ranges, self._margin(ranges, length, zones), length):
             series = self._series(recording, zones, start, stop)
@@ -126,8 +142,16 @@ class Lessons:
             for each in sorted(within, key=lambda each: each.start - each.stop):
                 places = zones_labelled(zones, each.first_channel, each.last_channel)
                 marked[each.start - start : each.stop - start, places] = codes[each.label]
-            for place in range(len(zones)):
-                self._keep_labelled(series[:, place], names[marked[:, place]])
+            used = ((marked < len(names) - 1) | (self.rest is not None)).any(axis=0)
+            self._keep(series[:, used], list(names[marked[:, used].T]))
+
+    def _warn_of_repeats(self, ranges: list[LabelRange]) -> None:
+        counts = Counter((r.start, r.stop, r.first_channel, r.last_channel) for r in ranges)
+        self.warnings += [
+            f"The same range is labelled twice: samples {start} to {stop}. The last label counts."
+            for (start, stop, *_), count in counts.items()
+            if count > 1
+        ]
 
     def _margin(self, ranges: list[LabelRange], length: int, zones: Sequence[Zone]) -> int:
         """How many rows to read on each side of a range."""
@@ -139,11 +163,11 @@ class Lessons:
         self.notes.append(f"only the samples near a range are read as {self.rest!r}")
         return max(rows // (2 * len(ranges)), 64)
 
-    def _keep_labelled(self, signal: np.ndarray, labels: np.ndarray) -> None:
-        edges = np.flatnonzero(np.diff(labels != "", prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):
-            self.signals.append(signal[start:stop])
-            self.labels.append(labels[start:stop])
+    def _keep(self, series: np.ndarray, labels: list[Any]) -> None:
+        """Add the ``(time, zone, channel)`` series of one stretch, with each zone's labels."""
+        self.groups += [len(self.signals)] * len(labels)
+        self.signals += list(series.transpose(1, 0, 2))
+        self.labels += labels
 
     def _zones(self, recording: Recording) -> Sequence[Zone]:
         """The zones whose stacks are read, or the one that holds the channels read."""

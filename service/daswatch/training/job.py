@@ -23,7 +23,7 @@ class TrainingJob:
     def to_bytes(self) -> bytes:
         state = {
             "signals": [np.asarray(signal, np.float64) for signal in self.signals],
-            "labels": [_encode(labels) for labels in self.labels],
+            "labels": [_encode(*pair) for pair in zip(self.labels, self.signals, strict=True)],
             "method": self.method,
             "options": self.options,
         }
@@ -36,8 +36,10 @@ class TrainingJob:
         return cls(state["signals"], labels, state["method"], state["options"])
 
 
-def _encode(labels: Any) -> State:
-    values = labels.tolist() if isinstance(labels, np.ndarray) else labels
+def _encode(labels: Any, signal: Any) -> State:
+    values = labels.tolist() if isinstance(labels, np.ndarray | np.generic) else labels
+    if not isinstance(values, list | tuple):  # one label for the whole signal
+        values = [values] * len(signal)
     places = {name: place for place, name in enumerate(dict.fromkeys(values))}
     return {
         "names": [n.decode(errors="replace") if isinstance(n, bytes) else n for n in places],
@@ -49,7 +51,7 @@ def examples_in_npz(arrays: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray],
     """Pair an archive's signals with their labels.
 
     It holds ``signals`` and ``labels``, as one signal or a stack of equally long ones; or
-    ``signal_0``, ``labels_0``, ``signal_1`` and so on.
+    ``signal_0``, ``labels_0``, ``signal_1`` and so on. A signal's labels may be a single one.
     """
     found: dict[str, dict[int, np.ndarray]] = {"signal": {}, "label": {}}
     for name, array in arrays.items():
@@ -64,7 +66,7 @@ def examples_in_npz(arrays: Mapping[str, np.ndarray]) -> tuple[list[np.ndarray],
     signals, labels = [], []
     for number, signal in sorted(found["signal"].items()):
         given = found["label"][number]
-        stacked = signal.ndim == 3 and given.ndim == 2 and signal.size and given.size
+        stacked = signal.ndim == 3 and given.ndim in (1, 2) and signal.size and given.size
         signals += list(signal) if stacked else [signal]
         labels += list(given) if stacked else [given]
     return signals, labels

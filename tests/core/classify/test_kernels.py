@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mvlsw.classify.chain import Chain
-from mvlsw.classify.coherence import OnlineCoherence
-from mvlsw.classify.densities import Densities, Scorer
+from mvlsw.classify.density.coherence import OnlineCoherence
+from mvlsw.classify.density.densities import Densities, Scorer
 from mvlsw.wavelets import inner_products
 from tests.naive import classify as naive
 

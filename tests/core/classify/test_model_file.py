@@ -43,7 +43,7 @@ def test_damage_anywhere_is_noticed(model):
 
 def test_a_later_version_says_to_upgrade(model):
     with pytest.raises(mvlsw.FormatError, match="upgrade"):
-        mvlsw.Model.from_bytes(model.to_bytes().replace(b'"version": 1', b'"version": 2'))
+        mvlsw.Model.from_bytes(model.to_bytes().replace(b'"version": 2', b'"version": 3'))
 
 
 def test_a_pickle_is_not_a_model(tmp_path):
@@ -54,9 +54,10 @@ def test_a_pickle_is_not_a_model(tmp_path):
 
 def test_parts_that_do_not_fit_never_reach_a_kernel():
     good = decode(mvlsw.train(*striped(0)).to_bytes())
-    beyond = (*good.recipe.indices[:-1], (good.recipe.settings.levels, 2, 99))
+    recipe = good.classifier.recipe
+    beyond = replace(recipe, indices=(*recipe.indices[:-1], (recipe.settings.levels, 2, 99)))
     for bad in (
-        replace(good, recipe=replace(good.recipe, indices=beyond)),
+        replace(good, classifier=replace(good.classifier, recipe=beyond)),
         replace(good, priors=np.ones(3)),
         replace(good, background=2),
     ):

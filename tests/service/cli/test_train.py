@@ -6,8 +6,9 @@ import typer
 from typer.testing import CliRunner
 
 import mvlsw
-from daswatch import Client, labelled
+from daswatch import Client
 from daswatch.cli import scan, train
+from daswatch.training import files
 from tests.core.classify.striped import accuracy, striped
 
 app = typer.Typer()
@@ -95,7 +96,7 @@ def test_ranges_that_name_the_background_leave_the_rest_out(folder):
 
 
 def test_of_a_long_file_only_the_surroundings_of_ranges_are_read(folder, monkeypatch):
-    monkeypatch.setattr(labelled, "_REST_VALUES", 4 * 300)
+    monkeypatch.setattr(files, "_REST_VALUES", 4 * 300)
     (folder / "one.csv").write_text("1000,1200,stripe\n")
     result = run("train", "four.npy", "--labels", "one.csv", "--json")
     assert np.sum(json.loads(result.stdout)["confusion"], axis=1).tolist() == [300, 200]

@@ -1,6 +1,6 @@
 """Choosing the settings that the caller left open."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 
 from mvlsw.classify.examples import Examples
-from mvlsw.classify.settings import MAX_LAG, MAX_LEVELS, Settings
-from mvlsw.classify.validation import Validator
+from mvlsw.classify.folds import LEAST_GAIN, sure_gain
+from mvlsw.classify.settings import MAX_LAG, MAX_LEVELS, DensitySettings
 
 _SWEEPS = 2
-_BLOCKS = 16
-# A change is believed if it lowers the Brier score by a standard error, and by this much more.
-_LEAST_GAIN = 5e-4
 # Cross-validation cannot see what training lacks, so giving up a safeguard against that must gain
 # a quarter of the score. A poor model has less to lose, so the price has a ceiling.
 _SAFEGUARD_PRICE, _HIGHEST_PRICE = 1 / 4, 0.015
@@ -28,7 +25,7 @@ _MOST_REGRESSORS = 160
 _USUAL_LAG = 64
 
 
-def usual_settings(method: str, examples: Examples, given: dict[str, Any]) -> Settings:
+def usual_settings(method: str, examples: Examples, given: dict[str, Any]) -> DensitySettings:
     """Where the search starts: settings that suit most data, within what these examples allow."""
     options = _options(method, examples)
     usual = {
@@ -43,28 +40,33 @@ def usual_settings(method: str, examples: Examples, given: dict[str, Any]) -> Se
     if method == "coherence":
         usual |= {"difference": True, "shrinkage": 0.1, "bias_correct": False}
         usual |= {"smoothing": min(8, max(options["smoothing"])), "indices": 24}
-    return _fit_to_window(Settings(**{**usual, **given}), given)
+    return _fit_to_window(DensitySettings(**{**usual, **given}), given)
 
 
 def choose_settings(
-    method: str, validator: Validator, start: Settings, given: dict[str, Any]
-) -> Settings:
+    method: str,
+    examples: Examples,
+    given: dict[str, Any],
+    loss: Callable[[DensitySettings], np.ndarray],
+) -> DensitySettings:
     """Change a setting at a time, for as long as held-out data clearly favour the change."""
-    options = _options(method, validator.examples)
+    options, start = _options(method, examples), usual_settings(method, examples, given)
     options |= {name: (value,) for name, value in given.items()}
     # Differencing changes what each level sees, so the two are tried together.
     steps: list[tuple[str, ...]] = [("difference", "levels")]
     steps += [(name,) for name in options if name not in (*steps[0], *given)]
-    current, losses = start, {start: _losses(validator, start)}
+    current, losses = start, {start: loss(start)}
     for _ in range(_SWEEPS):
         before = current
         for names in steps:
             gains = {current: 0.0}
             price = min(_SAFEGUARD_PRICE * losses[current].mean(), _HIGHEST_PRICE)
             for candidate in _neighbours(current, names, options, given):
+                if losses[current].mean() < LEAST_GAIN:
+                    break
                 if candidate not in losses:
-                    losses[candidate] = _losses(validator, candidate)
-                gain = _sure_gain(losses[current], losses[candidate])
+                    losses[candidate] = loss(candidate)
+                gain = sure_gain(losses[current], losses[candidate])
                 gains.setdefault(candidate, gain - price * _safeguards_lost(current, candidate))
             current = max(gains, key=gains.__getitem__)
         if current == before:
@@ -100,8 +102,11 @@ def _options(method: str, examples: Examples) -> dict[str, tuple]:
 
 
 def _neighbours(
-    current: Settings, names: tuple[str, ...], options: dict[str, tuple], given: dict[str, Any]
-) -> Iterator[Settings]:
+    current: DensitySettings,
+    names: tuple[str, ...],
+    options: dict[str, tuple],
+    given: dict[str, Any],
+) -> Iterator[DensitySettings]:
     for values in product(*(options[name] for name in names)):
         changes = dict(zip(names, values, strict=True))
         if "tempering" in changes and current.smoothing:
@@ -111,7 +116,7 @@ def _neighbours(
         yield _fit_to_window(candidate, given) if resized else candidate
 
 
-def _fit_to_window(settings: Settings, given: dict[str, Any]) -> Settings:
+def _fit_to_window(settings: DensitySettings, given: dict[str, Any]) -> DensitySettings:
     """Let the tempering and the lag follow the coherence window, unless they were given."""
     if settings.half_window is None:
         return settings
@@ -120,26 +125,9 @@ def _fit_to_window(settings: Settings, given: dict[str, Any]) -> Settings:
     return replace(settings, tempering=given.get("tempering", tempering), lag=given.get("lag", lag))
 
 
-def _losses(validator: Validator, settings: Settings) -> np.ndarray:
-    """The Brier score of each block of the examples, with the classes weighted equally."""
-    probabilities = validator.probabilities(settings)
-    squares = np.einsum("tk,tk->t", probabilities, probabilities)
-    losses = np.zeros(_BLOCKS)
-    for code, rows in enumerate(validator.examples.rows):
-        brier = squares[rows] - 2 * probabilities[rows, code] + 1
-        blocks = np.arange(len(rows)) * _BLOCKS // len(rows)
-        losses += np.bincount(blocks, brier, _BLOCKS) / len(rows)
-    return losses * _BLOCKS / probabilities.shape[1]
-
-
-def _safeguards_lost(current: Settings, candidate: Settings) -> int:
+def _safeguards_lost(current: DensitySettings, candidate: DensitySettings) -> int:
     """Differencing and fine levels mute an earthquake. Many indices show unknown data."""
     if current.indices is None or candidate.indices is None:
         return 0
     louder = (current.difference > candidate.difference) + (candidate.levels > current.levels)
     return louder + (candidate.indices < current.indices)
-
-
-def _sure_gain(before: np.ndarray, after: np.ndarray) -> float:
-    gains = before - after
-    return gains.mean() - gains.std(ddof=1) / np.sqrt(len(gains)) - _LEAST_GAIN

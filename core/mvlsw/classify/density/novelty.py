@@ -8,18 +8,11 @@ outside the range that held-out training data showed. It has no effect on the cl
 import numpy as np
 
 from mvlsw._jit import jit
-from mvlsw.classify.chain import Chain
-from mvlsw.classify.densities import Scorer
-from mvlsw.classify.settings import Settings
+from mvlsw.classify.chain import unknown_evidence
+from mvlsw.classify.density.densities import Scorer
 
 _BLOCK, _BLOCKS = 8, 4
 MEMORY = _BLOCK * (_BLOCKS + 1)
-
-_PRIORS = np.array([0.9, 0.1])
-_SWITCH = 1e-3
-# A change of class misfits for up to one window, which must not pay for two switches (16 nats).
-_NATS_A_WINDOW = 7.0
-_MOST_EXCESS = 1.5
 
 
 @jit(nogil=True)
@@ -76,21 +69,13 @@ class Novelty:
         if self._scorer:
             recent = self._scorer.score(recent)[1]
         ratios = np.maximum(recent / self._high, self._low / np.maximum(recent, 1e-30))
-        excess = np.fmax(np.minimum(ratios.min(axis=0) - 1.0, _MOST_EXCESS), -1.0)
-        evidence = np.zeros((2, len(places)))
-        evidence[1] = excess[places]
-        return evidence
+        return unknown_evidence(ratios.min(axis=0)).take(places, axis=1)
 
 
 def recent_means(values: np.ndarray) -> np.ndarray:
     """What :class:`RecentMeans` gives each sample of a whole series."""
     means, places = RecentMeans(len(values)).push(values)
     return means.take(places, axis=1)
-
-
-def novelty_chain(settings: Settings) -> Chain:
-    window = MEMORY + 2 * (settings.half_window or 0)
-    return Chain(_PRIORS, _SWITCH, _NATS_A_WINDOW / window, settings.lag)
 
 
 def misfit_limits(misfit: np.ndarray, codes: np.ndarray, method: str) -> np.ndarray:

@@ -1,17 +1,14 @@
 """What each method measures at every sample. A feature that cannot be measured is NaN."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mvlsw.classify.coherence import Index, OnlineCoherence
-from mvlsw.classify.settings import Settings
+from mvlsw.classify.density.coherence import Index, OnlineCoherence
+from mvlsw.classify.examples import Examples
+from mvlsw.classify.settings import DensitySettings
 from mvlsw.wavelets.online import Delay, HaarCascade
 
-# Rows at a time: few enough to stay in cache, enough to hide the cost of a call. A power of two
-# would put the rows of a (feature, time) array in the same cache sets.
-CHUNK = 2000
 # In units of the training data's spread. Squares of anything larger could overflow.
 _LARGEST = 1e50
 
@@ -21,7 +18,7 @@ class Recipe:
     """All that determines the features. ``centre`` and ``scale`` have one value a channel."""
 
     method: str
-    settings: Settings
+    settings: DensitySettings
     indices: tuple[Index, ...]
     centre: np.ndarray
     scale: np.ndarray
@@ -80,20 +77,14 @@ class Features:
         return out.reshape(recipe.count, len(x))
 
 
-def chunks(x: np.ndarray) -> Iterator[np.ndarray]:
-    """Writable float64 copies of successive rows, which is all that the kernels are built for."""
-    for start in range(0, len(x), CHUNK):
-        yield np.array(x[start : start + CHUNK], np.float64, order="C")
-
-
-def measure(recipe: Recipe, x: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
-    """The ``(feature, time)`` features of a whole series, or of its sorted ``rows``."""
+def measure(recipe: Recipe, examples: Examples, rows: np.ndarray | None = None) -> np.ndarray:
+    """The ``(feature, time)`` features of all rows of the examples, or of sorted ``rows``."""
     features = Features(recipe)
-    wanted = (np.arange(len(x)) if rows is None else rows) + features.delay
+    places = examples.places(gap=features.delay + 1)
+    wanted = (places if rows is None else places[rows]) + features.delay
     out, position = np.empty((recipe.count, len(wanted))), 0
-    for part in (x, np.full((features.delay, recipe.channels), np.nan)):
-        for chunk in chunks(part):
-            low, high = np.searchsorted(wanted, [position, position + len(chunk)])
-            out[:, low:high] = features.push(chunk)[:, wanted[low:high] - position]
-            position += len(chunk)
+    for chunk in examples.spread_out(places, after=features.delay):
+        low, high = np.searchsorted(wanted, [position, position + len(chunk)])
+        out[:, low:high] = features.push(chunk)[:, wanted[low:high] - position]
+        position += len(chunk)
     return out

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mvlsw.classify.densities import Densities
-from mvlsw.classify.features import Recipe
+from mvlsw.classify.density.densities import Densities
+from mvlsw.classify.density.features import Recipe
 
 # Added to each variance, so that constant and identical channels leave the covariance invertible.
 _FISHER_Z_FLOOR = 1e-3
@@ -19,6 +19,11 @@ def discrepancy(samples: Sequence[np.ndarray]) -> np.ndarray:
     ``samples`` holds a ``(feature, time)`` array for each class.
     """
     means, variances = np.array([_moments(values) for values in samples]).transpose(1, 0, 2)
+    return separation(means, variances)
+
+
+def separation(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """:func:`discrepancy`, from ``(class, feature)`` moments."""
     total = np.zeros(means.shape[1])
     for k in range(1, len(means)):
         spread = np.sqrt(variances[:k] + variances[k] + _FISHER_Z_FLOOR)

@@ -1,0 +1,1 @@
+"""The methods ``coherence`` and ``likelihood``: one Student density of the features a class."""

@@ -1,0 +1,122 @@
+"""Fitting the forest and the linear discriminant of ``spectrum``."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mvlsw.classify.spectrum.head import LEAF, MOST_DEVIATIONS, Head
+
+_MOST_LEAVES = 256  # of a tree, which bounds the size of a model
+_LEAST_IN_LEAF = 2
+_SHRINKAGE = 0.1  # of the pooled covariance, towards a multiple of the identity
+_LEAST_DEVIATION = 1e-3
+
+
+class Fitted(NamedTuple):
+    """A head, and each feature's share in the forest and in the linear model."""
+
+    head: Head
+    forest_shares: np.ndarray
+    linear_shares: np.ndarray
+
+
+def moments(values: np.ndarray) -> np.ndarray:
+    """The mean and the deviation of each column's observed values, as two rows."""
+    seen = ~np.isnan(values)
+    count = np.maximum(seen.sum(axis=0), 1)
+    mean = np.where(seen, values, 0).sum(axis=0, dtype=np.float64) / count
+    squares = np.square(np.where(seen, values - mean, 0)).sum(axis=0)
+    return np.array([mean, np.maximum(np.sqrt(squares / count), _LEAST_DEVIATION)])
+
+
+def fit_head(samples: Sequence[np.ndarray], trees: int, rows: int) -> Fitted:
+    """Fit to each class's ``(window, feature)`` array. A tree sees up to ``rows`` windows."""
+    sizes = np.array([len(each) for each in samples])
+    values = np.concatenate(samples)
+    scaling = moments(values)
+    # A gap takes a value from another window, so that being missing says nothing of the class.
+    rng = np.random.default_rng(0)
+    for column in np.flatnonzero(np.isnan(values).any(axis=0)):
+        missing = np.isnan(values[:, column])
+        known = values[~missing, column]
+        values[missing, column] = rng.choice(known, missing.sum()) if len(known) else 0.0
+    grown = _grow(values, sizes, trees, rows)
+    weights = _discriminant([_standardised(each, scaling) for each in samples])
+    head = Head(*_flatten(grown), scaling, weights)
+    gains = np.sum([tree.compute_feature_importances() for tree in grown], axis=0)
+    return Fitted(head, _shares(gains), _shares(weights[:-1].var(axis=1)))
+
+
+def _shares(values: np.ndarray) -> np.ndarray:
+    return values / (values.sum() or 1.0)
+
+
+def _grow(values: np.ndarray, sizes: np.ndarray, trees: int, rows: int) -> list[Any]:
+    """A balanced random forest: each tree gets a bootstrap sample of equally large classes."""
+    from sklearn import config_context
+    from sklearn.tree import DecisionTreeRegressor
+
+    count, each = values.shape[1], max(min(rows, len(values)) // len(sizes), 1)
+    tried = max(round(min(count / 3, 1.5 * count**0.5)), 1)
+    codes = np.repeat(np.arange(len(sizes)), each)
+    # The squared error of class indicators is Gini's index. A regression tree finds the same splits
+    # as a classification tree, and does not spend half of its time on checking the labels.
+    targets = np.eye(len(sizes))[codes]
+    random, firsts, grown = np.random.RandomState(0), sizes.cumsum() - sizes, []
+    with config_context(skip_parameter_validation=True, assume_finite=True):
+        for _ in range(trees):
+            picked = firsts[codes] + (random.random_sample(len(codes)) * sizes[codes]).astype(int)
+            tree = DecisionTreeRegressor(
+                max_features=tried,
+                min_samples_leaf=_LEAST_IN_LEAF,
+                max_leaf_nodes=_MOST_LEAVES,
+                random_state=random,
+            )
+            grown.append(tree.fit(values[picked], targets, check_input=False).tree_)
+    return grown
+
+
+def _flatten(trees: list[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The ``roots``, ``nodes``, ``splits`` and ``leaves`` of a :class:`Head`."""
+    sizes = np.array([tree.node_count for tree in trees])
+    roots = sizes.cumsum() - sizes
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(tree, name) for tree in trees])
+
+    is_leaf, offsets = joined("children_left") < 0, np.repeat(roots, sizes)
+    left, right = joined("children_left") + offsets, joined("children_right") + offsets
+    nodes = np.column_stack([joined("feature"), left, right])
+    nodes[is_leaf] = [LEAF, 0, 0]
+    nodes[is_leaf, 1] = np.arange(is_leaf.sum())
+    counts, exact = joined("n_node_samples"), joined("threshold")
+    # Rounded down, so that each float32 value goes the way that it did in training.
+    limits = exact.astype(np.float32)
+    limits = np.where(limits > exact, np.nextafter(limits, np.float32(-np.inf)), limits)
+    splits = np.column_stack([limits, counts[left] / counts]) * ~is_leaf[:, None]
+    leaves = joined("value")[is_leaf, :, 0]
+    return (
+        roots.astype(np.int32),
+        nodes.astype(np.int32),
+        splits.astype(np.float32),
+        leaves.astype(np.float32),
+    )
+
+
+def _standardised(values: np.ndarray, scaling: np.ndarray) -> np.ndarray:
+    return ((values - scaling[0]) / scaling[1]).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
+
+
+def _discriminant(samples: list[np.ndarray]) -> np.ndarray:
+    """Fisher's linear discriminant with a shrunk covariance, as ``(feature + 1, class)``."""
+    means = np.array([moments(each)[0] for each in samples])
+    covariance = np.zeros((means.shape[1],) * 2)
+    for each, mean in zip(samples, means, strict=True):
+        centred = np.nan_to_num(each - mean)
+        covariance += centred.T @ centred / (len(each) * len(samples))
+    ridge = _SHRINKAGE * covariance.diagonal().mean() + _LEAST_DEVIATION**2
+    weights = np.linalg.solve(
+        (1 - _SHRINKAGE) * covariance + ridge * np.eye(len(covariance)), means.T
+    )
+    return np.vstack([weights, -0.5 * np.einsum("ki,ik->k", means, weights)])

@@ -1,0 +1,233 @@
+"""Choosing the settings of ``spectrum`` by cross-validation, and fitting it."""
+
+from functools import cache, lru_cache
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from mvlsw.classify.chain import calibrated, smooth_signals
+from mvlsw.classify.examples import Examples, spaced
+from mvlsw.classify.folds import (
+    LEAST_GAIN,
+    LOSS_BLOCKS,
+    Folds,
+    brier_scores,
+    loss_weights,
+    sure_gain,
+)
+from mvlsw.classify.settings import FAMILIES, MAX_WINDOW, MIN_WINDOW, SpectrumSettings, Task
+from mvlsw.classify.spectrum.classifier import SpectrumClassifier
+from mvlsw.classify.spectrum.features import FeatureSet, measure
+from mvlsw.classify.spectrum.fitting import fit_head
+from mvlsw.classify.spectrum.head import balancing_offsets, blend
+from mvlsw.classify.spectrum.kernels import BLOCKS
+from mvlsw.classify.spectrum.novelty import class_scaling, misfit, misfit_limits
+
+# Each list begins with what is kept unless held-out data favour another. Power leads, because
+# offsets and the coupling between channels are the first to change with the conditions.
+_FEATURES = (("power",), ("level", "power"), ("level",), FAMILIES, ("coherence",))
+_LINEAR = (0.0, 0.5, 1.0)
+_HOP_WEIGHTS = (0.5, 0.2, 1.0)  # the tempering, times the hop
+_CALIBRATIONS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08, 0.05)
+_STANDARD_ERRORS = 0.5
+_WIDEST_START = 512
+# The trees of a forest and the windows that each sees: in the search, in scoring, and at last.
+_SEARCH, _SCORING, _FINAL = (16, 600), (32, 2000), (128, 4000)
+_FOLD_WINDOWS, _FINAL_VALUES, _SEARCH_VALUES = 4000, 2**22, 2**23
+# A model of stacks runs on every zone, so its forest may walk only so many trees a sample.
+_STACKS_WINDOW, _STACKS_TREES_A_SAMPLE = 16, 6
+
+
+_Option = TypeVar("_Option")
+
+
+class Choice(NamedTuple):
+    """What a search chose: the settings, and what is added to each class's log-evidence."""
+
+    settings: SpectrumSettings
+    offsets: tuple[float, ...]
+
+
+class _Measured(NamedTuple):
+    """The windows of all signals, end to end."""
+
+    values: np.ndarray  # (window, feature)
+    shares: np.ndarray  # observed
+    nearest: np.ndarray  # each row's window
+    starts: np.ndarray  # each signal's first window, and then the end
+    folds: np.ndarray
+    targets: tuple[np.ndarray, ...]  # the arguments of brier_scores, summed over each window
+
+
+class SpectrumValidator:
+    """The search runs the chain from window to window, which is quicker than sample by sample."""
+
+    def __init__(self, task: Task, examples: Examples, folds: Folds) -> None:
+        self._task, self._examples, self._folds = task, examples, folds
+        self._channels = examples.x.shape[1]
+        self._measured = lru_cache(2)(self._measure)
+
+    def choose(self) -> Choice:
+        """Try other features, then wider and narrower windows, until neither gains."""
+        given, tune = self._task.given, cache(self._tune)
+        windows, window = self._windows()
+        options = [names for names in _FEATURES if self._channels > 1 or "coherence" not in names]
+        options = [given["features"]] if "features" in given else options
+        current = (window, options[0])
+
+        def best(candidates: list[tuple[int, tuple[str, ...]]]) -> tuple[int, tuple[str, ...]]:
+            if tune(*current)[1].mean() < LEAST_GAIN:
+                return current
+            return _best({each: tune(*each)[1] for each in (current, *candidates)})
+
+        before = None
+        while current != before:
+            before = current
+            current = best([(current[0], names) for names in options])
+            near = [each for each in windows if current[0] / 4 <= each <= current[0] * 2]
+            current = best([(each, current[1]) for each in near])
+        return tune(*current)[0]
+
+    def verdicts(self, choice: Choice) -> np.ndarray:
+        settings = choice.settings
+        trees = min(_SCORING[0], self._most_trees(settings))
+        forest, linear, trust = self._held_out(
+            settings.window, settings.features, trees, _SCORING[1]
+        )
+        measured = self._measured(settings.window)
+        evidence = blend(forest, linear, settings.linear * trust) + choice.offsets
+        evidence *= measured.shares[:, None]
+        chain = (self._task.priors, settings.switch, settings.tempering, settings.lag)
+        rows = smooth_signals(evidence[measured.nearest].T, self._examples.starts, *chain)
+        return calibrated(rows, self._task.priors, settings.calibration).argmax(axis=1)
+
+    def fit(self, choice: Choice, examples: Examples) -> SpectrumClassifier:
+        settings = choice.settings
+        task, features = self._task, FeatureSet(self._channels, settings.window)
+        rows = examples.spaced_rows(_FINAL_VALUES // len(features.families) // len(task.priors))
+        values, _, nearest = measure(features, examples, task.centre, task.scale, rows)
+        codes = examples.codes[rows]
+        samples = [values[np.unique(nearest[codes == code])] for code in range(len(task.priors))]
+        columns = features.columns(settings.features)
+        fitted = fit_head([s[:, columns] for s in samples], self._most_trees(settings), _FINAL[1])
+        shares = fitted.forest_shares + settings.linear * (
+            fitted.linear_shares - fitted.forest_shares
+        )
+        rest = (np.array(choice.offsets), shares, class_scaling(samples), self._limits(features))
+        return SpectrumClassifier(settings, task.centre, task.scale, fitted.head, *rest)
+
+    def _most_trees(self, settings: SpectrumSettings) -> int:
+        if settings.linear == 1:  # the forest only stands in where features are missing
+            return _SEARCH[0]
+        if self._task.reads != "stacks":
+            return _FINAL[0]
+        return min(
+            _FINAL[0], _STACKS_TREES_A_SAMPLE * max(settings.window, _STACKS_WINDOW) // BLOCKS
+        )
+
+    def _windows(self) -> tuple[list[int], int]:
+        """The windows that the runs of labels can fill, and the one to start from."""
+        examples, given = self._examples, self._task.given
+        if "window" in given:
+            return [given["window"]], given["window"]
+        least = _STACKS_WINDOW if self._task.reads == "stacks" else MIN_WINDOW
+        fitting = [
+            window
+            for window in (2**j for j in range(least.bit_length() - 1, MAX_WINDOW.bit_length()))
+            if len(FeatureSet(self._channels, window).families) * len(examples.x) * BLOCKS
+            <= _SEARCH_VALUES * window
+        ]
+        run = min(examples.shortest_run, min(len(rows) for rows in examples.rows) // 4)
+        windows = [window for window in fitting if window <= run] or fitting[:1]
+        # Where the class changes within signals, a wide window would blur the changes.
+        changes = np.count_nonzero(np.diff(examples.codes)[np.diff(examples.signals) == 0])
+        usual = min(run / (8 if 2 * changes >= len(examples.starts) else 2), _WIDEST_START)
+        return windows, max(window for window in windows if window <= max(usual, windows[0]))
+
+    def _tune(self, window: int, names: tuple[str, ...]) -> tuple[Choice, np.ndarray]:
+        """The best of the settings that need no new fit, and the Brier score of each block."""
+        given, hop, measured = self._task.given, window // BLOCKS, self._measured(window)
+        forest, linear, trust = self._held_out(window, names, *_SEARCH)
+        switch = given.get("switch", min(0.3 / self._examples.shortest_run, 0.003))
+        lag = given.get("lag", max(2 * window, 64))
+        temperings = (
+            [given["tempering"]] if "tempering" in given else [w / hop for w in _HOP_WEIGHTS]
+        )
+        rows, codes, _, weights = measured.targets
+        losses = {}
+        for share in [given["linear"]] if "linear" in given else _LINEAR:
+            evidence = blend(forest, linear, share * trust)
+            offsets = balancing_offsets(evidence[rows], codes, weights)
+            evidence = ((evidence + offsets) * measured.shares[:, None]).T
+            for tempering in temperings:
+                chain = (1 - (1 - switch) ** hop, tempering * hop, lag // hop)
+                smoothed = smooth_signals(evidence, measured.starts, self._task.priors, *chain)
+                exponent, loss = self._calibrate(smoothed, measured)
+                settings = SpectrumSettings(window, names, share, tempering, switch, lag, exponent)
+                losses[Choice(settings, tuple(offsets))] = loss
+        best = _best(losses)
+        return best, losses[best]
+
+    def _calibrate(self, smoothed: np.ndarray, measured: _Measured) -> tuple[float, np.ndarray]:
+        """Soften the probabilities for as long as that lowers their Brier score."""
+        given, found = self._task.given, list[tuple[float, np.ndarray]]()
+        for exponent in [given["calibration"]] if "calibration" in given else _CALIBRATIONS:
+            loss = brier_scores(
+                calibrated(smoothed, self._task.priors, exponent), *measured.targets
+            )
+            if found and loss.mean() >= found[-1][1].mean() - LEAST_GAIN:
+                break
+            found.append((exponent, loss))
+        return found[-1]
+
+    def _measure(self, window: int) -> _Measured:
+        examples, features = self._examples, FeatureSet(self._channels, window)
+        values, shares, nearest = measure(features, examples, self._task.centre, self._task.scale)
+        folds = np.empty(len(values), np.int8)
+        folds[nearest] = self._folds.numbers
+        rows, blocks, weights = loss_weights(examples)
+        shape = (len(values), len(examples.classes), LOSS_BLOCKS)
+        cells = np.ravel_multi_index((nearest[rows], examples.codes[rows], blocks), shape)
+        cells, which = np.unique(cells, return_inverse=True)
+        targets = (*np.unravel_index(cells, shape), np.bincount(which, weights))
+        starts = np.append(nearest[examples.starts[:-1]], len(values))
+        return _Measured(values, shares, nearest, starts, folds, targets)
+
+    def _training_windows(self, window: int, fold: int) -> list[np.ndarray]:
+        nearest, most = self._measured(window).nearest, _FOLD_WINDOWS // len(self._task.priors)
+        kept = self._folds.training_rows(fold, gap=window + window // 2)
+        return [np.unique(nearest[spaced(rows, most)]) for rows in kept]
+
+    def _held_out(
+        self, window: int, names: tuple[str, ...], trees: int, rows: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each window's evidence from the forest and the linear model, and the latter's trust."""
+        measured = self._measured(window)
+        values = measured.values.take(FeatureSet(self._channels, window).columns(names), axis=1)
+        forest, linear = np.empty((2, len(values), len(self._task.priors)))
+        trust = np.empty(len(values))
+        for fold in self._folds.used:
+            samples = [values[own] for own in self._training_windows(window, fold)]
+            head, inside = fit_head(samples, trees, rows).head, measured.folds == fold
+            forest[inside] = head.forest(values[inside])
+            linear[inside], trust[inside] = head.linear(values[inside])
+        return forest, linear, trust
+
+    def _limits(self, features: FeatureSet) -> np.ndarray:
+        values, shares, nearest, _, folds, _ = self._measured(features.window)
+        held_out = np.empty((len(self._task.priors), len(FAMILIES), len(values)))
+        for fold in self._folds.used:
+            windows, inside = self._training_windows(features.window, fold), folds == fold
+            scaling = class_scaling([values[own] for own in windows])
+            held_out[..., inside] = misfit(
+                values[inside], shares[inside], scaling, features.families
+            )
+        return misfit_limits(held_out, [np.unique(nearest[rows]) for rows in self._examples.rows])
+
+
+def _best(losses: dict[_Option, np.ndarray]) -> _Option:
+    """The first option, unless the blocks' losses clearly favour another."""
+    first = next(iter(losses))
+    gains = {each: sure_gain(losses[first], own, _STANDARD_ERRORS) for each, own in losses.items()}
+    gains[first] = 0.0
+    return max(gains, key=gains.__getitem__)
