@@ -53,8 +53,6 @@ def command(
     with open_recording(file, reading) as recording:
         _check_size(file, *recording.shape)
         samples = recording.read()
-    for note in recording.notes:
-        _warn(note)
     rewriter = Rewriter(file, recording, samples, reading)
     if output is None:
         output = file.with_name(f"{file.stem}.filled{rewriter.suffix}")
@@ -64,6 +62,8 @@ def command(
     check_outputs(paths, inputs=[file])
     _check_replaceable(paths, force)
     writers = [rewriter.writer(path) for path in paths]
+    for note in recording.notes:
+        _warn(note)
 
     result = mvlsw.impute(samples, method.value)
     arrays = (result.values if result.mask.any() else samples, result.std)
