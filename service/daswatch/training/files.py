@@ -50,7 +50,6 @@ class TrainingSet:
     warnings: list[str] = field(default_factory=list)
     groups: list[int] = field(default_factory=list)  # the signals of one stretch share a number
     _values: int = 0
-    _prepared: bool = False  # whether an archive's signals may have been differentiated already
 
     def options(self) -> dict[str, Any]:
         """The options of ``mvlsw.train`` that describe these signals."""
@@ -58,7 +57,7 @@ class TrainingSet:
             "reads": self.reads,
             "groups": self.groups if self.reads == "stacks" else None,
             "model_channels": self.channels,
-            "differentiate": self.differentiate or (None if self._prepared else False),
+            "differentiate": self.differentiate,
             "warnings": self.warnings[:1],
         }
 
@@ -99,7 +98,6 @@ class TrainingSet:
     def _add_file(self, path: Path, labels: np.ndarray | list[LabelRange] | None) -> None:
         if labels is None and zipfile.is_zipfile(path):
             signals, each = examples_in_npz(load_npz(_read(path), _MOST_BYTES))
-            self._prepared = True
             for signal, own in zip(signals, each, strict=False):
                 x = as_series(signal, "a signal", missing=True)
                 self._add_samples(Recording(_InMemory(x), "npz"), own)

@@ -40,7 +40,10 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_an_archive_gives_the_library_s_model_and_a_report():
-    text, expected = run("train", "both.npz").stdout, mvlsw.train([X], [LABELS])
+    text, expected = (
+        run("train", "both.npz").stdout,
+        mvlsw.train([X], [LABELS], differentiate=False),
+    )
     assert mvlsw.load("both.model").to_bytes() == expected.to_bytes()
     assert f"Cross-validated accuracy: {expected.accuracy:.1%}" in text
     row = next(line.split() for line in text.splitlines() if line.startswith("stripe"))
