@@ -81,7 +81,10 @@ class ModelCalls(Calls):
         wait: bool = True,
         **options: Any,
     ) -> Model:
-        """Train on a stream's labels, or on ``ranges`` that have the members of a label."""
+        """Train on a stream's labels, or on ``ranges`` that have the members of a label.
+
+        ``reviews=True`` adds its reviewed events.
+        """
         members = {"stream": stream, "ranges": ranges, "method": method, **options}
         model = self._json("PUT", _model(name), repeatable=False, **json_body(members))
         return self.wait_for_model(name) if wait else model

@@ -1,6 +1,9 @@
-"""Giving every event the same members, whichever release stored it."""
+"""Reading events, each with the same members whichever release stored it."""
 
+from collections.abc import Iterator
 from typing import Any
+
+from daswatch.records import EventQuery, Records
 
 _LATER_MEMBERS: dict[str, Any] = {
     "severity_db": None,
@@ -20,3 +23,13 @@ def completed(stored: dict[str, Any]) -> dict[str, Any]:
     if not event["open"] and event["closed_because"] is None:
         event["closed_because"] = "merged" if "merged_into" in event["detail"] else "ended"
     return event
+
+
+def all_events(records: Records, query: EventQuery) -> Iterator[dict[str, Any]]:
+    """The events of every page of a query."""
+    cursor = None
+    while True:
+        page = records.events.search(query, cursor)
+        yield from map(completed, page.events)
+        if (cursor := page.next) is None:
+            return

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
+from daswatch.api.models.reviewed import NORMAL, reviewed_labels
 from daswatch.api.results import retained
 from daswatch.api.spans import Span
 from daswatch.api.streams.changes import first_differentiate
@@ -104,6 +105,7 @@ class StreamExamples(Schema):
 
     stream: Name
     ranges: list[LabelRequest] | None = Field(None, min_length=1, max_length=MOST_RANGES)
+    reviews: bool = False
     model_channels: list[Index] | None = Field(None, min_length=1, max_length=1024)
 
     def gather(
@@ -114,7 +116,7 @@ class StreamExamples(Schema):
         stream = view.state.stream
         signals: list[np.ndarray] = []
         labels: list[np.ndarray] = []
-        for label, cut in self._cuts(store, view):
+        for label, cut in self._cuts(store, records, view):
             x = _as_the_model_reads(stream, label, cut)
             names = np.full(len(x), None, object)
             names[label.start_sample - cut["start"] : label.stop_sample - cut["start"]] = (
@@ -127,17 +129,24 @@ class StreamExamples(Schema):
                 raise TooLarge("the labels pass the limit on training data: use fewer", "ranges")
         if not signals:
             raise InputError(
-                f"stream {self.stream!r} has no labels: add some, or give ranges", "stream"
+                f"stream {self.stream!r} has no labels: add some, give ranges, or review events "
+                "that have clips and set reviews",
+                "stream",
             )
         return signals, labels
 
-    def _cuts(self, store: Store, view: StreamRecords) -> Iterator[tuple[Label, State]]:
-        if self.ranges:
-            yield from (cut_out(view, label.in_samples(view)) for label in self.ranges)
-            return
-        for stored in store.labels.all(self.stream):
-            if cut := store.labels.samples(self.stream, stored["id"]):
-                yield Label(**{name: stored[name] for name in Label.model_fields}), cut
+    def _cuts(
+        self, store: Store, records: Records, view: StreamRecords
+    ) -> Iterator[tuple[Label, State]]:
+        ranges = [label.in_samples(view) for label in self.ranges or ()]
+        stored = [] if ranges else store.labels.all(self.stream)
+        for members in stored:
+            if cut := store.labels.samples(self.stream, members["id"]):
+                yield Label(**{name: members[name] for name in Label.model_fields}), cut
+        if self.reviews:
+            classes = {*(label.label for label in ranges), *(label["label"] for label in stored)}
+            ranges += reviewed_labels(records, view, MOST_VALUES, NORMAL in classes)
+        yield from (cut_out(view, label) for label in ranges)
 
     def _examples(
         self, stream: Stream, label: Label, x: np.ndarray, first: int, names: np.ndarray

@@ -43,6 +43,7 @@ _TRAINING_MEMBERS: dict[str, Any] = {
     },
     "method": {"type": "string", "enum": list(get_args(Method))},
     "stream": {"type": "string", "description": "Train on this stream's labels instead."},
+    "reviews": {"type": "boolean", "description": "With a stream: on its reviewed events too."},
 }
 
 

@@ -1,11 +1,10 @@
 """Reading samples back from the broker or from clips, with their short gaps filled."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from daswatch.api.events.members import all_events
 from daswatch.errors import NotFound, TooLarge
 from daswatch.records import EventQuery, Records, StreamRecords
 from daswatch.store.streams import Stream
@@ -83,23 +82,15 @@ def read_filled(view: StreamRecords, rows: range, channels: range) -> Excerpt:
     return Excerpt(values[wanted], filled[wanted])
 
 
-def _stripes(records: Records, stream: Stream, rows: range) -> Iterator[dict[str, Any]]:
-    query = EventQuery(
-        stream=stream.id, kinds=("stripe",), source="detector", start=rows.start, stop=rows.stop
-    )
-    page = records.events.search(query)
-    yield from page.events
-    while page.next:
-        page = records.events.search(query, page.next)
-        yield from page.events
-
-
 def read_destriped(records: Records, view: StreamRecords, rows: range, channels: range) -> Excerpt:
     """The same, with the common mode taken out within stripe events, over the whole fibre."""
     stream, read = view.state.stream, widened(view, rows, _CONTEXT)
     first, whole = read.start, read_filled(view, read, range(stream.settings.channels))
     values = whole.values
-    for event in _stripes(records, stream, rows):
+    stripes = EventQuery(
+        stream=stream.id, kinds=("stripe",), source="detector", start=rows.start, stop=rows.stop
+    )
+    for event in all_events(records, stripes):
         begin = max(event["start_sample"] - first, 0)
         end = min(event["stop_sample"] - first, len(values))
         if begin < end:
