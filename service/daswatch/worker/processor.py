@@ -126,6 +126,9 @@ class Processor:
         if stream.stored != self.stream.stored or not self._configured:
             self.stream, self._depths, self._configured = stream, stream.settings.depths(), True
             wanted = stream.settings.for_pipeline()
+            if self._model and wanted.differentiate != self.pipeline.settings.differentiate:
+                # A model suits one of the two. _follow_model takes it up again, or says why not.
+                self._drop_model(output)
             changes = {name: getattr(wanted, name) for name in LIVE}
             output.extend(self._labelled(self.pipeline.configure(**changes)))
         try:
@@ -135,12 +138,15 @@ class Processor:
             self._error = f"model {stream.settings.model!r} is not in use: {error}"
         return before != (self._model, self._error, self.pipeline.settings)
 
+    def _drop_model(self, output: Output) -> None:
+        output.extend(self._labelled(self.pipeline.set_model(None)))
+        self._model = None
+
     def _follow_model(self, output: Output) -> None:
         name, channels = self.stream.settings.model, self.stream.settings.model_channels
         if name is None:
             if self._model is not None:
-                output.extend(self._labelled(self.pipeline.set_model(None)))
-                self._model = None
+                self._drop_model(output)
             return
         wanted = (self._store.models.get(name).file_id, channels)
         if self._model and (self._model["file_id"], self._model["channels"]) == wanted:
