@@ -158,6 +158,7 @@ def _environment(settings: Settings) -> dict[str, str]:
     """The environment that gives a worker the flags that concern it."""
     given = {"DASWATCH_DATA_DIR": str(settings.data_dir), "DASWATCH_THREADS": str(settings.threads)}
     given["DASWATCH_HISTORY"] = str(settings.keeps_history)
+    given["DASWATCH_PUBLIC_URL"] = settings.public_url or ""
     if settings.redis_url:
         given["DASWATCH_REDIS_URL"] = settings.redis_url.get_secret_value()
     return {**os.environ, **given}

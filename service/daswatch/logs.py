@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from types import TracebackType
 from urllib.parse import unquote, unquote_plus
 
+from daswatch.alarms.destinations import destination_urls
 from daswatch.settings import Settings
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "color_message"}
@@ -53,8 +54,10 @@ class _Formatter(logging.Formatter):
 
 def _secrets(settings: Settings) -> list[str]:
     tokens = settings.token + settings.operate_token + settings.ingest_token + settings.read_token
+    tokens += settings.webhook_secret
     found = [token.get_secret_value() for token in tokens]
     found += [entry.get_secret_value().split(":", 2)[2] for entry in settings.named_tokens]
+    found += destination_urls().values()
     for secret_url in (settings.redis_url, settings.database_url, settings.archive_url):
         # Not urlsplit, which fails on a malformed URL, and quotes part of it as it does.
         url = secret_url.get_secret_value() if secret_url else ""

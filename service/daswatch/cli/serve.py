@@ -10,7 +10,8 @@ def command(
     allow_no_token: AllowNoToken = False,
 ) -> None:
     """Run the API, a worker and, without --redis-url, the embedded broker. Ctrl-C stops them."""
-    from daswatch.api.server import listen, serve
+    from daswatch.alarms.destinations import senders
+    from daswatch.api.server import listen, serve, url_of
     from daswatch.local import broker_and_worker
     from daswatch.logs import configure_logging
     from daswatch.settings import load_settings
@@ -26,5 +27,10 @@ def command(
     if settings.history is None:  # on one machine, the data folder can always hold it
         settings = settings.model_copy(update={"history": True})
     configure_logging(settings)
-    with listen(settings) as listener, broker_and_worker(settings):
-        serve(settings, listener)
+    senders(settings)  # refuses now what the worker would refuse at each of its starts
+    with listen(settings) as listener:
+        settings = settings.model_copy(
+            update={"public_url": settings.public_url or url_of(listener)}
+        )
+        with broker_and_worker(settings):
+            serve(settings, listener)

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # What Redis spends on an entry or a member besides its value, roughly.
 OVERHEAD = 128
+FEED_LENGTH = 10_000
 
 
 @dataclass(frozen=True)
@@ -184,6 +185,10 @@ class Streams:
         if entry_id is None:
             raise unknown_stream(stream_id)
         return entry_id.decode()
+
+    def announce(self, stream_id: str, item_type: str, data: str) -> None:
+        """Add an item to the live feed, unless the stream is gone."""
+        self._broker.run_on(stream_id, "announce", FEED_LENGTH, item_type, data)
 
     def is_committed(self, stream_id: str, entry_id: str) -> bool:
         with self._broker.client() as client:

@@ -1,0 +1,1 @@
+"""Alarms, their rules, and the destinations of notifications."""

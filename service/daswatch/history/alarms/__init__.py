@@ -1,0 +1,1 @@
+"""Rules, alarms and the outbox of notifications, in the database."""
