@@ -9,6 +9,8 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from daswatch.api import dashboard, health
+from daswatch.api.alarms import destinations, rules
+from daswatch.api.alarms import manage as alarms
 from daswatch.api.analysis import diagnostics, impute
 from daswatch.api.events import listing, single
 from daswatch.api.events.table import NOTES_HEADER
@@ -34,6 +36,9 @@ _ROUTES = (
     live,
     listing,
     single,
+    alarms,
+    rules,
+    destinations,
     labels,
     models,
     impute,

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from daswatch.cli import (
+    alarms,
     api,
     backup,
     demo,
@@ -13,6 +14,7 @@ from daswatch.cli import (
     events,
     export,
     impute,
+    rules,
     scan,
     send,
     serve,
@@ -33,6 +35,8 @@ for _module in (demo, serve, api, worker, send, scan, train, impute, diagnose, e
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 app.add_typer(streams.app, name="streams")
 app.add_typer(events.app, name="events")
+app.add_typer(alarms.app, name="alarms")
+app.add_typer(rules.app, name="rules")
 
 
 def _show_version(wanted: bool) -> None:

@@ -32,10 +32,11 @@ Stop = Annotated[int | None, typer.Option(min=0, metavar="SAMPLE", help="Up to t
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def time_option(text: str | None) -> str | None:
-    """An age as the time that long ago. Anything else is left for the service to read."""
+def time_option(text: str | None, ahead: bool = False) -> str | None:
+    """An age as the time that long ago, or ``ahead``. Anything else is left for the service."""
     if age := re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?) ?([smhd])", text or ""):
-        return iso_time(time.time_ns() - round(float(age[1]) * _SECONDS[age[2]] * 1e9))
+        span_ns = round(float(age[1]) * _SECONDS[age[2]] * 1e9)
+        return iso_time(time.time_ns() + (span_ns if ahead else -span_ns))
     return text
 
 

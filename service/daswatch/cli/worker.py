@@ -38,6 +38,7 @@ def command(
         signal.signal(number, lambda *_: worker.stop())
     with ExitStack() as stack:
         if settings.keeps_history:
+            from daswatch.alarms.monitor import AlarmMonitor
             from daswatch.recorder.recorder import Recorder
             from daswatch.records import Records
             from daswatch.store import Store
@@ -45,6 +46,8 @@ def command(
             store = Store(settings)
             records = Records(store, settings)
             stack.enter_context(Recorder(store, records, settings, lambda: worker.streams))
+            history = records.require_history()
+            stack.enter_context(AlarmMonitor(store, history, settings, lambda: worker.streams))
         else:
             logging.getLogger(__name__).info("%s", HistoryOff())
         worker.run()

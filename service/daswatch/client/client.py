@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from daswatch.client.alarms import AlarmCalls
 from daswatch.client.answers import (
     Imputed,
 )
@@ -19,7 +20,7 @@ from daswatch.client.streams import StreamCalls
 from daswatch.client.transport import ServiceError, Transport
 
 
-class Client(StreamCalls, ResultCalls, EventCalls, ModelCalls):
+class Client(StreamCalls, ResultCalls, EventCalls, AlarmCalls, ModelCalls):
     """A connection to a daswatch service. Threads may share it, one sender to a stream.
 
     A request that meets back-pressure, a lost connection or a restart is tried again, wherever

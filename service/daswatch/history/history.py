@@ -1,5 +1,6 @@
 """History's parts, joined to one database and one archive."""
 
+from daswatch.history.alarms.alarms import Alarms
 from daswatch.history.anchors import Anchors
 from daswatch.history.archive.files import open_files
 from daswatch.history.archive.series import ArchivedSeries
@@ -23,6 +24,7 @@ class History:
         self.events = Events(self.database, self.streams)
         self.series = ArchivedSeries(self.database, self.files)
         self.clips = Clips(self.database, self.streams, self.files)
+        self.alarms = Alarms(self.database)
         self.retention = Retention(self.database, self.files, settings)
 
     def archive_writer(self, claim: Claim) -> ArchiveWriter:

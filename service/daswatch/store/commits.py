@@ -13,13 +13,12 @@ from daswatch.store.entries import Fields, entry_order
 from daswatch.store.events import Summary
 from daswatch.store.leases import Lease, LeaseLost
 from daswatch.store.series import Block, is_snapshot, pack_block, retained_bytes, series_of
-from daswatch.store.streams import OVERHEAD
+from daswatch.store.streams import FEED_LENGTH, OVERHEAD
 from mvlsw import InputError
 from mvlsw.pipeline import Output
 from mvlsw.results import Rows
 
 LATENCY_BOUNDS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1.0", "2.5", "10.0", "60.0")
-FEED_LENGTH = 10_000
 DEAD_LETTERS = 100
 DEAD_LETTER_BYTES = 64 << 10
 MOST_ANCHORS = 100_000  # that wait for the recorder: a day's, at one a second
