@@ -1,0 +1,1 @@
+"""Lasting changes in the logs, judged against a reference that does not drift."""

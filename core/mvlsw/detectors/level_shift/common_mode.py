@@ -1,0 +1,52 @@
+"""The watch on common mode, which finds a stripe that grows too slowly for a following baseline."""
+
+import numpy as np
+
+from mvlsw.detectors.level_shift import parameters as p
+from mvlsw.detectors.level_shift.energy import BandWatch
+from mvlsw.detectors.level_shift.intervals import Interval
+from mvlsw.detectors.level_shift.runs import plain_runs
+from mvlsw.detectors.level_shift.tracker import Evidence, Shift
+from mvlsw.detectors.level_shift.watch import Fibre, mostly_within
+from mvlsw.results import Event
+
+
+class CommonModeWatch(BandWatch):
+    """Reads the energy of the sums, and then of the differences, of blocks ``i`` and ``i + 2``.
+
+    A stripe raises a pair's sum, leaves it well above the difference, and grows faster than the
+    channels' own level. A swing in the gain of the whole fibre does not, nor does a local sound.
+    """
+
+    def __init__(
+        self, fibre: Fibre, bands: np.ndarray, block_edges: np.ndarray, step: int, row_seconds: float
+    ) -> None:
+        self._edges, self._pairs = block_edges.tolist(), len(block_edges) - 3
+        super().__init__(fibre, bands, 2 * self._pairs, step, row_seconds)
+        self.add_tracker("stripe", self._describe, quick=True)
+
+    def judge(self, interval: Interval, fibre_rise: np.ndarray) -> list[Event]:
+        threshold, reference = self.take(interval, p.STRIPE_DB), self.reference
+        quick = self.degrees >= p.DEGREES_FOR_ONE_INTERVAL
+        rise = np.where(quick, reference.recent[-1], reference.floor) - reference.values
+        sums, differences = slice(self._pairs), slice(self._pairs, None)
+        faster = (rise[:, sums] - np.fmax(fibre_rise, 0)) / p.FASTER_SHARE
+        change = np.minimum(rise[:, sums], faster)
+        shared = interval.mean[:, sums] - interval.mean[:, differences] >= p.SHARED_DB
+        runs = plain_runs(shared & (change > threshold[:, sums]), 2)
+        since = interval.start if any(quick[run.band] for run in runs) else reference.since
+        reference.learn(rise > threshold)
+        return self.track("stripe", Evidence(since, interval.stop, change, threshold[:, sums], runs))
+
+    def accept(self, channels: range) -> list[Event]:
+        closed = self.close("accepted", lambda event: mostly_within(event, channels))
+        if closed or len(channels) == self.fibre.channels:
+            self.reference.accept(range(2 * self._pairs))
+        return closed
+
+    def _describe(self, shift: Shift) -> Event:
+        first, last = self._edges[shift.first], self._edges[shift.last + 3] - 1
+        detail = {"slow": True, "changes": self.band_details(shift)}
+        return self.fibre.event(
+            "slow-stripe", shift, first, last, detail, kind="stripe", peak_channel=(first + last) // 2
+        )

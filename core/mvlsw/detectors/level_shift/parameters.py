@@ -1,0 +1,55 @@
+"""The constants of the level-shift detector.
+
+Those marked "simulated" were chosen on the simulations of ``benchmarks/level_shift_accuracy.py``.
+"""
+
+# Time. A row that is longer than an interval is an interval by itself.
+INTERVAL_SECONDS = 10.0  # rows are pooled, and judged, this often
+FLOOR_SECONDS = 60.0  # the floor looks back this far, so a shorter sound leaves it alone
+FEWEST_FLOOR_INTERVALS = 3
+LEAST_KNOWN = 0.3  # of an interval's rows: with fewer known, the interval is unknown
+MOST_EXCLUDED = 0.75  # of a row: with more left out, it is too noisy to use
+LEARNING_FLOORS = 5  # the reference is the median of this many floors, one FLOOR_SECONDS apart
+PROVISIONAL_FACTOR = 2.0  # on thresholds after the first of those. It falls to 1 by the last
+CONFIRM_FACTOR = 1.5  # a shift that only just passes its threshold must last this much longer
+SCATTER_MEMORY = 60  # intervals over which a channel's usual scatter is averaged
+
+# Thresholds, at a sensitivity of 0.5
+SHIFT_DB = 5.0  # simulated: half of the smallest rise that must always be found
+STRIPE_DB = 4.0  # of common mode: about the transient detector's factor of 2.4
+STRAIN_DB = 20.0  # ten times the usual change from one interval to the next; simulated
+RETURN_SHARE = 0.5  # of the threshold: below this, the level has returned
+# Where sources come and go, the floor itself wanders. The threshold is then at least this many
+# times the dB by which the channel's typical level lies above its floor. Simulated, with traffic.
+RESTLESS_FACTOR = 1.7
+# A band with n degrees of freedom in a row has a noisy floor: its threshold is 1 + this / n times
+# higher. Simulated.
+FEW_DEGREES = 1.5
+DEGREES_FOR_MINIMUM = 16  # with fewer, an interval's level is its rows' mean and not their lowest
+DEGREES_FOR_ONE_INTERVAL = 48  # with fewer, a stripe must show in the floor
+SILENT_DB = 60.0  # below the reference: the channel is dead
+
+# Along the fibre, in channels
+NARROWEST = 5  # this many neighbours must all shift, since fading moves one or two at a time,
+WIDER = 8  # or all but one of this many
+FADING_SIGMAS = 5.0  # a run's mean must stand out this far from the fibre's fading; simulated
+FADING_CLIP_DB = 12.0  # a larger step between neighbours counts as this much fading
+VALLEY_DB = 10.0  # a dip this deep between two peaks separates two sources
+DRIFT = 3  # a run whose two edges have both moved this far one way is a passing source
+BACKGROUND_GROUP = 8  # a change of the whole fibre is measured in groups of this many,
+BACKGROUND_GROUPS = 9  # and smoothed by the median of at least this many groups
+
+# Stripes
+SHARED_DB = 3.0  # two distant blocks' sum over their difference, if they share a signal
+FASTER_SHARE = 0.4  # of the threshold: common mode must outgrow the fibre's median level by this
+
+# After a rise has ended, the transient detector may report the fall for this long.
+AFTERMATH_SECONDS = 60.0
+RECENT_SECONDS = 1800.0  # closed shifts are remembered for longer than a disturbance can last
+
+LEVEL_RESOLUTION_DB = 1 / 64  # levels are rounded to this, and stored as int16
+
+
+def sensitivity_factor(sensitivity: float) -> float:
+    """The factor on every threshold in dB: from 2 at a sensitivity of 0 to 1/2 at 1."""
+    return 2 ** (1 - 2 * sensitivity)

@@ -1,0 +1,1 @@
+"""Frequency-band energy: the mean square by time, band and channel."""

@@ -1,0 +1,1 @@
+"""Low-frequency DAS: the signed signal, low-pass filtered and decimated."""
