@@ -1,8 +1,11 @@
 """An endless recording of a fibre in a producing well."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mvlsw._arguments import positive, whole_number
+from mvlsw.simulate.changes import PUMP_WAVELENGTH, Change, Changes
 from mvlsw.simulate.faults import Fault, Painter, schedule
 from mvlsw.simulate.study import Seed
 
@@ -13,7 +16,7 @@ _BLOCK_VALUES = 2**16
 _GAUGE, _MEMORY = 4, 8
 _SLOW_WEIGHT = 0.3
 _COMMON_MODE = 0.25
-_PUMP_PERIOD, _PUMP_WAVELENGTH = 41.3, 57.0  # in samples and in channels
+_PUMP_PERIOD = 41.3  # samples
 
 
 class Well:
@@ -33,6 +36,9 @@ class Well:
         Whether to add stripes, disturbances, dead channels (zeros) and lost rows (NaN).
     quiet, interval
         Seconds before the first fault, and about how many lie between faults.
+    changes
+        Slow and lasting changes: ``Leak``, ``Pump``, ``SlowStripe``, ``Strain``, ``Fading`` and
+        ``DailySwing``. They are their own truth, and are not listed in ``faults``.
 
     Attributes
     ----------
@@ -59,16 +65,18 @@ class Well:
         faults: bool = True,
         quiet: float = 8.0,
         interval: float = 3.0,
+        changes: Iterable[Change] = (),
     ) -> None:
         self.channels = whole_number(channels, "channels", 1, MAX_CHANNELS)
         self.sample_rate = positive(sample_rate, "sample_rate")
         self.position = 0
         self._rng, layout, planner = np.random.default_rng(seed).spawn(3)
         self.levels = _levels(layout, self.channels)
+        self._changes = Changes(changes, self.channels, layout)
         self._rows = max(_BLOCK_VALUES // self.channels, 64)
         self._past = self._white(_MEMORY - 1)
         depth = np.arange(self.channels)
-        wave = np.exp(-depth / (0.08 * channels) - 2j * np.pi * depth / _PUMP_WAVELENGTH)
+        wave = np.exp(-depth / (0.08 * channels) - 2j * np.pi * depth / PUMP_WAVELENGTH)
         steady = [wave.real, wave.imag, np.full(self.channels, _COMMON_MODE)]
         self._patterns = np.array(steady, np.float32)
         self._made, self._unread = 0, np.empty((0, self.channels), np.float32)
@@ -110,9 +118,11 @@ class Well:
             slow = slow[step:] + slow[:-step]
         block = white[_MEMORY - 1 :] + _SLOW_WEIGHT * slow
         block *= (1 + 2 * _SLOW_WEIGHT + _MEMORY * _SLOW_WEIGHT**2) ** -0.5
-        angle = 2 * np.pi / _PUMP_PERIOD * (self._made + np.arange(self._rows))
+        rows = self._made + np.arange(self._rows)
+        angle = 2 * np.pi / _PUMP_PERIOD * rows
         series = [np.cos(angle), -np.sin(angle), self._rng.standard_normal(self._rows)]
         block += np.array(series, np.float32).T @ self._patterns
+        self._changes.apply(block, rows[:, None] / self.sample_rate)
         self._add_faults(block)
         self._made += self._rows
         block *= self.levels

@@ -19,7 +19,12 @@ class CommonModeWatch(BandWatch):
     """
 
     def __init__(
-        self, fibre: Fibre, bands: np.ndarray, block_edges: np.ndarray, step: int, row_seconds: float
+        self,
+        fibre: Fibre,
+        bands: np.ndarray,
+        block_edges: np.ndarray,
+        step: int,
+        row_seconds: float,
     ) -> None:
         self._edges, self._pairs = block_edges.tolist(), len(block_edges) - 3
         super().__init__(fibre, bands, 2 * self._pairs, step, row_seconds)
@@ -36,7 +41,9 @@ class CommonModeWatch(BandWatch):
         runs = plain_runs(shared & (change > threshold[:, sums]), 2)
         since = interval.start if any(quick[run.band] for run in runs) else reference.since
         reference.learn(rise > threshold)
-        return self.track("stripe", Evidence(since, interval.stop, change, threshold[:, sums], runs))
+        return self.track(
+            "stripe", Evidence(since, interval.stop, change, threshold[:, sums], runs)
+        )
 
     def accept(self, channels: range) -> list[Event]:
         closed = self.close("accepted", lambda event: mostly_within(event, channels))
@@ -48,5 +55,11 @@ class CommonModeWatch(BandWatch):
         first, last = self._edges[shift.first], self._edges[shift.last + 3] - 1
         detail = {"slow": True, "changes": self.band_details(shift)}
         return self.fibre.event(
-            "slow-stripe", shift, first, last, detail, kind="stripe", peak_channel=(first + last) // 2
+            "slow-stripe",
+            shift,
+            first,
+            last,
+            detail,
+            kind="stripe",
+            peak_channel=(first + last) // 2,
         )

@@ -35,7 +35,7 @@ class LevelShiftDetector:
     ) -> None:
         self.fibre = fibre
         self.snapshots: list[SeriesBlock] = []  # of the reference, until the owner clears them
-        self._silence_is_fall, self._revision = silence_is_fall, 0
+        self._silence_is_fall = silence_is_fall
         self._energy = EnergyWatch(fibre, bands, step, step / sample_rate)
         self._common = self._strain = None
         if block_edges is not None and len(block_edges) > 1:
@@ -49,11 +49,6 @@ class LevelShiftDetector:
     def interval(self) -> int:
         """The samples from one judgement of band energy to the next."""
         return self._energy.intervals.samples
-
-    @property
-    def position(self) -> int:
-        """One past the last sample that has been judged."""
-        return self._energy.position
 
     def add_energy(
         self,
@@ -76,7 +71,7 @@ class LevelShiftDetector:
             common = list(self._common.intervals.add(start, shared))
         events = []
         for interval in self._energy.intervals.add(start, levels):
-            striped = bool(self._common and self._common.trackers["stripe"].reporting)
+            striped = bool(self._common and self._common.trackers["stripe"].reported)
             events += self._energy.judge(self._without_silence(interval), striped)
             if self._common and common:
                 events += self._common.judge(common.pop(0), self._energy.latest_rise())
@@ -125,14 +120,16 @@ class LevelShiftDetector:
         elif 2 * (reference.learnt & seen).sum() < seen.sum():
             state = "provisional"
             reason = f"until it has {final:.0f} s of data, it finds only large rises"
-        return {"state": state, "reason": reason, "unwatched_channels": int((watched & ~seen).sum())}
+        return {
+            "state": state,
+            "reason": reason,
+            "unwatched_channels": int((watched & ~seen).sum()),
+        }
 
     def state(self) -> State:
-        watches = {name: watch.state() for name, watch in self._watches.items()}
-        return {"revision": self._revision, **watches}
+        return {name: watch.state() for name, watch in self._watches.items()}
 
     def restore(self, state: State) -> None:
-        self._revision = state["revision"]
         for name, watch in self._watches.items():
             watch.restore(state[name])
 
@@ -147,14 +144,13 @@ class LevelShiftDetector:
         energy, reference = self._energy, self._energy.reference
         if not energy.position:
             return
-        self._revision += 1
         with np.errstate(over="ignore"):
             arrays = {
                 "values": 10 ** (reference.values[None] / 10),
                 "floor": 10 ** (reference.floor[None] / 10),
                 "learnt": reference.learnt[None],
             }
-        about = {"bands": energy.bands.tolist(), "revision": self._revision, "snapshot": True}
+        about = {"bands": energy.bands.tolist(), "snapshot": True}
         step = energy.intervals.samples
         start = energy.position - step
         self.snapshots.append(SeriesBlock("reference", start, start + step, step, arrays, about))

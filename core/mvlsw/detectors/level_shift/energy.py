@@ -10,7 +10,7 @@ from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.background import explained_rise, follow_fibre
 from mvlsw.detectors.level_shift.intervals import Interval
 from mvlsw.detectors.level_shift.reference import median
-from mvlsw.detectors.level_shift.runs import local_runs, plain_runs
+from mvlsw.detectors.level_shift.runs import find_cores, local_runs, plain_runs
 from mvlsw.detectors.level_shift.tracker import Evidence, Shift
 from mvlsw.detectors.level_shift.watch import Fibre, Watch
 from mvlsw.results import Event
@@ -40,7 +40,7 @@ class BandWatch(Watch):
         reference.follow_scatter(interval.mean - reference.floor, p.SHIFT_DB)
         self.position = interval.stop
         steady = base_db * (1 + p.FEW_DEGREES / self.degrees)
-        threshold = np.fmax(steady, p.RESTLESS_FACTOR * reference.scatter)
+        threshold = np.fmax(steady, base_db + p.RESTLESS_FACTOR * (reference.scatter - base_db))
         return threshold * (reference.caution * self.fibre.factor)
 
     def band_details(self, shift: Shift, sign: int = 1) -> list[dict[str, float]]:
@@ -74,13 +74,18 @@ class EnergyWatch(BandWatch):
         rise = reference.floor - reference.values
         # A provisional reference may have been learnt under a loud source, so it shows no falls.
         fall = np.where(reference.learnt, reference.values - reference.ceiling, np.float32("nan"))
-        fibre_rise, fibre_fall, fibre_threshold = median(np.stack([rise, fall, threshold]))[..., None]
+        everywhere = np.stack([rise, fall, threshold])[..., self._unshifted()]
+        fibre_rise, fibre_fall, fibre_threshold = median(everywhere)[..., None]
         fibre = np.nan_to_num(fibre_rise)
         followed = follow_fibre(self._followed, rise, fibre)
         self._followed = followed.astype(np.float16)  # to halve the state
         above = np.maximum(followed, fibre)
-        for band in np.flatnonzero(fibre > p.RETURN_SHARE * fibre_threshold):
-            above[band] = np.fmax(fibre[band], explained_rise(reference.floor[band], reference.values[band]))
+        if (louder := fibre > p.RETURN_SHARE * fibre_threshold).any():
+            # Where part of a louder fibre seems louder still, look closer.
+            doubtful = find_cores(louder & (rise - above > threshold)).any(axis=1)
+            for band in np.flatnonzero(doubtful):
+                explained = explained_rise(reference.floor[band], reference.values[band])
+                above[band] = np.fmax(above[band], explained)
         local_rise, local_fall = rise - above, fall + np.minimum(followed, fibre)
 
         when = reference.since, interval.stop
@@ -89,8 +94,8 @@ class EnergyWatch(BandWatch):
         falling = local_runs(local_fall, threshold)
         events += self.track("fall", Evidence(*when, local_fall, threshold, falling))
         for name, change in (("fibre-rise", fibre_rise), ("fibre-fall", fibre_fall)):
-            explained = striped and name == "fibre-rise"
-            runs = [] if explained else plain_runs(change > fibre_threshold, 1)
+            is_stripe = striped and name == "fibre-rise"
+            runs = [] if is_stripe else plain_runs(change > fibre_threshold, 1)
             events += self.track(name, Evidence(*when, change, fibre_threshold, runs))
         reference.learn(rise > threshold)
         return events
@@ -106,6 +111,17 @@ class EnergyWatch(BandWatch):
         super().restore(state)
         self._followed = state["followed"]
 
+    def _unshifted(self) -> np.ndarray | slice:
+        """The channels that stand for the fibre: those outside local shifts, if enough are."""
+        shifts = self.trackers["rise"].reported + self.trackers["fall"].reported
+        if not shifts:
+            return slice(None)
+        outside = ~np.isnan(self.reference.floor).all(axis=0)
+        least = max(outside.sum() / 4, 1)
+        for shift in shifts:
+            outside[shift.columns] = False
+        return outside if outside.sum() >= least else slice(None)
+
     def _describe(self, name: str, shift: Shift) -> Event:
         extent, _, direction = name.rpartition("-")
         sign = 1 if direction == "rise" else -1
@@ -115,7 +131,9 @@ class EnergyWatch(BandWatch):
             "extent": extent or "local",
             "bands": self.band_details(shift, sign),
         }
-        more: dict[str, Any] = {"severity_db": round(sign * max(shift.band_db.values(), default=0), 2)}
+        more: dict[str, Any] = {
+            "severity_db": round(sign * max(shift.band_db.values(), default=0), 2)
+        }
         first, last = shift.first, shift.last
         if extent:
             first, last = np.flatnonzero(self.fibre.watched())[[0, -1]].tolist()

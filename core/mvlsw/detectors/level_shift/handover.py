@@ -1,5 +1,6 @@
 """Joining the transient detector's events to the level shifts that continue them."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 
 from mvlsw._state import State
@@ -7,9 +8,6 @@ from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.results import Event
 
 _MAY_BE_FALLS = ("disturbance", "channel_fault")
-# A shift counts from this long after it was raised. The logs trail the input by less, so the
-# outcome does not depend on where frames end.
-_LOG_DELAY_INTERVALS = 1
 
 
 @dataclass
@@ -28,30 +26,35 @@ class Handover:
     the shift that goes on. When the sound ends, it sees a fall, which is no news and is dropped.
     """
 
-    def __init__(self, sample_rate: float, interval: int) -> None:
-        self._rate, self._delay = sample_rate, _LOG_DELAY_INTERVALS * interval
+    def __init__(self, sample_rate: float) -> None:
+        self._rate = sample_rate
         self._shifts: dict[str, _Shift] = {}
         self._shown: list[str] = []  # open events that have been passed on, and so must be closed
 
-    def note(self, events: list[Event]) -> None:
-        """Take every version of the level-shift detector's events, in order."""
+    def note(self, events: list[Event], interval: int) -> None:
+        """Take every version of the level-shift detector's events, in order.
+
+        A shift counts from one ``interval`` after it was raised. Band energy trails the input by
+        less than that, so the outcome does not depend on where frames end.
+        """
         for event in events:
             if event.detail.get("quantity") != "band_energy":
                 continue
             known = self._shifts.get(event.id)
             self._shifts[event.id] = _Shift(
-                known.known_from if known else event.stop_sample + self._delay,
+                known.known_from if known else event.stop_sample + interval,
                 None if event.open else event.stop_sample,
                 event.first_channel,
                 event.last_channel,
                 event.detail["direction"] == "rise",
             )
 
-    def edit(self, events: list[Event], position: int) -> list[Event]:
+    def edit(self, events: list[Event]) -> list[Event]:
         """Return the earlier stages' events as they should be published."""
         kept = [self._with_successor(event) for event in events if self._passes(event)]
-        oldest = position - p.RECENT_SECONDS * self._rate
-        self._shifts = {k: s for k, s in self._shifts.items() if s.stop is None or s.stop > oldest}
+        if events:
+            oldest = max(event.stop_sample for event in events) - p.RECENT_SECONDS * self._rate
+            self._shifts = {k: s for k, s in self._shifts.items() if (s.stop or math.inf) > oldest}
         return kept
 
     def state(self) -> State:

@@ -67,7 +67,9 @@ class Intervals:
     def _close(self) -> Interval:
         assert self._open
         pool, self._open = self._open, None
-        count = np.where(pool["count"] >= p.LEAST_KNOWN * self.rows, pool["count"], np.float32("nan"))
+        count = np.where(
+            pool["count"] >= p.LEAST_KNOWN * self.rows, pool["count"], np.float32("nan")
+        )
         start = pool["number"] * self.samples
         lowest = np.where(np.isnan(count), count, pool["lowest"])
         return Interval(start, start + self.samples, lowest, pool["sum"] / count)

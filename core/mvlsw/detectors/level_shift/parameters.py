@@ -19,9 +19,9 @@ SHIFT_DB = 5.0  # simulated: half of the smallest rise that must always be found
 STRIPE_DB = 4.0  # of common mode: about the transient detector's factor of 2.4
 STRAIN_DB = 20.0  # ten times the usual change from one interval to the next; simulated
 RETURN_SHARE = 0.5  # of the threshold: below this, the level has returned
-# Where sources come and go, the floor itself wanders. The threshold is then at least this many
-# times the dB by which the channel's typical level lies above its floor. Simulated, with traffic.
-RESTLESS_FACTOR = 1.7
+# Where sources come and go, the floor itself wanders. A channel's scatter is the dB by which its
+# typical level lies above its floor. Each dB of it beyond the threshold raises that by this many.
+RESTLESS_FACTOR = 2.0
 # A band with n degrees of freedom in a row has a noisy floor: its threshold is 1 + this / n times
 # higher. Simulated.
 FEW_DEGREES = 1.5
@@ -31,11 +31,14 @@ SILENT_DB = 60.0  # below the reference: the channel is dead
 
 # Along the fibre, in channels
 NARROWEST = 5  # this many neighbours must all shift, since fading moves one or two at a time,
-WIDER = 8  # or all but one of this many
+WIDER = 8  # or all but two of this many
+EDGE_SHARE = 0.6  # of a run's change in dB, at its edges,
+HIGHEST_EDGE = 1.5  # but at most this many thresholds
 FADING_SIGMAS = 5.0  # a run's mean must stand out this far from the fibre's fading; simulated
 FADING_CLIP_DB = 12.0  # a larger step between neighbours counts as this much fading
 VALLEY_DB = 10.0  # a dip this deep between two peaks separates two sources
 DRIFT = 3  # a run whose two edges have both moved this far one way is a passing source
+PAUSE_FACTOR = 5  # one that has moved twice as far must stand still this much longer
 BACKGROUND_GROUP = 8  # a change of the whole fibre is measured in groups of this many,
 BACKGROUND_GROUPS = 9  # and smoothed by the median of at least this many groups
 

@@ -6,6 +6,7 @@ from mvlsw._state import State
 from mvlsw.detectors.level_shift import parameters as p
 
 _UNKNOWN = np.iinfo(np.int16).min
+_MANY = 5  # intervals: of fewer, the floor is the lowest, since the second is too near the median
 
 
 def ranked(values: np.ndarray, rank: np.ndarray) -> np.ndarray:
@@ -16,8 +17,11 @@ def ranked(values: np.ndarray, rank: np.ndarray) -> np.ndarray:
 
 def median(values: np.ndarray) -> np.ndarray:
     """The lower median of the known values along the last axis, or NaN if there are none."""
+    ordered = np.sort(values)  # NaN goes last
+    if not np.isnan(ordered[..., -1]).any():
+        return ordered[..., (values.shape[-1] - 1) // 2]
     known = values.shape[-1] - np.isnan(values).sum(axis=-1)
-    return ranked(np.moveaxis(np.sort(values), -1, 0), np.maximum(known - 1, 0) // 2)
+    return ranked(np.moveaxis(ordered, -1, 0), np.maximum(known - 1, 0) // 2)
 
 
 class Reference:
@@ -74,7 +78,7 @@ class Reference:
 
     def follow_scatter(self, scatter: np.ndarray, limit: np.ndarray | float) -> None:
         """Average ``scatter``, counting no value as more than ``limit`` above the average."""
-        memory = np.clip(self._intervals - len(self.recent) // 2 + 1, 1, p.SCATTER_MEMORY)
+        memory = min(max(self._intervals - len(self.recent) // 2 + 1, 1), p.SCATTER_MEMORY)
         step = np.minimum(scatter - self.scatter, limit) / np.float32(memory)
         moved = np.where(np.isnan(step), self.scatter, self.scatter + step)
         self.scatter = np.where(np.isnan(self.scatter), scatter, moved).astype(np.float32)
@@ -115,7 +119,11 @@ class Reference:
 
     def restore(self, state: State) -> None:
         levels = {name: self._unpacked(array) for name, array in state["levels"].items()}
-        self.recent, self.values, self._floors = levels["recent"], levels["values"], levels["floors"]
+        self.recent, self.values, self._floors = (
+            levels["recent"],
+            levels["values"],
+            levels["floors"],
+        )
         self.starts, self.floors_learnt = state["starts"], state["floors_learnt"]
         self.scatter, self._intervals = state["scatter"], state["intervals"]
         self._rank()
@@ -126,9 +134,12 @@ class Reference:
 
     def _rank(self) -> None:
         ordered = np.sort(self.recent, axis=0)
+        if len(ordered) >= _MANY and not np.isnan(ordered[-1]).any():
+            self.floor, self.ceiling = ordered[1], ordered[-2]
+            return
         known = len(ordered) - np.isnan(ordered).sum(axis=0)
         enough = known >= (len(ordered) + 1) // 2
-        rank = (known >= 5).astype(np.intp)  # of fewer, the second lowest is too near the median
+        rank = (known >= _MANY).astype(np.intp)
         unknown = np.float32("nan")
         self.floor = np.where(enough, ranked(ordered, rank), unknown)
         self.ceiling = np.where(enough, ranked(ordered, np.maximum(known - 1, 0) - rank), unknown)

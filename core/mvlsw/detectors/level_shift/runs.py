@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mvlsw.detectors.level_shift import parameters as p
+from mvlsw.detectors.level_shift.reference import median
 
 
 class Run(NamedTuple):
@@ -33,6 +34,10 @@ def spans(mask: np.ndarray) -> list[tuple[int, int]]:
 
 def plain_runs(over: np.ndarray, narrowest: int) -> list[Run]:
     """The runs of at least ``narrowest`` columns in a ``(band, column)`` mask."""
+    if not over.any():
+        return []
+    if over.shape[1] == 1:
+        return [Run(band, 0, 0) for band in np.flatnonzero(over).tolist()]
     return [
         Run(band, first, last)
         for band in np.flatnonzero(over.sum(axis=1) >= narrowest).tolist()
@@ -46,11 +51,7 @@ def local_runs(change: np.ndarray, threshold: np.ndarray, fading: bool = True) -
 
     With ``fading``, a run must also stand out from the changes on the rest of the fibre.
     """
-    over = change > threshold
-    if np.count_nonzero(over) < p.NARROWEST:
-        return []
-    cores = _within_window(over, p.NARROWEST, p.NARROWEST) | _within_window(over, p.WIDER, p.WIDER - 1)
-    runs = []
+    cores, runs = find_cores(change > threshold), []
     for band in np.flatnonzero(cores.any(axis=1)).tolist():
         profile = np.nan_to_num(change[band])
         found = _with_edges(profile, threshold[band], cores[band])
@@ -62,6 +63,14 @@ def local_runs(change: np.ndarray, threshold: np.ndarray, fading: bool = True) -
                 if _strongest_stretch(profile[first : last + 1]) >= p.FADING_SIGMAS * sigma
             ]
     return runs
+
+
+def find_cores(over: np.ndarray) -> np.ndarray:
+    """The channels of a ``(band, channel)`` mask that have enough neighbours in it."""
+    if np.count_nonzero(over) < p.NARROWEST:
+        return np.zeros_like(over)
+    narrow = _within_window(over, p.NARROWEST, p.NARROWEST)
+    return narrow | _within_window(over, p.WIDER, p.WIDER - 2)
 
 
 def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:
@@ -81,7 +90,7 @@ def _within_window(over: np.ndarray, width: int, least: int) -> np.ndarray:
 
 
 def _with_edges(profile: np.ndarray, threshold: np.ndarray, cores: np.ndarray) -> np.ndarray:
-    """Move each core's edges to where the change falls to half of the core's, in dB.
+    """Move each core's edges to where the change falls to a share of the core's.
 
     An edge is where the sum of what lies above that level is greatest, so that a single faded
     channel neither ends a run nor extends it.
@@ -89,7 +98,7 @@ def _with_edges(profile: np.ndarray, threshold: np.ndarray, cores: np.ndarray) -
     found = np.zeros_like(cores)
     for first, last in spans(cores):
         core = slice(first, last + 1)
-        level = min(np.median(profile[core]) / 2, np.median(threshold[core]))
+        level = min(p.EDGE_SHARE * median(profile[core]), p.HIGHEST_EDGE * median(threshold[core]))
         gain = np.clip(profile - level, -level, 0.7 * level)
         middle = (first + last) // 2
         left = int(np.cumsum(gain[middle::-1]).argmax())

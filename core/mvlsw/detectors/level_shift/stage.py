@@ -12,33 +12,31 @@ from mvlsw.pipeline.frames import Output
 from mvlsw.pipeline.stage import Context, Stage
 from mvlsw.products.cascade.cascade import block_edges
 from mvlsw.products.cascade.design import Design
-from mvlsw.results import Event
+from mvlsw.results import Event, SeriesBlock
 
 
 class LevelShiftStage(Stage):
-    """Reads the rows that the logs' stage has just added, and not the samples."""
+    """Reads the rows that the logs' stage has just completed, and not the samples.
+
+    It also runs when it is turned off, so that the status says so.
+    """
 
     name = "level_shift"
 
     def __init__(self, context: Context) -> None:
         settings = context.settings
-        design = self._design = Design.of(settings)
-        self._stages = context.stages
-        self._fibre = Fibre(settings.channels, context.zones, settings.sensitivity, context.id_prefix)
-        self._detector = LevelShiftDetector(
-            self._fibre,
-            design.bands,
-            settings.sample_rate,
-            design.band_step,
-            block_edges=block_edges(settings.channels),
-            low_step=design.low_step,
+        self._stages, self._design = context.stages, Design.of(settings)
+        self._off = [name for name in ("detector", "logs") if not getattr(settings, name)]
+        self._fibre = Fibre(
+            settings.channels, context.zones, settings.sensitivity, context.id_prefix
         )
-        self._handover = Handover(settings.sample_rate, self._detector.interval)
+        self._detector: LevelShiftDetector | None = None  # until the first row, to save memory
+        self._handover = Handover(settings.sample_rate)
         self._reset_due = False
 
     @classmethod
     def build(cls, context: Context) -> Self | None:
-        return cls(context) if context.settings.logs and context.settings.detector else None
+        return cls(context)
 
     def update(self, x: np.ndarray, filled: np.ndarray | None, output: Output) -> None:
         self._judge(output)
@@ -48,7 +46,8 @@ class LevelShiftStage(Stage):
 
     def flush(self, output: Output) -> None:
         self._judge(output)
-        self._publish(self._detector.close("flushed"), output)
+        if self._detector:
+            self._publish(self._detector.close("flushed"), output)
 
     def configure(self, context: Context) -> None:
         self._fibre.sensitivity, self._fibre.zones = context.settings.sensitivity, context.zones
@@ -57,47 +56,67 @@ class LevelShiftStage(Stage):
         self._reset_due = True
 
     def accept_reference(self, channels: range, output: Output) -> None:
-        self._publish(self._reset_if_due() + self._detector.accept(channels), output)
+        if self._detector:
+            self._publish(self._reset_if_due() + self._detector.accept(channels), output)
 
     def resolved(self) -> dict[str, Any]:
-        return self._design.resolved()
+        return {} if self._off else self._design.resolved()
 
     def status(self) -> dict[str, Any]:
-        return {"level_shift": self._detector.status()}
+        if self._detector and not self._reset_due:
+            return {"level_shift": self._detector.status()}
+        state, reason = "learning", "it has no reference yet"
+        if self._off:
+            state, reason = "off", f"the setting {self._off[0]} is false"
+        channels = self._fibre.channels
+        return {"level_shift": {"state": state, "reason": reason, "unwatched_channels": channels}}
 
     def state(self) -> State:
         return {
-            "detector": self._detector.state(),
+            "detector": self._detector and self._detector.state(),
             "handover": self._handover.state(),
             "reset_due": self._reset_due,
         }
 
     def restore(self, state: State) -> None:
-        self._detector.restore(state["detector"])
+        if state["detector"]:
+            self._started().restore(state["detector"])
         self._handover.restore(state["handover"])
         self._reset_due = state["reset_due"]
 
+    def _started(self) -> LevelShiftDetector:
+        design = self._design
+        self._detector = self._detector or LevelShiftDetector(
+            self._fibre,
+            design.bands,
+            design.sample_rate,
+            design.band_step,
+            block_edges=block_edges(self._fibre.channels),
+            low_step=design.low_step,
+        )
+        return self._detector
+
     def _judge(self, output: Output) -> None:
-        logs: Any = self._stages["logs"]
-        events, common_mode = self._reset_if_due(), iter(logs.common_mode)
-        for block in output.series:
-            arrays = block.arrays
-            if block.name == "band_energy":
-                events += self._detector.add_energy(
-                    block.start, arrays["values"], arrays["excluded"], next(common_mode)
-                )
-            elif block.name == "low_frequency":
-                events += self._detector.add_strain(block.start, arrays["values"])
+        logs: Any = self._stages.get("logs")
+        events = self._reset_if_due()
+        for block in [] if self._off else logs.completed:
+            events += self._add(block)
         earlier, output.events = output.events, []
         self._publish(events, output)
-        output.events[:0] = self._handover.edit(earlier, self._detector.position)
+        output.events[:0] = self._handover.edit(earlier)
+
+    def _add(self, block: SeriesBlock) -> list[Event]:
+        if block.name == "band_energy":
+            return self._started().add_energy(block.start, **block.arrays)
+        return self._started().add_strain(block.start, **block.arrays)
 
     def _reset_if_due(self) -> list[Event]:
         due, self._reset_due = self._reset_due, False
-        return self._detector.reset() if due else []
+        return self._detector.reset() if due and self._detector else []
 
     def _publish(self, events: list[Event], output: Output) -> None:
-        self._handover.note(events)
-        output.events += events
-        output.series += self._detector.snapshots
-        self._detector.snapshots = []
+        if self._detector:
+            self._handover.note(events, self._detector.interval)
+            output.events += events
+            output.series += self._detector.snapshots
+            self._detector.snapshots = []

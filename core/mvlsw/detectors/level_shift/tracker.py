@@ -1,5 +1,6 @@
 """Following runs from one interval to the next, and reporting those that last as events."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
@@ -37,6 +38,7 @@ class Shift:
     last: int
     origin: list[int]  # its first and last column when it began to stand still
     number: int = 0
+    travelled: int = 0  # columns, signed, before that
     intervals: int = 0  # for which it has shown
     strength: float = 0.0  # the sum of its change over its threshold, in those intervals
     intervals_returned: int = 0
@@ -71,8 +73,8 @@ class Tracker:
         self._not_before = 0  # where events were last closed by force
 
     @property
-    def reporting(self) -> bool:
-        return any(shift.number for shift in self._shifts)
+    def reported(self) -> list[Shift]:
+        return [shift for shift in self._shifts if shift.number]
 
     def update(self, evidence: Evidence) -> list[tuple[Event, ClosedBecause | None]]:
         """Return each reported shift's event, and why it has closed if it has."""
@@ -129,8 +131,8 @@ class Tracker:
 
     def _apart(self, run: Run, evidence: Evidence) -> list[Run]:
         """Cut off the part of a run that is a strong new source right beside a reported shift."""
-        for shift in self._shifts:
-            if not shift.number or _overlap(run, shift) <= 0:
+        for shift in self.reported:
+            if _overlap(run, shift) <= 0:
                 continue
             own = _level(Run(run.band, shift.first, shift.last), evidence) - _NEAR_PEAK_DB
             for side, rest in (
@@ -153,7 +155,9 @@ class Tracker:
             shift.band_db[key] = max(shift.band_db.get(key, 0.0), _level(run, evidence))
         if level > shift.peak_db:
             shift.peak_db, shift.peak_sample = level, evidence.stop - 1
-            shift.peak_column = best.first + int(np.nanargmax(evidence.change[best.band, best.columns]))
+            shift.peak_column = best.first + int(
+                np.nanargmax(evidence.change[best.band, best.columns])
+            )
         shift.peak_column = min(max(shift.peak_column, shift.first), shift.last)
         shift.peak_ratio, shift.strongest_band = max(shift.peak_ratio, ratio), best.band
         if evidence.background is not None:
@@ -166,21 +170,23 @@ class Tracker:
     def _place(self, shift: Shift, runs: list[Run]) -> None:
         """Set a shift's columns, short of those of any other reported shift beside it."""
         first, last = min(run.first for run in runs), max(run.last for run in runs)
-        for other in self._shifts:
-            if other.number and other.last < shift.first <= last:
+        for other in self.reported:
+            if other.last < shift.first <= last:
                 first = max(first, other.last + 1)
-            elif other.number and first <= shift.last < other.first:
+            elif first <= shift.last < other.first:
                 last = min(last, other.first - 1)
         shift.first, shift.last = first, last
 
     def _count_towards_report(self, shift: Shift, ratio: float) -> None:
         moves = shift.first - shift.origin[0], shift.last - shift.origin[1]
         if min(moves) >= p.DRIFT or max(moves) <= -p.DRIFT:
+            shift.travelled += min(moves, key=abs)
             shift.origin, shift.intervals, shift.strength = [shift.first, shift.last], 0, 0.0
         shift.intervals += 1
         shift.strength += ratio
-        needed = p.CONFIRM_FACTOR * self._confirm if self._confirm > 1 else 0
-        if shift.intervals >= self._confirm and shift.strength >= needed:
+        intervals = self._confirm * (p.PAUSE_FACTOR if abs(shift.travelled) >= 2 * p.DRIFT else 1)
+        strength = p.CONFIRM_FACTOR * self._confirm if self._confirm > 1 else 0
+        if shift.intervals >= intervals and shift.strength >= strength:
             self._count += 1
             shift.number = self._count
 
@@ -200,7 +206,8 @@ class Tracker:
 
 def _level(run: Run, evidence: Evidence) -> float:
     """The change that a run's strongest half reaches."""
-    return float(np.nan_to_num(-median(-evidence.change[run.band, run.columns])))
+    level = -float(median(-evidence.change[run.band, run.columns]))
+    return 0.0 if math.isnan(level) else level
 
 
 def _ratio(run: Run, evidence: Evidence) -> float:

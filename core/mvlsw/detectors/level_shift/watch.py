@@ -62,7 +62,12 @@ class Watch:
     """Pools one log into intervals, keeps its reference, and tracks shifts from it."""
 
     def __init__(
-        self, fibre: Fibre, shape: tuple[int, int], step: int, row_seconds: float, in_db: bool = True
+        self,
+        fibre: Fibre,
+        shape: tuple[int, int],
+        step: int,
+        row_seconds: float,
+        in_db: bool = True,
     ) -> None:
         self.fibre = fibre
         self.intervals = Intervals(shape, step, row_seconds)
@@ -71,7 +76,9 @@ class Watch:
         self.reference = self._new_reference()
         self.trackers: dict[str, Tracker] = {}
 
-    def add_tracker(self, name: str, describe: Callable[[Shift], Event], quick: bool = False) -> None:
+    def add_tracker(
+        self, name: str, describe: Callable[[Shift], Event], quick: bool = False
+    ) -> None:
         depth = self.intervals.depth
         self.trackers[name] = Tracker(describe, 1 if quick else depth, depth)
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from mvlsw._state import State
 from mvlsw.products.cascade import parameters as p
+from mvlsw.products.cascade.arrays import CLEAN, TOUCHED
 from mvlsw.products.cascade.cascade import Cascade, LossCounter
 from mvlsw.products.cascade.design import Design
-from mvlsw.products.cascade.arrays import CLEAN, TOUCHED
 
 Row = tuple[int, dict[str, np.ndarray]]  # a row's number, and its entry in each array
 
@@ -22,7 +22,7 @@ class BandEnergyLog:
 
     def __init__(self, design: Design, cascade: Cascade) -> None:
         self.step = design.band_step
-        self.delay = max(band.delay for band in design.filters)
+        self.attributes = {"bands": design.bands.tolist(), "units": "input units squared"}
         self.end: int | None = None  # one past the last real sample, once no more will come
         self._cascade, self._losses = cascade, LossCounter(cascade)
         self._delays = [band.delay for band in design.filters]

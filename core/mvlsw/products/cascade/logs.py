@@ -79,8 +79,7 @@ class Logs:
             numbers, rows = zip(*(row for _, row in group), strict=True)
             start, stop = numbers[0] * log.step, (numbers[-1] + 1) * log.step
             arrays = {name: np.stack([row[name] for row in rows]) for name in rows[0]}
-            about = {"bands": self._design.bands.tolist()} if "excluded" in arrays else {}
-            stop = min(stop, log.end or stop)
+            stop, about = min(stop, log.end or stop), log.attributes
             blocks.append(SeriesBlock(log.name, start, stop, log.step, arrays, about))
         self._rows = []
         return blocks

@@ -1,5 +1,6 @@
 """The band-energy and low-frequency logs as one stage of the pipeline."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from mvlsw.pipeline.frames import Output
 from mvlsw.pipeline.stage import Context, Stage
 from mvlsw.products.cascade.design import Design
 from mvlsw.products.cascade.logs import Logs
+from mvlsw.results import SeriesBlock
 
 
 class LogsStage(Stage):
@@ -18,9 +20,9 @@ class LogsStage(Stage):
 
     def __init__(self, context: Context) -> None:
         self._design = Design.of(context.settings)
-        # For the level-shift detector: the energy of the common-mode columns, (row, band, column),
-        # for each block of band energy in the last output.
-        self.common_mode: list[np.ndarray] = []
+        # The last call's blocks, for the level-shift detector. Here band energy has one more array,
+        # "common_mode": the (row, band, column) energy of the cascade's common-mode columns.
+        self.completed: list[SeriesBlock] = []
         self._stages = context.stages
         self._replaces_another = context.restarts > 0
         self._logs = Logs(self._design, context.settings.channels)
@@ -69,6 +71,7 @@ class LogsStage(Stage):
         return transient.judged
 
     def _collect(self, output: Output) -> None:
-        blocks = self._logs.collect()
-        self.common_mode = [b.arrays.pop("common_mode") for b in blocks if b.name == "band_energy"]
-        output.series += blocks
+        self.completed = self._logs.collect()
+        for block in self.completed:
+            arrays = {name: array for name, array in block.arrays.items() if name != "common_mode"}
+            output.series.append(replace(block, arrays=arrays))

@@ -25,6 +25,7 @@ class LowFrequencyLog:
 
     def __init__(self, design: Design, cascade: Cascade) -> None:
         self.step = design.low_step
+        self.attributes = {"units": "input units"}
         self.end: int | None = None  # one past the last real sample, once no more will come
         self._cascade, self._losses = cascade, LossCounter(cascade)
         self._spacing, self._lag = 1 << design.low_level, decimation_delay(design.low_level)
