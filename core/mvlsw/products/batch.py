@@ -53,7 +53,7 @@ def band_energy(
         ``(low, high)`` pairs or ascending edges, in Hz. By default, octaves from about 1 Hz up to
         half the sample rate.
     window
-        Seconds in a row. Samples after the last whole row are dropped, unless there is no whole row.
+        Seconds in a row. Samples after the last whole row are dropped, unless there is none.
     keep_stripes
         Whether stripes count. By default they are found and left out, as in a stream's log. With
         fewer than 8 channels they always count, since any sound may then look like one.
@@ -88,7 +88,7 @@ def band_energy(
 def low_frequency(x: ArrayLike, sample_rate: float, rate: float = 1.0) -> LowFrequency:
     """``x``, low-pass filtered without delay and decimated to ``rate`` rows a second.
 
-    The response is flat up to a quarter of ``rate``, and 60 dB down from 0.55 of it. NaN is missing.
+    The response is flat up to a quarter of ``rate``, and 60 dB down from 0.55 of it.
 
     >>> low_frequency(np.full(3000, -2.0), 1000).values.tolist()
     [[-2.0], [-2.0], [-2.0]]

@@ -57,7 +57,7 @@ class LevelShiftDetector:
         excluded: np.ndarray | None = None,
         common_mode: np.ndarray | None = None,
     ) -> list[Event]:
-        """Take ``(row, band, channel)`` powers from sample ``start``. Return each event's versions."""
+        """Take ``(row, band, channel)`` powers from sample ``start``. Return what changed."""
         levels = decibels(values)
         if self._silence_is_fall:
             levels[values == 0] = -np.inf

@@ -125,7 +125,7 @@ def _fading_sigma(change: np.ndarray, found: np.ndarray) -> float:
 
 
 def _strongest_stretch(profile: np.ndarray) -> float:
-    """The highest sum over the root of its width, among stretches of doubling width and the whole."""
+    """The highest sum over the root of its width, for the whole and for doubling widths."""
     width, best = p.NARROWEST, profile.sum() / len(profile) ** 0.5
     while width < len(profile):
         best, width = max(best, _moving_sum(profile, width).max() / width**0.5), 2 * width

@@ -191,7 +191,7 @@ class Tracker:
             shift.number = self._count
 
     def _has_returned(self, shift: Shift, evidence: Evidence) -> bool:
-        """Whether the level is known to be back. It is not, if a louder fibre would mask the shift."""
+        """Whether the level is known to be back. A louder fibre may only be masking it."""
         where = shift.bands, shift.columns
         ratios = median(evidence.change[where] / evidence.threshold[where])
         if np.isnan(ratios).all() or np.nanmax(ratios) >= p.RETURN_SHARE:

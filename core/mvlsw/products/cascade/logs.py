@@ -42,7 +42,7 @@ class Logs:
         self._backlog.mark(stripes)
 
     def update(self, x: np.ndarray, filled: np.ndarray | None, judged: int | None = None) -> None:
-        """Take the next samples. Stripes have been marked up to ``judged``, by default to the end."""
+        """Take the next samples. Stripes are marked up to ``judged``, by default to the end."""
         self._backlog.add(x, filled)
         until = self._backlog.stop if judged is None else judged - p.STRIPE_MARGIN
         if self._cascade or until - self._backlog.start >= self._priming:
