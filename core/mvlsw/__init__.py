@@ -8,15 +8,18 @@ from mvlsw.errors import FormatError, InputError
 if TYPE_CHECKING:
     from mvlsw.classify import Model, load, train
     from mvlsw.imputation import impute
+    from mvlsw.products.batch import band_energy, low_frequency
     from mvlsw.spectrum import estimate_spectrum
     from mvlsw.wavelets import ndwt
 
 # Loaded on first use, so that a command which needs no kernel does not wait for Numba.
 _HOMES = {
     "Model": "classify",
+    "band_energy": "products.batch",
     "estimate_spectrum": "spectrum",
     "impute": "imputation",
     "load": "classify",
+    "low_frequency": "products.batch",
     "ndwt": "wavelets",
     "train": "classify",
 }
@@ -26,9 +29,11 @@ __all__ = [
     "FormatError",
     "InputError",
     "Model",
+    "band_energy",
     "estimate_spectrum",
     "impute",
     "load",
+    "low_frequency",
     "ndwt",
     "train",
 ]

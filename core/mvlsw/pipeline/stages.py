@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mvlsw._state import State
+from mvlsw.detectors.level_shift.stage import LevelShiftStage
 from mvlsw.detectors.model.stage import ModelStage
 from mvlsw.detectors.transient.stage import TransientStage
 from mvlsw.errors import FormatError
@@ -12,12 +13,15 @@ from mvlsw.pipeline.checkpoint import restore_part, stored_part
 from mvlsw.pipeline.frames import Output
 from mvlsw.pipeline.settings import PipelineSettings
 from mvlsw.pipeline.stage import Context, ModelChoice, Stage
+from mvlsw.products.cascade.stage import LogsStage
 from mvlsw.products.waterfall.stage import WaterfallStage
 from mvlsw.results import Zone
 
 # In the order in which they run.
 STAGES: list[type[Stage]] = [
     TransientStage,
+    LogsStage,
+    LevelShiftStage,
     ModelStage,
     WaterfallStage,
 ]

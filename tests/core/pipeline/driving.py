@@ -36,7 +36,7 @@ class Stream:
     """A pipeline, with everything that went in and came out. By default it only orders frames."""
 
     def __init__(self, rate=100.0, channels=4, resume_every=0, **settings):
-        settings = {"detector": False, "waterfall": False, "max_gap": 0, **settings}
+        settings = {"detector": False, "waterfall": False, "logs": False, "max_gap": 0, **settings}
         self.settings = PipelineSettings(channels, rate, **settings)
         self.pipeline = Pipeline(self.settings)
         self.output, self.sent = Output(), {}

@@ -35,7 +35,7 @@ def well():
 
 
 def start(**options):
-    full = {"detector": True, "waterfall": True, "max_gap": None, "start_time_ns": T0}
+    full = {"detector": True, "waterfall": True, "logs": True, "max_gap": None, "start_time_ns": T0}
     stream = Stream(RATE, CHANNELS, **(full | options))
     stream.pipeline.set_model(model(), READS)
     return stream
