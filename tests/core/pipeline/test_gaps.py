@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mvlsw.pipeline.conditioning import gaps
+from mvlsw.pipeline.conditioning import parameters
 from tests.core.pipeline.driving import T0, Stream, counted, noise, timed
 from tests.naive.gaps import gaps as naive_gaps
 
@@ -75,7 +75,7 @@ def test_steady_loss_gives_a_bounded_number_of_events(lost_of):
     lost[90_000:] = False
     x[lost] = x[70_000:75_000] = np.nan
     stream = Stream(10_000, 8).send(*counted(x, 1000))
-    assert len(stream.events()) < gaps.BURST + 10 * gaps.EVENTS_A_SECOND
+    assert len(stream.events()) < parameters.GAP_EVENT_BURST + 10 * parameters.GAP_EVENTS_A_SECOND
     assert any(a <= 70_000 < 75_000 <= b < 75_010 for a, b in stream.gaps)
     [merged] = [event for event in stream.flush().events() if event.detail["gaps"] > 1]
     assert 89_000 < merged.stop_sample <= 90_000

@@ -1,1 +1,1 @@
-"""Preparing samples for the stages, and reporting the gaps in them."""
+"""Preparing samples for the stages: dropouts, unwrapping, differentiating, and gaps."""

@@ -29,21 +29,22 @@ def remove_common_mode(
     rows = slice(before, before + stop_row - first_row)
     near = cleaned[first_row - before : stop_row + _CONTEXT, channels].astype(np.float64)
     near[np.isinf(near)] = np.nan
-    edged = slice(max(before - 1, 0), rows.stop)  # the steps into, within and out of the stripe
+    step_rows = slice(max(before - 1, 0), rows.stop)  # the steps into, within and out of the stripe
     steps = np.diff(near, axis=0)
-    offset, level = _offset_and_noise(_beside(near, rows))
-    noise = _offset_and_noise(_beside(steps, edged))[1]
+    offset, level = _offset_and_noise(_rows_around(near, rows))
+    noise = _offset_and_noise(_rows_around(steps, step_rows))[1]
     live = np.flatnonzero((level > 0) & (noise > 0))
     if len(live) >= 2:
         # Gains come from the steps, in which a slow signal does not pass for part of the stripe.
-        gains = noise[live] * _fit_gains(steps[edged][:, live] / noise[live], noise[live])
+        gains = noise[live] * _fit_gains(steps[step_rows][:, live] / noise[live], noise[live])
         z = (near[rows][:, live] - offset[live]) / level[live]
         series = _series(z, gains / level[live], np.ones(len(live)))
         cleaned[first_row:stop_row, channels.start + live] -= np.outer(series, gains)
     return cleaned
 
 
-def _beside(x: np.ndarray, rows: slice) -> np.ndarray:
+def _rows_around(x: np.ndarray, rows: slice) -> np.ndarray:
+    """The rows outside ``rows``, or all rows if that would leave too few."""
     context = np.delete(x, rows, axis=0)
     return context if len(context) >= 8 else x
 
@@ -92,8 +93,10 @@ def _gains(
     # The noise beside the stripe, which is 1, counts as four more rows.
     variance = (residual + 4) / (known.sum(axis=0) + 3)
     error = 2 * variance / energy  # neighbouring steps are correlated
-    trust = error[:, None] ** -0.5
-    prior = shapes @ np.linalg.lstsq(shapes * trust, slopes * trust[:, 0], rcond=None)[0]
+    root_weights = error[:, None] ** -0.5
+    prior = (
+        shapes @ np.linalg.lstsq(shapes * root_weights, slopes * root_weights[:, 0], rcond=None)[0]
+    )
     misfit = np.mean((slopes - prior) ** 2 / error) - 1 - 2 * np.sqrt(2 / len(slopes))
     spread = max(misfit, 0) / np.mean(1 / error)
     return prior + (slopes - prior) * spread / (spread + error), 1 / variance

@@ -11,6 +11,7 @@ from mvlsw._jit import jit
 
 FILLED, LOST = 1, 2
 START, STOP, FIRST, LAST, STATUS = range(5)
+BLANK_START, BLANK_STATUS = range(2)
 
 
 @jit(nogil=True)
@@ -35,18 +36,20 @@ def find_runs(
             seen = np.uint8(seen | row[c])
             changed = np.uint8(changed | (row[c] ^ open_[c]))
         if least:
-            if blank[0] < 0:
-                blank[0] = sample
-            blank[1] |= FILLED if seen & FILLED else LOST  # dead channels are never filled
+            if blank[BLANK_START] < 0:
+                blank[BLANK_START] = sample
+            blank[BLANK_STATUS] |= (
+                FILLED if seen & FILLED else LOST
+            )  # dead channels are never filled
             continue
         began = sample
-        if blank[0] >= 0:
-            began = blank[0]
+        if blank[BLANK_START] >= 0:
+            began = blank[BLANK_START]
             run = runs[count]
             run[START], run[STOP], run[FIRST], run[LAST] = began, sample, 0, channels - 1
-            run[STATUS] = blank[1]
+            run[STATUS] = blank[BLANK_STATUS]
             count += 1
-            blank[0], blank[1] = -1, 0
+            blank[BLANK_START], blank[BLANK_STATUS] = -1, 0
         if not changed:
             continue
         first_of_row = count

@@ -1,12 +1,14 @@
 """Gap events: which samples were missing, on which channels, and whether they were filled."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from mvlsw._state import State
 from mvlsw.pipeline.conditioning.gap_kernels import (
+    BLANK_START,
+    BLANK_STATUS,
     FILLED,
     FIRST,
     LAST,
@@ -16,13 +18,13 @@ from mvlsw.pipeline.conditioning.gap_kernels import (
     STOP,
     find_runs,
 )
+from mvlsw.pipeline.conditioning.parameters import (
+    GAP_EVENT_BURST,
+    GAP_EVENTS_A_SECOND,
+    GAP_QUIET_SECONDS,
+)
 from mvlsw.results import Event, Zone
 from mvlsw.zones import zones_within
-
-# Gaps get an event each from a budget. When it is spent, they share one until they cease.
-BURST = 500
-EVENTS_A_SECOND = 5
-QUIET_SECONDS = 1.0
 
 _RUNS_A_CALL = 4096
 
@@ -50,7 +52,7 @@ class _Span:
 
 
 class GapLog:
-    """Watches what leaves the gap filler.
+    """Turns the missing and filled values that leave the gap filler into events.
 
     Rows that are missing on every channel make one event. So do neighbouring channels that are
     missing over the same samples. These are reported when they come back, so a channel that never
@@ -63,14 +65,16 @@ class GapLog:
         self.rows_filled = 0  # rows with at least one filled value
         self.rows_lost = 0  # rows with no value at all
         self._channels, self.zones = channels, zones
-        self._cost = sample_rate / EVENTS_A_SECOND  # the budget is kept in samples
-        self._quiet = QUIET_SECONDS * sample_rate
+        self._cost = sample_rate / GAP_EVENTS_A_SECOND  # the budget is kept in samples
+        self._quiet = GAP_QUIET_SECONDS * sample_rate
         self._long = max(max_gap, self._cost)  # longer outages cannot come too often
         self._position = self._floor = -1  # the floor is the first sample, or the last flush
+        # The start and the status of each channel's unfinished run of missing values.
         self._since = np.zeros(channels, np.int64)
         self._open = np.zeros(channels, np.uint8)
+        # The same for an unfinished run of empty rows. The start is -1 if there is none.
         self._blank = np.array([-1, 0], np.int64)
-        self._spent_until = -BURST * self._cost
+        self._spent_until = -GAP_EVENT_BURST * self._cost
         self._merged: _Span | None = None
 
     def update(
@@ -78,13 +82,13 @@ class GapLog:
     ) -> list[Event]:
         """Take rows in which missing values are NaN, or are marked as ``filled``.
 
-        If they are ``steady``, every row lacks the same channels, and one row tells all.
+        If they are ``steady``, every row lacks the same channels, so only the first is examined.
         """
         self._move(start, len(values))
         status = _status(values[:1] if steady else values, filled)
         if filled is not None:
             self.rows_filled += int(np.count_nonzero(filled.any(axis=1)))
-        if status is None and (self._blank[0] >= 0 or self._open.any()):
+        if status is None and (self._blank[BLANK_START] >= 0 or self._open.any()):
             status = self._clean_row()
         events = [] if status is None else self._scan(start, status)
         return events + self._close_merged(self._position)
@@ -93,9 +97,9 @@ class GapLog:
         """Take rows that are missing on every channel and were not filled."""
         self._move(start, length)
         self.rows_lost += length
-        if self._blank[0] < 0:
-            self._blank[0] = start
-        self._blank[1] |= LOST
+        if self._blank[BLANK_START] < 0:
+            self._blank[BLANK_START] = start
+        self._blank[BLANK_STATUS] |= LOST
         events = self._close_merged(self._position)
         since, status = self._blank.tolist()
         if self._position - since > self._long:
@@ -110,7 +114,10 @@ class GapLog:
         events = self._scan(self._position, self._clean_row()) if self._position >= 0 else []
         self._open, self._floor = out, self._position
         self._since[:] = self._position
-        return events + self._close_merged(np.inf)
+        events += self._close_merged(np.inf)
+        return [
+            event if event.open else replace(event, closed_because="flushed") for event in events
+        ]
 
     def state(self) -> State:
         return {
@@ -145,11 +152,11 @@ class GapLog:
         events = []
         while len(status):
             rows, count = find_runs(status, start, self._since, self._open, self._blank, runs)
-            events += self._account(runs[:count]) if count else []
+            events += self._events_for(runs[:count]) if count else []
             status, start = status[rows:], start + rows
         return events
 
-    def _account(self, runs: np.ndarray) -> list[Event]:
+    def _events_for(self, runs: np.ndarray) -> list[Event]:
         """Turn runs, which come in the order of their ends, into events."""
         whole = runs[:, LAST] - runs[:, FIRST] + 1 == self._channels
         outages = whole & (runs[:, STOP] - runs[:, START] > self._long)
@@ -168,7 +175,8 @@ class GapLog:
         return events
 
     def _spend(self, sample: int) -> bool:
-        spent_until = max(self._spent_until, sample - BURST * self._cost) + self._cost
+        """Take one event from the budget, if it has one. This is a token bucket."""
+        spent_until = max(self._spent_until, sample - GAP_EVENT_BURST * self._cost) + self._cost
         if spent_until > sample + self._cost / 2:
             return False
         self._spent_until = spent_until
@@ -203,6 +211,7 @@ class GapLog:
             is_open,
             zones,
             detail,
+            closed_because=None if is_open else "ended",
         )
 
 
