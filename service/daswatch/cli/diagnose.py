@@ -31,8 +31,9 @@ def command(
         str | None, typer.Option(metavar="WHEN", help="One past the last sample, or seconds.")
     ] = None,
     differentiate: Annotated[
-        bool, typer.Option("--differentiate", help="Subtract neighbouring channels: for velocity.")
-    ] = False,
+        bool | None,
+        typer.Option(options.DIFFERENTIATE, help=options.DIFFERENTIATE_HELP, show_default=False),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
     table: Annotated[
         bool, typer.Option("--table", help="List every channel, even if there are over 32.")
@@ -56,9 +57,7 @@ def command(
 
     limits = Limits(samples=2**18, values=2**23, channels=8192)
     with open_recording(file, reading) as recording:
-        for note in recording.notes:
-            if not (differentiate and "--differentiate" in note):
-                print(f"note: {printable(note)}", file=sys.stderr)
+        differentiate = options.choose_differentiate(recording, differentiate)
         source = Source(
             recording.read,
             recording.shape,
@@ -70,6 +69,8 @@ def command(
         excerpt = read_excerpt(
             source, limits, channels=channels, start=start, stop=stop, differentiate=differentiate
         )
+    for note in recording.notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
     console = Console(stderr=True)
     bar = partial(track, description="diagnosing", console=console, transient=True)
     report = diagnose(excerpt, bar if console.is_terminal else iter)

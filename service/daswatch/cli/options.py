@@ -36,7 +36,7 @@ Dataset = Annotated[
     typer.Option(
         "--dataset",
         metavar="NAME",
-        help="The array to read, in an HDF5 or .npz file that has several.",
+        help="The array to read, or the TDMS group, in a file that has several.",
         rich_help_panel=_READING,
     ),
 ]
@@ -98,6 +98,10 @@ Encoding = Annotated[
         rich_help_panel=_TABLES,
     ),
 ]
+
+WRAP_PERIOD_HELP = "The range at which phase wraps, if not that of its integer type. 0: never."
+FIND_DROPOUTS = "--find-dropouts/--no-find-dropouts"
+FIND_DROPOUTS_HELP = "Take rows that are zero or repeated on every channel for gaps. On by default."
 
 _READ_OPTIONS = {
     "rate": Rate,

@@ -1,6 +1,7 @@
 """``daswatch scan``: judge a file with no server."""
 
 import json
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -74,6 +75,12 @@ def command(
         bool | None,
         _judging(options.DIFFERENTIATE, options.DIFFERENTIATE_HELP, show_default=False),
     ] = None,
+    wrap_period: Annotated[
+        float | None, _judging("--wrap-period", options.WRAP_PERIOD_HELP, min=0)
+    ] = None,
+    find_dropouts: Annotated[
+        bool, _judging(options.FIND_DROPOUTS, options.FIND_DROPOUTS_HELP, show_default=False)
+    ] = True,
     hop: Annotated[int | None, _judging("--hop", "Samples in a row of probabilities.")] = None,
     warmup: Annotated[int | None, _judging("--warmup", "Samples to learn a baseline from.")] = None,
     max_gap: Annotated[int | None, _judging("--max-gap", "The most samples to fill.")] = None,
@@ -106,6 +113,8 @@ def command(
             sensitivity=sensitivity,
             warmup=warmup,
             differentiate=differentiate,
+            wrap_period=recording.wrap_period if wrap_period is None else wrap_period,
+            find_dropouts=find_dropouts,
             max_gap=max_gap,
             detector=detector,
             waterfall=False,
@@ -128,6 +137,8 @@ def command(
                 if plot is not None:
                     picture.add(piece)
                 advance(len(piece))
+    for note in () if quiet else scan.findings():
+        print(f"note: {note}", file=sys.stderr)
     if as_json:
         print(json.dumps(scan.result(), allow_nan=False, indent=2))
     else:

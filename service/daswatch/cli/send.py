@@ -69,13 +69,26 @@ def command(
         typer.Option(help="From 0 to 1; higher finds weaker events.", rich_help_panel=_STREAM),
     ] = None,
     differentiate: Annotated[
-        bool,
+        bool | None,
         typer.Option(
-            "--differentiate",
-            help="Difference along the fibre, for velocity data.",
+            options.DIFFERENTIATE,
+            help=options.DIFFERENTIATE_HELP,
+            show_default=False,
             rich_help_panel=_STREAM,
         ),
-    ] = False,
+    ] = None,
+    wrap_period: Annotated[
+        float | None, typer.Option(min=0, help=options.WRAP_PERIOD_HELP, rich_help_panel=_STREAM)
+    ] = None,
+    find_dropouts: Annotated[
+        bool | None,
+        typer.Option(
+            options.FIND_DROPOUTS,
+            help=options.FIND_DROPOUTS_HELP,
+            show_default=False,
+            rich_help_panel=_STREAM,
+        ),
+    ] = None,
     pattern: Annotated[
         str,
         typer.Option(
@@ -134,7 +147,14 @@ def command(
     Job(
         source=source,
         stream=stream,
-        settings=stream_settings(model, model_channels, sensitivity, differentiate),
+        settings=stream_settings(
+            model_channels,
+            model=model,
+            sensitivity=sensitivity,
+            differentiate=differentiate,
+            wrap_period=wrap_period,
+            find_dropouts=find_dropouts,
+        ),
         reading=reading,
         watching=WatchOptions(
             pattern=pattern, settle=settle, wait=wait, flush_after=flush_after, once=once

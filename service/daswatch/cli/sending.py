@@ -5,6 +5,7 @@ import signal
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
@@ -14,6 +15,7 @@ from daswatch.client import Client, ServiceError
 from daswatch.client.answers import Settings
 from daswatch.describe import printable
 from daswatch.formats import ReadOptions, open_recording
+from daswatch.formats.sequence.listing import is_folder
 from daswatch.ingest.folder import FolderWatcher, WatchOptions
 from daswatch.ingest.journal import default_folder
 from daswatch.ingest.optodas import Address
@@ -26,14 +28,9 @@ _FILE_PATIENCE = 300
 _SECONDS_BETWEEN_LINES = 10
 
 
-def stream_settings(
-    model: str | None, channels: str | None, sensitivity: float | None, differentiate: bool
-) -> Settings:
-    settings: Settings = {"differentiate": differentiate}
-    if model is not None:
-        settings["model"] = model
-    if sensitivity is not None:
-        settings["sensitivity"] = sensitivity
+def stream_settings(channels: str | None, **flags: Any) -> Settings:
+    """The settings that the user gave. ``channels`` are the model's."""
+    settings: Any = {name: value for name, value in flags.items() if value is not None}
     if channels is not None:
         settings["model_channels"] = parse_channels(channels)
     return settings
@@ -96,7 +93,7 @@ class Job:
             send, endless = self._relay, self.duration is None
         elif "://" in self.source:
             raise InputError("the source must be a file, a folder or optodas://host:port", "source")
-        elif Path(self.source).is_dir():
+        elif is_folder(Path(self.source)):
             send, endless = self._watch, not self.watching.once
         elif Path(self.source).exists():
             send, endless = self._send_file, False

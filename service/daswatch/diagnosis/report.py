@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from daswatch.describe import iso_time
-from daswatch.diagnosis import colour, neighbours, steadiness
+from daswatch.diagnosis import neighbours, spectrum, stationarity
 from daswatch.diagnosis.excerpt import FEWEST_SAMPLES, Excerpt
-from daswatch.diagnosis.steadiness import Change, median
+from daswatch.diagnosis.stationarity import Change, median
 from mvlsw.diagnostics._channel import standardise
 from mvlsw.spectrum.bands import level_bands
 
@@ -25,15 +25,15 @@ class _Findings:
     """What was found on one live channel."""
 
     rms: float
-    steadiness: steadiness.Steadiness
-    colour: colour.Colour
+    stationarity: stationarity.Stationarity
+    spectrum: spectrum.Spectrum
     share: float | None
 
     @property
     def steady(self) -> bool | None:
-        if self.steadiness.changes or self.steadiness.spike is not None:
+        if self.stationarity.changes or self.stationarity.spike is not None:
             return False
-        return None if self.steadiness.p_value is None else True
+        return None if self.stationarity.p_value is None else True
 
 
 def diagnose(excerpt: Excerpt, progress: Callable[[list[int]], Iterable[int]] = iter) -> Json:
@@ -42,15 +42,15 @@ def diagnose(excerpt: Excerpt, progress: Callable[[list[int]], Iterable[int]] = 
     for channel, column in excerpt.columns.items():
         series, _, deviation = standardise(column)
         if deviation > 0 and np.isfinite(series).sum() >= FEWEST_SAMPLES:
-            series, spikes[channel] = steadiness.without_spike(series)
+            series, spikes[channel] = stationarity.without_spike(series)
             series, _, share = standardise(series)
             if share > 0:
                 live[channel], rms[channel] = series, float(deviation * share)
     found = {
         channel: _Findings(
             rms[channel],
-            steadiness.examine(live[channel], spikes[channel]),
-            colour.examine(live[channel]),
+            stationarity.examine(live[channel], spikes[channel]),
+            spectrum.examine(live[channel]),
             neighbours.predicted_share(channel, live),
         )
         for channel in progress(excerpt.channels)
@@ -63,7 +63,7 @@ class _Report:
     def __init__(self, excerpt: Excerpt, found: dict[int, _Findings]) -> None:
         self.excerpt, self.found = excerpt, found
         self.length, self.rate = excerpt.stop - excerpt.start, excerpt.source.sample_rate or 1.0
-        self.frequencies = colour.frequencies(self.length) * self.rate
+        self.frequencies = spectrum.frequencies(self.length) * self.rate
         self.typical = neighbours.typical_share(
             [one.share for one in found.values() if one.share is not None]
         )
@@ -108,19 +108,19 @@ class _Report:
         row |= dict.fromkeys(("tilt_db", "peak", "cepstrum", "neighbour_share", "predicted"))
         if (one := self.found.get(channel)) is None:
             return row
-        spike, judged = one.steadiness.spike, self.comparable and one.share is not None
+        spike, judged = one.stationarity.spike, self.comparable and one.share is not None
         return row | {
             "state": "live",
             "rms": _rounded(one.rms),
             "steady": one.steady,
-            "steady_p": _rounded(one.steadiness.p_value),
-            "changes": [self._change(change) for change in one.steadiness.changes],
+            "steady_p": _rounded(one.stationarity.p_value),
+            "changes": [self._change(change) for change in one.stationarity.changes],
             "spike": None if spike is None else self.excerpt.start + spike,
-            "white": one.colour.white,
-            "white_p": _rounded(one.colour.p_value),
-            "tilt_db": round(one.colour.tilt, 1),
-            "peak": _rounded(self.frequencies[one.colour.density.argmax()]),
-            "cepstrum": one.colour.cepstrum.round(4).tolist(),
+            "white": one.spectrum.white,
+            "white_p": _rounded(one.spectrum.p_value),
+            "tilt_db": round(one.spectrum.tilt_db, 1),
+            "peak": _rounded(self.frequencies[one.spectrum.density.argmax()]),
+            "cepstrum": one.spectrum.cepstrum.round(4).tolist(),
             "neighbour_share": _rounded(one.share),
             "predicted": (one.share or 0) >= (self.typical or 0) / 2 if judged else None,
         }
@@ -138,13 +138,15 @@ class _Report:
 
     def _steadiest(self) -> Json | None:
         """A quiet stretch without a shared change, or None if no part is better than all."""
-        edges, powers = steadiness.cell_edges(self.length), self._cell_powers()
+        edges, powers = stationarity.cell_edges(self.length), self._cell_powers()
         counts = np.zeros(len(edges) - 1)
         for one in self.found.values():
-            samples = [change.sample for change in one.steadiness.changes] + [one.steadiness.spike]
+            samples = [change.sample for change in one.stationarity.changes] + [
+                one.stationarity.spike
+            ]
             counts += np.histogram([s for s in samples if s is not None], edges)[0] > 0
-        spoilt = (counts > _UNSTEADY_SHARE * len(self.found)) | np.isnan(powers[0])
-        start, stop = edges[list(steadiness.steadiest_stretch(powers, spoilt))].tolist()
+        excluded = (counts > _UNSTEADY_SHARE * len(self.found)) | np.isnan(powers[0])
+        start, stop = edges[list(stationarity.steadiest_stretch(powers, excluded))].tolist()
         if not max(FEWEST_SAMPLES, self.length // 16) <= stop - start < self.length:
             return None
         return {"start": self.excerpt.start + start, "stop": self.excerpt.start + stop}
@@ -156,7 +158,7 @@ class _Report:
             changes = [
                 (channel, change)
                 for channel, one in self.found.items()
-                for change in one.steadiness.changes
+                for change in one.stationarity.changes
                 if (change.decibels > 0) == rising
             ]
             for members in _gather([change.sample for _, change in changes], self.length // 50):
@@ -170,7 +172,7 @@ class _Report:
 
     def _spikes(self) -> list[Json]:
         spikes = [
-            (c, at) for c, one in self.found.items() if (at := one.steadiness.spike) is not None
+            (c, at) for c, one in self.found.items() if (at := one.stationarity.spike) is not None
         ]
         return _weightiest(
             self._moment(int(np.median([spikes[i][1] for i in members])))
@@ -182,12 +184,12 @@ class _Report:
         """The median channel's. Logarithms keep any units within range."""
         decibels = np.median(
             [
-                10 * np.log10(one.colour.density) + 20 * np.log10(one.rms)
+                10 * np.log10(one.spectrum.density) + 20 * np.log10(one.rms)
                 for one in self.found.values()
             ],
             axis=0,
         ) - 10 * np.log10(self.rate)
-        shares = colour.octave_shares(10 ** ((decibels - decibels.max()) / 10))
+        shares = spectrum.octave_shares(10 ** ((decibels - decibels.max()) / 10))
         bands = level_bands(len(shares), self.rate)
         bands[-1, 0] = 0
         return {
@@ -199,20 +201,22 @@ class _Report:
             ],
             "tones": [
                 {"frequency": _rounded(self.frequencies[peak]), "height_db": round(height, 1)}
-                for peak, height in colour.tones(decibels)
+                for peak, height in spectrum.tones(decibels)
             ],
         }
 
     def _power(self) -> Json:
         powers = self._cell_powers().round(2)
         return {
-            "edges": (self.excerpt.start + steadiness.cell_edges(self.length)).tolist(),
+            "edges": (self.excerpt.start + stationarity.cell_edges(self.length)).tolist(),
             "bands": level_bands(len(powers), self.rate).tolist(),
             "decibels": [[_rounded(value) for value in row] for row in powers],
         }
 
     def _cell_powers(self) -> np.ndarray:
-        return median(np.array([one.steadiness.cell_powers for one in self.found.values()]), axis=0)
+        return median(
+            np.array([one.stationarity.cell_powers for one in self.found.values()]), axis=0
+        )
 
     def _change(self, change: Change) -> Json:
         low, high = level_bands(change.level, self.rate)[-1].tolist()

@@ -9,7 +9,9 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from daswatch.formats.errors import IncompleteError
 from mvlsw.errors import FormatError, InputError
+from mvlsw.pipeline.frames import sample_type
 
 PIECE_VALUES = 2**21
 VELOCITY_NOTE = (
@@ -56,6 +58,10 @@ class Recording:
     velocity: bool = False  # the file says that it holds velocity, or displacement
     wrap_period: float | None = None  # the range of the stored integers, in the samples' unit
     cut_short: bool = False  # the file ends early, and only its whole rows are read
+    possible_rates: list[str] = field(default_factory=list)  # for the message if there is no rate
+
+    def __post_init__(self) -> None:
+        self.wrap_period = self.wrap_period or integer_range(self.samples.dtype)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -68,7 +74,8 @@ class Recording:
 
     def require_rate(self) -> float:
         if self.sample_rate is None:
-            raise InputError("the file does not state its sample rate: give --rate HZ", "rate")
+            hint = f" (it has {', '.join(self.possible_rates)})" if self.possible_rates else ""
+            raise InputError(f"no sample rate was found in the file{hint}: give --rate HZ", "rate")
         return self.sample_rate
 
     def time_ns(self, row: int, default_rate: float | None = None) -> int | None:
@@ -108,6 +115,14 @@ class Recording:
         count = bisect_right(self.gaps, rows.start, key=lambda gap: gap.start)
         return count > 0 and rows.stop <= self.gaps[count - 1].stop
 
+    def note_cut(self, absent: int | None = None) -> None:
+        """Record that the file ends early, with ``absent`` rows missing if that is known."""
+        if not self.shape[0]:
+            raise IncompleteError("the file is cut short before its first whole row")
+        lost = f", and {absent:,} are absent" if absent else ""
+        self.notes.append(f"the file is cut short: its {self.shape[0]:,} whole rows are read{lost}")
+        self.cut_short = True
+
     def close(self) -> None:
         self.resources.close()
 
@@ -121,8 +136,12 @@ class Recording:
 def working_dtype(dtype: np.dtype) -> np.dtype:
     if dtype.kind not in "biuf":
         raise FormatError(f"samples must be real numbers, not {dtype}")
-    choices = (np.float32,) if dtype.kind == "f" else (np.int16, np.int32)
-    return np.dtype(next((c for c in choices if np.can_cast(dtype, c)), np.float64))
+    return sample_type(dtype)
+
+
+def integer_range(dtype: np.dtype) -> float | None:
+    """The range at which phase wraps in this type, if it is an integer of 16 or 32 bits."""
+    return 256.0**dtype.itemsize if dtype.kind in "iu" and dtype.itemsize in (2, 4) else None
 
 
 def series_shape(shape: tuple[int, ...], channels_first: bool) -> tuple[int, int]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from daswatch.formats import ReadOptions, Recording
 from daswatch.formats.arrays import read_header
+from daswatch.formats.containers.hdf5 import open_unlocked
 from daswatch.formats.metadata.names import choose_dataset
 from daswatch.formats.table import parse_table
 from mvlsw import InputError
@@ -55,6 +56,8 @@ class Rewriter:
         return partial(_whole_or_nothing, plain[suffix])
 
     def _own_writer(self) -> Writer | None:
+        if self._recording.cut_short or self._source.is_dir():
+            return None
         if self._recording.format == "table":
             return self._rewrite_table
         if self._recording.format == "NumPy":
@@ -163,13 +166,11 @@ def _npz_arrays(path: Path, size: int) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _datasets(path: Path, size: int) -> Iterator[tuple[str, np.ndarray]]:
-    try:
-        import h5py
-    except ImportError:
-        return
+    import h5py
+
     if not h5py.is_hdf5(path):
         return
-    with h5py.File(path, "r") as file:
+    with open_unlocked(path) as file:
         # Links are not visited, and data kept in other files is passed over: writing through
         # either would change a file that is not ours.
         names: list[str] = []

@@ -12,22 +12,24 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from daswatch.client.answers import Stream
-from daswatch.formats.errors import IncompleteError, LockedError, MissingExtraError
+from daswatch.formats.errors import ChangedError, IncompleteError, LockedError, MissingExtraError
 from daswatch.formats.files import open_recording
 from daswatch.formats.options import ReadOptions
-from daswatch.formats.sequence.listing import why_ignored
+from daswatch.formats.recording import Recording
+from daswatch.formats.sequence.listing import walk, why_ignored
 from daswatch.ingest.journal import file_stamp
 from daswatch.ingest.sender import Reporter, Sender
 from daswatch.ingest.target import Fibre
 from daswatch.ingest.watched import (
     WatchedFile,
-    ends_within_line,
     in_order,
+    is_unfinished_table,
     skips_a_number,
 )
 from mvlsw.errors import InputError
 
 _POLL_SECONDS = 0.2
+_ZARR = "nothing shows when a Zarr store is finished, so send it by its own name"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +48,8 @@ class WatchOptions:
 
 
 class FolderWatcher:
+    """Sends each file of a folder once, when it is finished and no earlier one is expected."""
+
     def __init__(
         self,
         folder: Path,
@@ -58,6 +62,7 @@ class FolderWatcher:
         self._reading, self._options = reading, watching
         self._files: dict[Path, WatchedFile] = {}
         self._last: WatchedFile | None = None
+        self._last_notes: list[str] = []
         self._unflushed_since: float | None = None
         self.sent_files = self.skipped_files = 0
 
@@ -65,33 +70,33 @@ class FolderWatcher:
         """Watch without end or, with ``once``, until every file is sent or skipped."""
         while True:
             began = time.monotonic()
-            self._look()
+            self._refresh_listing()
             # A folder of many files is listed less often, to leave the processor to others.
             pause = max(_POLL_SECONDS, 5 * (time.monotonic() - began))
-            pending = self._step()
+            pending = self._send_ready()
             if self._options.once and not pending:
                 return
             self._flush_if_idle()
             time.sleep(pause)
 
-    def _step(self) -> bool:
+    def _send_ready(self) -> bool:
         """Send what can be sent, and say whether any file is still pending."""
         now = time.monotonic()
         pending = [file for file in self._files.values() if file.state != "done"]
         if not pending:
             return False
         stream = self._sender.target.find()
-        self._pass_over_sent(pending, stream)
+        self._mark_already_sent(pending, stream)
         for file in pending:
             if file.state == "settling" and now - file.seen >= self._options.settle:
                 self._inspect(file)
             elif file.state in ("unreadable", "locked") and self._waited(file, now):
-                self._inspect(file, last_chance=True)
+                self._inspect(file, final_try=True)
         others = [file for file in pending if file.state in ("settling", "unreadable")]
         ready = in_order([file for file in pending if file.state == "ready"])
         if stream is None and ready and not any(f.fibre and f.fibre.sample_rate for f in ready):
             raise InputError(
-                f"{ready[0].path.name} does not state its rate: give --rate HZ", "rate"
+                f"no sample rate was found in {ready[0].path.name}: give --rate HZ", "rate"
             )
         for file in ready:
             if self._must_wait(file, others, now):
@@ -99,30 +104,27 @@ class FolderWatcher:
             self._send(file)
         return any(file.state != "done" for file in pending)
 
-    def _look(self) -> None:
+    def _refresh_listing(self) -> None:
         files, now = {}, time.monotonic()
         for path, status in self._listing():
             stamp, file = file_stamp(status), self._files.get(path)
             if file is None or (file.stamp != stamp and not why_ignored(path)):
                 file = WatchedFile(path, stamp, status.st_mtime_ns, now, growing=file is not None)
-                if reason := why_ignored(path):
+                if reason := why_ignored(path) or (_ZARR if path.is_dir() else None):
                     file.state = "done"
                     self._reporter.say(f"skipped {path.name}: {reason}")
             files[path] = file
         self._files = files
 
     def _listing(self) -> Iterator[tuple[Path, os.stat_result]]:
-        for parent, folders, names in os.walk(self._folder):
-            folders[:] = [name for name in folders if not name.startswith(".")]
-            for name in names:
-                path = Path(parent, name)
-                try:
-                    if fnmatch(name, self._options.pattern) and path.is_file():
-                        yield path, path.stat()
-                except OSError:  # renamed or removed since it was listed
-                    continue
+        for path in walk(self._folder):
+            try:
+                if fnmatch(path.name, self._options.pattern) and (path.is_file() or path.is_dir()):
+                    yield path, path.stat()
+            except OSError:  # renamed or removed since it was listed
+                continue
 
-    def _pass_over_sent(self, pending: list[WatchedFile], stream: Stream | None) -> None:
+    def _mark_already_sent(self, pending: list[WatchedFile], stream: Stream | None) -> None:
         if stream is None:
             return
         journal = self._sender.journal(stream)
@@ -133,25 +135,27 @@ class FolderWatcher:
                 file.state = "done"
                 self._last = file if entry == last else self._last
 
-    def _inspect(self, file: WatchedFile, last_chance: bool = False) -> None:
+    def _inspect(self, file: WatchedFile, final_try: bool = False) -> None:
         try:
-            if not last_chance and ends_within_line(file.path):
+            if not final_try and is_unfinished_table(file.path):
                 raise IncompleteError(f"{file.path.name}: its last line has no end")
             with open_recording(file.path, self._reading) as recording:
+                if recording.cut_short and not final_try:
+                    raise IncompleteError(f"{file.path.name}: it is cut short so far")
                 file.rows, channels = recording.shape
                 file.fibre = Fibre(channels, recording.sample_rate, None, recording.start_time_ns)
                 file.format, file.state = recording.format, "ready"
         except MissingExtraError:
             raise
         except (InputError, OSError) as error:
-            if isinstance(error, IncompleteError) and not last_chance:
+            if isinstance(error, IncompleteError) and not final_try:
                 self._reporter.say(f"waiting for {error}")
             elif not file.reason:
                 file.reason = str(error)
                 self._skip(file.reason)
             # Even one that looks corrupt may be half-written, so it keeps its place for a while.
             file.state = "unreadable"
-            if last_chance:
+            if final_try:
                 locked = isinstance(error, LockedError) and not self._options.once
                 file.state = "locked" if locked else "done"
 
@@ -160,11 +164,13 @@ class FolderWatcher:
 
     def _must_wait(self, file: WatchedFile, others: list[WatchedFile], now: float) -> bool:
         """Whether a file that belongs before this one may still come."""
-        lead = None
+        offset = None
         if file.start_time_ns is not None and (stream := self._sender.target.find()):
             if stream["next_sample"]:
-                lead = self._sender.lead(stream, file.start_time_ns, file.rows, file.format)
-            if lead is not None and lead <= 0:
+                offset = self._sender.samples_after_end(
+                    stream, file.start_time_ns, file.rows, file.format
+                )
+            if offset is not None and offset <= 0:
                 return False
         if any(other.precedes(file) for other in others):
             return True
@@ -179,7 +185,7 @@ class FolderWatcher:
                 and other.seen <= arrived_by
             ):
                 return True
-        hole = bool(lead) if file.start_time_ns is not None else skips_a_number(self._last, file)
+        hole = bool(offset) if file.start_time_ns is not None else skips_a_number(self._last, file)
         return hole and not self._options.once and not self._waited(file, now)
 
     def _send(self, file: WatchedFile) -> None:
@@ -189,18 +195,24 @@ class FolderWatcher:
                 return  # it changed while earlier files were being sent
             with open_recording(file.path, self._reading) as recording:
                 sent = self._sender.send(file.path, recording, by_name=True)
+        except (LockedError, ChangedError):
+            file.state, file.seen = "settling", time.monotonic()  # its writer has come back to it
+            return
         except (InputError, OSError) as error:
             if getattr(error, "field", None) == "state_dir":
                 raise
             self._skip(str(error) if name in str(error) else f"{name}: {error}")
         else:
             if sent.stop > sent.start:
-                self._note_sent(file, sent.start, sent.stop, recording.notes)
+                self._note_sent(file, sent.start, sent.stop, recording)
         file.state = "done"
 
-    def _note_sent(self, file: WatchedFile, start: int, stop: int, notes: list[str]) -> None:
-        for note in notes if not self.sent_files else ():
-            self._reporter.say(f"note: {note}")
+    def _note_sent(self, file: WatchedFile, start: int, stop: int, recording: Recording) -> None:
+        # What is true of every file is said once. A loss is reported each time.
+        for note in recording.notes:
+            if recording.cut_short or recording.gaps or note not in self._last_notes:
+                self._reporter.say(f"note: {file.path.name}: {note}")
+        self._last_notes = recording.notes
         remark = ""
         if file.start_time_ns is None and self._last:
             if file.precedes(self._last):

@@ -37,8 +37,8 @@ class Relay:
         self._usable = False  # whether messages are those that the header describes
         self._batch: list[np.ndarray] = []
         self._batch_time = 0
-        self._said: dict[str, float] = {}  # by topic, when it may be raised again
-        self._last_fit = 0.0
+        self._next_report: dict[str, float] = {}  # by topic, when it may be raised again
+        self._last_valid = 0.0
 
     def run(self, seconds: float | None = None) -> None:
         """Relay without end, or for ``seconds``."""
@@ -56,7 +56,7 @@ class Relay:
                     self.send_batch()
                     if not quiet and (quiet := time.monotonic() - heard > _QUIET_SECONDS):
                         self._reporter.say(f"nothing from {self._address.endpoint}: still trying")
-                if subscriber.dropped > dropped and self._seldom("dropped"):
+                if subscriber.dropped > dropped and self._may_report("dropped"):
                     dropped = subscriber.dropped
                     self._reporter.say(f"the service is behind: {dropped:,} messages lost so far")
         self.send_batch()
@@ -69,10 +69,11 @@ class Relay:
             self.rows += len(frame)
             self._reporter.progress(self.stream, self.rows, None)
 
-    def _seldom(self, topic: str) -> bool:
-        due = time.monotonic() >= self._said.get(topic, 0)
+    def _may_report(self, topic: str) -> bool:
+        """True at most once in ``_QUIET_SECONDS`` for each topic."""
+        due = time.monotonic() >= self._next_report.get(topic, 0)
         if due:
-            self._said[topic] = time.monotonic() + _QUIET_SECONDS
+            self._next_report[topic] = time.monotonic() + _QUIET_SECONDS
         return due
 
     def _take(self, message: bytes, subscriber: Subscriber) -> None:
@@ -85,18 +86,18 @@ class Relay:
             self._reporter.say(f"{error}; waiting for another")
             return
         if header is not None:
-            self._adopt(header)
+            self._apply_header(header)
         elif self._usable and self._header and len(message) == self._header.message_bytes:
             self._add(self._header, *self._header.unpack(message))
-        elif self._seldom("misfit"):
+        elif self._may_report("wrong size"):
             self._reporter.say(f"skipped a message of {len(message):,} bytes that fits no header")
-        elif time.monotonic() - self._last_fit > 1 and self._seldom("again"):
+        elif time.monotonic() - self._last_valid > 1 and self._may_report("again"):
             subscriber.subscribe_again()  # its header was missed
 
     def _add(self, header: Header, time_ns: int, samples: np.ndarray) -> None:
-        self._last_fit = time.monotonic()
+        self._last_valid = time.monotonic()
         if time_ns < 0:
-            if self._seldom("time"):
+            if self._may_report("time"):
                 self._reporter.say("skipped a message whose time is before 1970")
             return
         held = len(self._batch) * header.rows
@@ -109,7 +110,7 @@ class Relay:
         if seconds >= _FRAME_SECONDS or len(self._batch) * samples.nbytes >= _FRAME_BYTES:
             self.send_batch()
 
-    def _adopt(self, header: Header) -> None:
+    def _apply_header(self, header: Header) -> None:
         self.send_batch()
         old, self._header, self._usable = self._header, header, True
         if old is None or (old.depths, old.sample_rate) != (header.depths, header.sample_rate):
@@ -134,14 +135,16 @@ class Relay:
         layout = (header.depths, header.sample_rate)
         if layout not in self._streams:
             self._streams[layout] = self._find_name(fibre)
-        Target(self._client, self._streams[layout], self._settings).prepare(fibre)
+        target = Target(self._client, self._streams[layout], self._settings)
+        if note := target.differentiate_note(fibre, target.prepare(fibre)):
+            self._reporter.say(note)
         return self._streams[layout]
 
     def _find_name(self, fibre: Fibre) -> str:
         """The stream that an earlier run made for this fibre, or else the first free name."""
         name, number, first_fits = self._name, 1, False
         while stream := Target(self._client, name).find():
-            if not fibre.misfit(stream):
+            if not fibre.mismatch(stream):
                 if _same_depths(fibre, stream):
                     return name
                 first_fits |= number == 1

@@ -7,10 +7,9 @@ import numpy as np
 
 from daswatch.client import Client, ServiceError
 from daswatch.client.answers import Changes, Settings, Stream
+from daswatch.formats.recording import VELOCITY_NOTE
+from daswatch.formats.sequence.matching import rates_differ
 from mvlsw.errors import InputError
-
-# A rate that is worked out from one file's timestamps differs a little from the next file's.
-_RATE_TOLERANCE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,8 @@ class Fibre:
     sample_rate: float | None
     depths: np.ndarray | None = None
     start_time_ns: int | None = None
+    velocity: bool = False
+    wrap_period: float | None = None  # where the type of the frames does not show it
 
     def geometry(self) -> dict[str, Any] | None:
         if self.depths is None or len(self.depths) < 2 or not np.isfinite(self.depths).all():
@@ -31,18 +32,27 @@ class Fibre:
             return {"first_depth": float(depths[0]), "spacing": float(spacing)}
         return {"depths": depths.tolist()}
 
-    def misfit(self, stream: Stream) -> str | None:
+    def mismatch(self, stream: Stream) -> str | None:
         """Why these samples cannot go into ``stream``, if they cannot."""
         name, rate = f"stream {stream['id']!r}", stream["sample_rate"]
         if self.channels != stream["channels"]:
             return f"it has {self.channels} channels and {name} has {stream['channels']}"
-        if self.sample_rate and abs(self.sample_rate / rate - 1) > _RATE_TOLERANCE:
+        if rates_differ(self.sample_rate, rate):
             return f"its rate is {self.sample_rate:g} Hz and that of {name} is {rate:g} Hz"
         return None
 
 
+def stream_depths(stream: Stream) -> np.ndarray | None:
+    geometry = stream["geometry"]
+    if not geometry:
+        return None
+    if geometry.get("spacing") is None:
+        return np.array(geometry["depths"])
+    return geometry["first_depth"] + geometry["spacing"] * np.arange(stream["channels"])
+
+
 class Target:
-    """``settings`` apply to a new stream; an existing one takes those that can change."""
+    """The stream to feed. A new one gets ``settings``, and an existing one those in ``Changes``."""
 
     def __init__(self, client: Client, name: str, settings: Settings | None = None) -> None:
         self.client, self.name, self.settings = client, name, settings or {}
@@ -64,27 +74,38 @@ class Target:
 
     def prepare(self, fibre: Fibre) -> Stream:
         stream = self.find() or self._create(fibre)
-        if misfit := fibre.misfit(stream):
-            raise InputError(f"{misfit}: send it to another stream (--stream)", "stream")
+        if mismatch := fibre.mismatch(stream):
+            raise InputError(f"{mismatch}: send it to another stream (--stream)", "stream")
         if not self._configured:
             stream, self._configured = self._configure(stream), True
         return stream
 
+    def differentiate_note(self, fibre: Fibre, stream: Stream) -> str | None:
+        """What to tell the user about differentiating. An existing stream keeps its setting."""
+        asked, actual = self.settings.get("differentiate"), stream["differentiate"]
+        if asked == actual or (asked is None and not fibre.velocity):
+            return None
+        if asked is None and actual:
+            return f"note: {VELOCITY_NOTE}"
+        return (
+            f"note: {'the file holds velocity or displacement, but ' * (asked is None)}stream "
+            f"{self.name!r} {'differentiates' if actual else 'does not differentiate'}, and keeps "
+            f"that setting. To change it: daswatch streams set ID --{'no-' * actual}differentiate"
+        )
+
     def _create(self, fibre: Fibre) -> Stream:
         if fibre.sample_rate is None:
-            raise InputError("the file does not state its sample rate: give --rate HZ", "rate")
+            raise InputError("no sample rate was found in the file: give --rate HZ", "rate")
         settings: Settings = {"geometry": fibre.geometry(), "start_time_ns": fibre.start_time_ns}
+        if fibre.velocity:
+            settings["differentiate"] = True
+        if fibre.wrap_period:
+            settings["wrap_period"] = fibre.wrap_period
         return self.client.create_stream(
             self.name, fibre.channels, fibre.sample_rate, **(settings | self.settings)
         )
 
     def _configure(self, stream: Stream) -> Stream:
-        if self.settings.get("differentiate") and not stream["differentiate"]:
-            raise ServiceError(
-                f"stream {self.name!r} exists without --differentiate, which cannot change: "
-                "delete it first, or use another id",
-                409,
-            )
         changes: Any = {
             name: value
             for name, value in self.settings.items()

@@ -5,21 +5,23 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
+from daswatch.formats.table.file import ends_within_line
 from daswatch.ingest.target import Fibre
 
 
 @dataclass
 class WatchedFile:
-    """One state of a file: a change makes a new one."""
+    """A file as it was last seen. When the file changes, a new object replaces this one."""
 
     path: Path
-    stamp: str
+    stamp: str  # from journal.file_stamp
     modified_ns: int
-    seen: float
-    growing: bool
-    state: str = "settling"  # then ready, or unreadable and perhaps locked, and at last done
-    reason: str = ""
+    seen: float  # when it was first seen like this, by time.monotonic
+    growing: bool  # whether it was seen before, with another stamp
+    state: Literal["settling", "ready", "unreadable", "locked", "done"] = "settling"
+    reason: str = ""  # why it was skipped
     fibre: Fibre | None = None
     rows: int = 0
     format: str = ""
@@ -41,13 +43,9 @@ class WatchedFile:
         return self.series == other.series and self.numbers < other.numbers
 
 
-def ends_within_line(path: Path) -> bool:
+def is_unfinished_table(path: Path) -> bool:
     """A table cut off in the middle of a number would still read, wrongly."""
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
-        return False
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 4))
-        return not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+    return path.suffix.lower() in (".csv", ".tsv", ".txt") and ends_within_line(path)
 
 
 def skips_a_number(last: WatchedFile | None, file: WatchedFile) -> bool:

@@ -14,7 +14,15 @@ from daswatch.scanning.probabilities import RowWriter, Summary
 from mvlsw.pipeline import Frame, Output, Pipeline, PipelineSettings
 from mvlsw.results import Event
 
-_FROM_STATUS = ("hop", "warmup", "max_gap", "samples_imputed", "samples_lost")
+_FROM_STATUS = (
+    "hop",
+    "warmup",
+    "max_gap",
+    "samples_imputed",
+    "samples_lost",
+    "dropout_samples",
+    "phase_wraps",
+)
 
 
 class Scan:
@@ -75,6 +83,20 @@ class Scan:
             yield piece
         self._keep(self._pipeline.flush())
 
+    def findings(self) -> list[str]:
+        """Notes on what the pipeline corrected in the samples."""
+        status, notes = self._pipeline.status(), []
+        if wraps := status["phase_wraps"]:
+            notes.append(
+                f"the phase wraps {wraps:,} times and is unwrapped; --wrap-period 0 stops this"
+            )
+        if rows := status["dropout_samples"]:
+            notes.append(
+                f"{rows:,} rows are zero or repeated on every live channel, and are taken for "
+                "gaps; --no-find-dropouts stops this"
+            )
+        return notes
+
     def result(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         recording, status = self.recording, self._pipeline.status()
@@ -92,7 +114,7 @@ class Scan:
             "differentiate": self.settings.differentiate,
             **{name: status[name] for name in _FROM_STATUS},
             "zones": [self.origin.shifted(zone) for zone in status["zones"]],
-            "notes": recording.notes,
+            "notes": recording.notes + self.findings(),
             "probabilities": {source: s.result() for source, s in self.summaries.items()},
             "events": [self._event_json(event) for event in self.events],
         }

@@ -1,7 +1,5 @@
 import csv
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -120,11 +118,12 @@ def test_bad_options_are_refused_with_the_remedy(saved, tmp_path, monkeypatch, o
         scan(*saved(noise(100)), *options)
 
 
-def test_a_real_process_keeps_notes_out_of_the_json(shared, tmp_path):
+def test_notes_stay_out_of_the_json(shared, tmp_path):
     file, png = shared / "das/terra15_v5_test_file.hdf5", tmp_path / "terra.png"
-    arguments = [sys.executable, "-m", "daswatch", "scan", file, "--json", "--plot", png]
-    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
-    assert "--differentiate" in done.stderr
+    differentiated = scan(file, "--json")
+    assert "--no-differentiate" in differentiated.stderr
+    assert json.loads(differentiated.stdout)["differentiate"]
+    done = scan(file, "--json", "--plot", png, "--no-differentiate")
     stripes = of_kind(json.loads(done.stdout), "stripe")
     [glitch] = [e for e in stripes if e["start_sample"] <= 1262 < e["stop_sample"]]
     minute, second = glitch["start_time"].removesuffix("Z").rsplit(":", 1)

@@ -16,6 +16,7 @@ RECORDINGS = {
 
 
 def comparable(events):
-    """Events without what names their stream, in one order."""
-    stripped = [{k: v for k, v in event.items() if k not in ("id", "stream")} for event in events]
+    """Events without what only a stream or only a file has, in one order."""
+    own = ("id", "stream", "review", "clip", "first_channel_number", "last_channel_number")
+    stripped = [{k: v for k, v in event.items() if k not in own} for event in events]
     return sorted(stripped, key=lambda e: (e["start_sample"], e["kind"], e["first_channel"]))

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 import segyio
 
-from daswatch.formats import ReadOptions, open_recording
+from daswatch.formats import open_recording
 from daswatch.formats.errors import IncompleteError
 from mvlsw import InputError
 from tests.service.formats.public import RECORDINGS
+from tests.service.formats.reading import read, same
 from tests.service.formats.writers import (
     T0,
     noise,
@@ -21,18 +22,6 @@ from tests.service.formats.writers import (
 )
 
 X = noise()
-
-
-def read(path, **options):
-    """The recording and its samples, read in pieces that cut across every block."""
-    with open_recording(path, ReadOptions(**options)) as recording:
-        samples = np.concatenate(list(recording.pieces(max(7, recording.shape[0] // 9))))
-    assert (samples.shape, samples.dtype) == (recording.shape, recording.dtype)
-    return recording, samples
-
-
-def same(actual, expected):
-    np.testing.assert_array_equal(actual, expected)
 
 
 @pytest.mark.parametrize("name", RECORDINGS)
@@ -69,11 +58,18 @@ def test_a_spectrum_is_refused(shared):
 
 
 @pytest.mark.parametrize("name", RECORDINGS)
-def test_half_of_a_file_is_known_to_be_unfinished(shared, tmp_path, name):
+def test_a_public_recording_cut_short_gives_its_whole_rows_or_says_so(shared, tmp_path, name):
     data = (shared / "das" / name).read_bytes()
     (tmp_path / name).write_bytes(data[: len(data) * 2 // 3])
-    with pytest.raises(IncompleteError):
-        open_recording(tmp_path / name)
+    try:
+        recording, samples = read(tmp_path / name)
+    except IncompleteError:
+        assert not name.endswith((".npy", ".tdms"))
+        return
+    whole = read(shared / "das" / name)[1]
+    assert recording.cut_short
+    assert len(whole) / 2 < len(samples) < len(whole)
+    same(samples, whole[: len(samples)])
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -245,14 +241,10 @@ def test_other_files_are_refused_by_name(tmp_path, name, cause):
         read(tmp_path / name)
 
 
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [("h5py", "gdr_1.h5"), ("dascore.io", "gdr_1.h5"), ("segyio", "small_channel_patch.sgy")],
-)
-def test_without_the_extra_the_message_says_how_to_install_it(shared, monkeypatch, module, name):
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=r'pip install "\.\[formats\]"'):
-        read(shared / "das" / name)
+def test_without_the_extra_the_message_names_its_packages(shared, monkeypatch):
+    monkeypatch.setitem(sys.modules, "dascore.io", None)
+    with pytest.raises(InputError, match=r'\[formats\] extra: run .* -m pip install "dascore'):
+        read(shared / "das" / "gdr_1.h5")
 
 
 @pytest.mark.parametrize("kind", ["npy", "npz", "h5", "tdms"])

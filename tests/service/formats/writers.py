@@ -51,30 +51,52 @@ def write_febus(path, blocks, stamps, **attributes):
     return path
 
 
-def _text(text):
-    return struct.pack("<I", len(text)) + text.encode()
+def tdms_segment(x, *, interleaved, chunk=None, metadata=True, names=None, seconds=None, order="<"):
+    """A segment of int16 channels. Without ``metadata`` it goes on as the one before.
 
+    ``seconds`` from T0 are its GPS time.
+    """
 
-def tdms_segment(x, *, interleaved, chunk=None, metadata=True):
-    """A segment of int16 channels. Without ``metadata`` it goes on as the one before."""
+    def pack(codes, *values):
+        return struct.pack(order + codes, *values)
+
+    def text(value):
+        return pack("I", len(value)) + value.encode()
+
     chunk, described = chunk or len(x), b""
     if metadata:
-        rate = _text("SamplingFrequency[Hz]") + struct.pack("<Id", 10, 500.0)
-        described = (
-            struct.pack("<I", x.shape[1] + 1) + _text("/") + struct.pack("<iI", -1, 1) + rate
-        )
-        for channel in range(x.shape[1]):
-            described += _text(f"/'M'/'{channel}'") + struct.pack("<IIIQI", 20, 2, 1, chunk, 0)
+        properties = [text("SamplingFrequency[Hz]") + pack("Id", 10, 500.0)]
+        if seconds is not None:
+            ticks = round((T0 // 10**9 + 2_082_844_800) * 2**64) + round(seconds * 2**64)
+            stamp = ticks.to_bytes(16, "big" if order == ">" else "little")
+            properties.append(text("GPSTimeStamp") + pack("I", 0x44) + stamp)
+        described = pack("I", x.shape[1] + 1) + text("/") + pack("iI", -1, len(properties))
+        described += b"".join(properties)
+        for name in range(x.shape[1]) if names is None else names:
+            described += text(f"/'M'/'{name}'") + pack("IIIQI", 20, 2, 1, chunk, 0)
     pieces = [x] if interleaved else [x[i : i + chunk].T for i in range(0, len(x), chunk)]
-    body = described + b"".join(piece.tobytes() for piece in pieces)
-    flags = 8 | 6 * metadata | 32 * interleaved
-    return struct.pack("<4sIIQQ", b"TDSm", flags, 4713, len(body), len(described)) + body
+    body = described + b"".join(piece.astype(f"{order}i2").tobytes() for piece in pieces)
+    flags = 8 | 6 * metadata | 32 * interleaved | 64 * (order == ">")
+    return b"TDSm" + struct.pack("<I", flags) + pack("IQQ", 4713, len(body), len(described)) + body
 
 
-def write_sintela(path, x, rows):
+def write_hdf5(path, arrays, attributes=(), **on_root):
+    """``attributes`` go on the first array. An array may be given as (values, its attributes)."""
+    with h5py.File(path, "w") as file:
+        file.attrs.update(on_root)
+        for name, values in arrays.items():
+            values, own = values if isinstance(values, tuple) else (values, {})
+            file[name] = values
+            file[name].attrs.update(own)
+        file[next(iter(arrays))].attrs.update(dict(attributes))
+    return path
+
+
+def write_sintela(path, x, rows, stamp=lambda first: (first, T0)):
+    """``stamp`` gives the counter and the time of the packet that begins at a stored row."""
     with path.open("wb") as file:
         for first in range(0, len(x), rows):
-            fields = (0x11223344, 96, 3, first, T0, x.shape[1], rows, 250, 1.5, 6.0, 0, 10, 2)
+            fields = (0x11223344, 96, 3, *stamp(first), x.shape[1], rows, 250, 1.5, 6.0, 0, 10, 2)
             file.write(struct.pack("<IIIQQIIfffIII", *fields).ljust(96, b"\0"))
             file.write(x[first : first + rows].tobytes())
     return path

@@ -5,8 +5,11 @@ import struct
 import tempfile
 import zipfile
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+import numpy as np
 
 from daswatch.formats.arrays import (
     Header,
@@ -17,38 +20,48 @@ from daswatch.formats.arrays import (
     zip_errors,
 )
 from daswatch.formats.containers.npy import RawSamples
-from daswatch.formats.metadata.names import Metadata, choose_dataset, is_metadata
+from daswatch.formats.containers.variables import Contents, open_contents
+from daswatch.formats.metadata.values import Variable
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
 from mvlsw.errors import FormatError
 
 
+class _Member:
+    """An array in the archive, which is loaded when it is first sliced."""
+
+    def __init__(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, header: Header) -> None:
+        self.archive, self.entry, self.header = archive, entry, header
+        self.shape, self.dtype = header.shape, header.dtype
+
+    @cached_property
+    def _loaded(self) -> np.ndarray:
+        return load_member(self.archive, self.entry)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return self._loaded[index]
+
+
 def open_npz(path: Path, options: ReadOptions, resources: ExitStack) -> Recording:
     file = resources.enter_context(path.open("rb"))
+
+    def samples_of(member: _Member, channels_first: bool) -> RawSamples:
+        header, entry = member.header, member.entry
+        check_length(header, entry.file_size)
+        if entry.compress_type == zipfile.ZIP_STORED:
+            header = header._replace(offset=header.offset + _data_offset(file, entry))
+            return RawSamples(file, header, channels_first)
+        # Deflate has no random access, so the array is unpacked to disk once.
+        spool = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        with member.archive.open(entry) as packed:
+            shutil.copyfileobj(packed, spool)
+        return RawSamples(spool, header, channels_first)
+
     with zip_errors(), zipfile.ZipFile(file) as archive:
         entries = npz_members(archive)
         headers = _readable_headers(archive, entries, options.dataset)
-        shapes = {name: h.shape for name, h in headers.items() if h.dtype.kind in "iuf"}
-        chosen = choose_dataset(shapes, options.dataset)
-        metadata = Metadata(
-            {
-                name: load_member(archive, entries[name])
-                for name, header in headers.items()
-                if name != chosen and len(header.shape) < 2 and is_metadata(name)
-            }
-        )
-        header, entry = headers[chosen], entries[chosen]
-        check_length(header, entry.file_size)
-        source: IO[bytes] = file
-        if entry.compress_type == zipfile.ZIP_STORED:
-            header = header._replace(offset=header.offset + _data_offset(file, entry))
-        else:
-            # Deflate has no random access, so the array is unpacked to disk once.
-            source = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            with archive.open(entry) as member:
-                shutil.copyfileobj(member, source)
-    samples = RawSamples(source, header, metadata.channels_first(header.shape, options))
-    return metadata.describe(Recording(samples, "NumPy archive"), options)
+        members = {n: Variable(_Member(archive, entries[n], h)) for n, h in headers.items()}
+        return open_contents(Contents(members), "NumPy archive", options, samples_of)
 
 
 def _readable_headers(

@@ -1,60 +1,99 @@
-"""The usual names under which people keep samples, rate, times and depths in their own files."""
+"""The usual names under which files keep their samples, rate, times and depths."""
 
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from functools import lru_cache
+from typing import NamedTuple
 
-import numpy as np
-
-from daswatch.formats.metadata.dates import DateReader, epoch_unit
-from daswatch.formats.metadata.timing import fit_clock
-from daswatch.formats.options import ReadOptions
-from daswatch.formats.recording import Recording
-from daswatch.formats.views import leave_gaps
+from daswatch.formats.metadata.units import HERTZ, METRES, NANOSECONDS
 from mvlsw.errors import FormatError, InputError
 
+# In lower case, without punctuation and without a unit at the end. Earlier names are preferred.
 _NAMES = {
-    "rate": ("samplerate", "samplingrate", "samplingfrequency", "fs", "rate"),
-    "period": ("dt", "dts"),
-    "start": ("starttimens", "starttime", "begintime", "t0"),
-    "times": ("time", "times", "t", "timestamps"),
-    "depths": ("depths", "depth", "distance", "distances"),
-    "spacing": ("dx", "dxm", "spacing", "channelspacing"),
-    "numbers": ("channels", "channel", "channelnumbers"),
-    "axes": ("dims", "axes", "dimensions"),
+    "rate": """samplerate samplingrate samplingfrequency fs rate outputdatarate samplefrequency
+        samplingfreq samplefreq samplerates samprate sampfreq fsamp fsample sfreq sr sps datarate
+        samplespersecond acquisitionsamplerate acquisitionrate acquisitionfrequency outputrate
+        temporalsamplingrate""",
+    "period": """dt dts sampleinterval samplinginterval sampleperiod samplingperiod timestep deltat
+        timeinterval timesamplinginterval samplingintervalintime timeincrement wfincrement dtime
+        timebase delta""",
+    "start": """starttime begintime t0 partstarttime timestart tstart start startdate
+        startdatetime starttimestamp timecoveragestart timemin measurementstarttime
+        acquisitionstarttime iso8601timestamp""",
+    "end": """endtime stoptime partendtime timeend tend end enddate enddatetime endtimestamp
+        timecoverageend timemax t1""",
+    "duration": "duration recordlength",
+    "times": """time times t timestamps timestamp taxis timeaxis timevector tvec tt timearray
+        rawdatatime dastimearray datetime datetimes sampletime sampletimes gpstime posixtime
+        unixtime epochtime utctime utc epoch""",
+    "depths": """depths depth distance distances dist md measureddepth opticaldistance
+        fiberdistance fibredistance distanceaxis channeldistance channeldepth channeldepths
+        channelposition channelpositions position positions offset offsets xaxis x xx z""",
+    "spacing": """dx dxm spacing channelspacing spatialsamplinginterval spatialsampling deltax dz
+        samplingintervalinspace channelinterval spatialinterval distancestep ddistance
+        intervalofmonitorpoint""",
+    "first_depth": "startdistance firstdepth startdepth distancestart distancemin x0 startposition",
+    "last_depth": "enddistance stopdistance lastdepth enddepth distanceend distancemax",
+    "numbers": """channels channel channelnumbers channelnumber channelindex channelids channelid
+        chan ch locus loci locusindex trace traces""",
+    "first_number": "channelstart startchannel firstchannel startlocusindex chstart",
+    "last_number": "channelend endchannel lastchannel stopchannel channelstop chend",
+    "channel_count": """nchannels numchannels numberofchannels channelcount nch nchan nchans nx
+        numberofloci nloci ntraces numtraces totalchannels samplingpointsinspace
+        numberofrequestedlocationpoints""",
+    "sample_count": """nsamples numsamples numberofsamples samplecount nt ns nsamp npts ntime
+        ntimes ntimesamples numtimesamples samplesperchannel samplingpointsintime""",
+    "axes": "dims axes dimensions dimensionnames dasdimensions axisorder rowmajororder",
+    "unit": "units unit dataunits dataunit rawdataunit rawdataunits unitstring unitofmeasure",
+    "quantity": """datatype quantity dataproduct measurand measurement longname standardname
+        rawdescription physicalquantity""",
 }
-_SAMPLE_NAMES = ("data", "samples")
+_MEANINGS = {
+    name: (what, rank) for what, names in _NAMES.items() for rank, name in enumerate(names.split())
+}
+_UNITS = {*HERTZ, *METRES, *NANOSECONDS}
+_SAMPLE_NAMES = ("data", "samples", "__values__")
 
 
-def _key(name: str) -> str:
-    return re.sub("[^a-z0-9]|hz$", "", name.lower())
+class Meaning(NamedTuple):
+    what: str  # a key of _NAMES
+    rank: int  # lower is preferred
+    unit: str = ""  # as given at the end of the name
+
+
+def key(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", name.lower())
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning | None:
+    """What an attribute or an array holds, going by its name.
+
+    >>> meaning("ChannelSpacing [ft]").what, meaning("dt_ms").unit
+    ('spacing', 'ms')
+    """
+    if key(name) in _MEANINGS and not name.endswith((")", "]")):
+        return Meaning(*_MEANINGS[key(name)], "s" * (key(name) == "dts"))
+    if found := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", name):
+        stem, unit = found.groups()
+    else:
+        ends = re.split(r"[_ .-]+(?:in[_ ])?|(?<=[a-z])(?=[A-Z])|(?<![Kk])(?=hz$)", name)
+        stem, unit = "".join(ends[:-1]), ends[-1]
+        if unit.lower() not in _UNITS | {"utc", "iso"}:
+            return None
+    known = _MEANINGS.get(key(stem))
+    return known and Meaning(*known, "" if unit.lower() in ("utc", "iso") else unit)
+
+
+def natural_order(name: object) -> list[int | str]:
+    """A sort key that puts ``part_2`` before ``part_10``."""
+    parts = re.split(r"([0-9]+)", str(name))
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def is_metadata(name: str) -> bool:
-    return any(_key(name) in names for names in _NAMES.values())
-
-
-def scalar(value: Any) -> Any:
-    """A Python value from the many ways in which HDF5 and NumPy wrap one."""
-    array = np.asarray(value)
-    if array.size != 1:
-        return None
-    item = str(array.flat[0]) if array.dtype.kind == "M" else array.item()
-    return item.decode(errors="replace") if isinstance(item, bytes) else item
-
-
-def words(value: Any) -> list[str]:
-    """The lower-case words of a string or an array of strings."""
-    return re.findall("[a-z]+", " ".join(str(scalar(v)) for v in np.ravel(value)).lower())
-
-
-def positive(value: Any) -> float | None:
-    try:
-        number = float(scalar(value))
-    except (TypeError, ValueError):
-        return None
-    return number if math.isfinite(number) and number > 0 else None
+    return meaning(name) is not None
 
 
 def choose_dataset(shapes: Mapping[str, tuple[int, ...]], wanted: str | None) -> str:
@@ -64,76 +103,14 @@ def choose_dataset(shapes: Mapping[str, tuple[int, ...]], wanted: str | None) ->
         if wanted.strip("/") not in shapes:
             raise InputError(f"there is no array {wanted!r}; the file has: {listing}", "dataset")
         return wanted.strip("/")
-    names = [name for name, shape in shapes.items() if len(shape) >= 2 and math.prod(shape) != 1]
+    arrays = [n for n, s in shapes.items() if math.prod(s) != 1 and not n.endswith("_bnds")]
+    names = [name for name in arrays if sum(size != 1 for size in shapes[name]) >= 2]
+    names = [name for name in names or arrays if name.lower() in _SAMPLE_NAMES] or names
+    names = names or [name for name in arrays if not is_metadata(name.split("/")[-1])]
     names = names or [n for n, s in shapes.items() if s and not is_metadata(n.split("/")[-1])]
-    names = [name for name in names if name.lower() in _SAMPLE_NAMES] or names
+    names = names or [name for name in arrays if name == "x"]
     if not names:
         raise FormatError("the file holds no array of samples")
     if len(names) > 1:
         raise InputError(f"choose one array with --dataset; the file has: {listing}", "dataset")
     return names[0]
-
-
-class Metadata:
-    """The attributes and small arrays that lie beside the samples."""
-
-    def __init__(self, items: Mapping[str, Any]) -> None:
-        self._items = {_key(name): value for name, value in items.items()}
-
-    def _get(self, what: str) -> Any:
-        return next((self._items[name] for name in _NAMES[what] if name in self._items), None)
-
-    def _vector(self, what: str, length: int, kinds: str = "iuf") -> np.ndarray | None:
-        vector = np.asarray(self._get(what))
-        usable = vector.shape == (length,) and vector.dtype.kind in kinds
-        return vector if usable and np.isfinite(vector).all() else None
-
-    def channels_first(self, shape: tuple[int, ...], options: ReadOptions) -> bool:
-        if options.axes is not None or len(shape) != 2:
-            return options.channels_first
-        if "time" in (axes := words(self._get("axes"))):
-            return axes[0] != "time"
-        return shape[0] != shape[1] and (
-            np.shape(self._get("times")) == shape[1:] or np.shape(self._get("depths")) == shape[:1]
-        )
-
-    def describe(self, recording: Recording, options: ReadOptions) -> Recording:
-        """Fill in what the metadata says about ``recording``."""
-        rows, channels = recording.shape
-        period = positive(self._get("period"))
-        recording.sample_rate = positive(self._get("rate")) or (period and 1 / period)
-        recording.start_time_ns = self._start_time()
-        recording.channel_numbers = self._vector("numbers", channels, "iu")
-        recording.depths = self._vector("depths", channels)
-        if recording.depths is None and (spacing := positive(self._get("spacing"))):
-            recording.depths = np.arange(channels) * spacing
-        if rows > 1 and (times := self._vector("times", rows, "iufM")) is not None:
-            _apply_times(recording, times, options.rate or recording.sample_rate)
-        return recording
-
-    def _start_time(self) -> int | None:
-        value = scalar(self._get("start"))
-        if isinstance(value, str):
-            return DateReader().instant(value)
-        return _epoch_ns(value) if isinstance(value, int | float) else None
-
-
-def _epoch_ns(value: float) -> int | None:
-    if (unit := epoch_unit(value)) is None:
-        return None
-    # A float64 holds today's date to about a quarter of a microsecond.
-    return value * unit if isinstance(value, int) else round(value * unit / 1000) * 1000
-
-
-def _apply_times(recording: Recording, times: np.ndarray, rate: float | None) -> None:
-    if times.dtype.kind == "M":
-        times, unit = times.astype("datetime64[ns]").astype(np.int64), 1
-    else:
-        unit = epoch_unit(float(times[0])) or 0
-    timed = bool(unit) or times.dtype.kind == "f"  # small integers are only a counter
-    recording.start_time_ns = _epoch_ns(times[0].item()) or recording.start_time_ns
-    offsets = (times - times[0]).astype(np.float64) * (unit or 10**9)
-    clock = fit_clock(np.rint(offsets).astype(np.int64), rate if timed else None)
-    if timed and recording.sample_rate is None:
-        recording.sample_rate = clock.rate
-    leave_gaps(recording, clock.gap_rows, clock.gap_lengths)

@@ -105,6 +105,8 @@ def open_sequence(paths: Sequence[Path], options: ReadOptions) -> Recording:
     samples.dtype = np.result_type(*{file.recording.dtype for file in files})
     if whole.gaps:
         samples.dtype = np.result_type(samples.dtype, np.float32)
+    if len({file.recording.wrap_period for file in files}) > 1:
+        whole.wrap_period = None
     whole.resources = ExitStack()
     whole.resources.callback(samples.close)
     order = "their start times" if timed else "their names, or as given, since not all have a time"

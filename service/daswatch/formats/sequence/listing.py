@@ -5,22 +5,20 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from daswatch.formats.containers.zarr_store import is_zarr
+from daswatch.formats.metadata.names import natural_order
+
 _IGNORED = {
     r"^~\$|^\.~lock|\.(lock|lck)$": "it is a lock file",
     r"^\.": "it is hidden",
     r"~$|\.(temp|filepart|crdownload|swp)$|\.(tmp|part|partial)(\.[a-z]\w*)?$": "it is temporary",
     r"\.(tdms_index|log|md|json|xml|ini|png|jpg|pdf|md5|sha\d*|sqlite|db)$": "it is no recording",
 }
-_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def why_ignored(path: Path) -> str | None:
     """Why a file in a folder is left alone, going by its name, if it is."""
     return next((why for rule, why in _IGNORED.items() if re.search(rule, path.name.lower())), None)
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
 
 
 def is_folder(path: Path) -> bool:
@@ -43,9 +41,3 @@ def list_files(paths: Iterable[Path]) -> list[Path]:
         found = (file for file in walk(path) if not why_ignored(file))
         files += sorted(found, key=natural_order) if is_folder(path) else [path]
     return files
-
-
-def natural_order(path: Path) -> list[int | str]:
-    """A sort key that puts ``part_2`` before ``part_10``."""
-    parts = re.split(r"([0-9]+)", str(path))
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -8,44 +8,28 @@ import numpy as np
 
 from daswatch.formats.arrays import Header
 from daswatch.formats.containers.npy import RawSamples
+from daswatch.formats.errors import IncompleteError
+from daswatch.formats.metadata.axes import assumed_order
 from daswatch.formats.metadata.timing import Clock
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording, Samples
 from daswatch.formats.table.labels import column_labels
 from daswatch.formats.table.reader import TableReader
-from daswatch.formats.views import leave_gaps
-
-
-class _Columns:
-    """Some of the columns of a table."""
-
-    def __init__(self, stored: Samples, columns: slice) -> None:
-        self._stored, self._columns = stored, columns
-        self.shape, self.dtype = (stored.shape[0], columns.stop - columns.start), stored.dtype
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        return self._stored.read(start, stop)[:, self._columns]
-
-
-class _Transposed:
-    """The same, of a table that has a row for each channel."""
-
-    def __init__(self, stored: Samples, columns: slice) -> None:
-        self._stored, self._first = stored, columns.start
-        self.shape, self.dtype = (columns.stop - columns.start, stored.shape[1]), stored.dtype
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        return self._stored.read(start + self._first, stop + self._first)
+from daswatch.formats.views import Window, leave_gaps
 
 
 def describe(
     reader: TableReader, stored: Samples, columns: slice, clock: Clock, options: ReadOptions
 ) -> Recording:
     """The recording that a table makes, once ``reader`` has put its values in ``stored``."""
-    layout = reader.layout
+    layout, chosen = reader.layout, range(columns.start, columns.stop)
     if options.channels_first:
-        return Recording(_Transposed(stored, columns), "table", notes=layout.notes)
-    recording = Recording(_Columns(stored, columns), "table", clock.rate, notes=layout.notes)
+        return Recording(
+            Window(stored, chosen, range(stored.shape[1])), "table", notes=layout.notes
+        )
+    recording = Recording(
+        Window(stored, range(stored.shape[0]), chosen), "table", clock.rate, notes=layout.notes
+    )
     if layout.header:
         recording.names = [layout.name(i) for i in layout.values[columns]]
     if reader.time and reader.time.dated:
@@ -59,9 +43,22 @@ def describe(
 def open_table(path: Path, options: ReadOptions, resources: ExitStack) -> Recording:
     spool = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     with path.open("rb") as file:
-        reader = TableReader(file, options)
+        reader = TableReader(file, options, may_be_cut=ends_within_line(path))
         for _, values in reader.blocks():
             spool.write(values.data)
     header = Header((reader.rows, len(reader.layout.values)), False, np.dtype(np.float64), 0)
     stored = RawSamples(spool, header, options.channels_first)
-    return describe(reader, stored, reader.channels(), reader.clock(), options)
+    recording = describe(reader, stored, reader.channels(), reader.clock(), options)
+    if reader.cut_short and options.channels_first:
+        raise IncompleteError("the table is cut short within a channel, so no row is whole")
+    if reader.cut_short:
+        recording.note_cut()
+    if not (options.axes or reader.time) and recording.shape[1] > recording.shape[0]:
+        recording.notes += assumed_order(recording.shape)
+    return recording
+
+
+def ends_within_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 4))
+        return not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))

@@ -23,8 +23,9 @@ _BLOCK_CELLS = 2**17
 class TableReader:
     """Finds the layout from the first rows; ``blocks`` then reads the whole table once."""
 
-    def __init__(self, file: IO[bytes], options: ReadOptions) -> None:
-        self._options = options
+    def __init__(self, file: IO[bytes], options: ReadOptions, may_be_cut: bool = False) -> None:
+        """If the text ``may_be_cut``, a last line with too few cells is left out."""
+        self._options, self._may_be_cut, self.cut_short = options, may_be_cut, False
         self.style = detect_style(file, options.encoding)
         self.delimiter, rows, rest = read_rows(self.style.lines(file), options)
         self.numbers = NumberReader(options.decimal, self.delimiter)
@@ -68,6 +69,9 @@ class TableReader:
                     waiting.append(row.line)
                     ending.extend([row.line] if row.cells else [])
                 continue
+            if len(row.cells) < width and self._may_be_cut and next(self._rows, None) is None:
+                self.cut_short = True
+                break
             if len(row.cells) != width:
                 row = self._fit(row)
             if waiting:

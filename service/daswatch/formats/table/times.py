@@ -6,26 +6,23 @@ from decimal import Decimal
 
 import numpy as np
 
-from daswatch.formats.metadata.dates import DAY, SECOND, DateReader, epoch_unit, match_date
+from daswatch.formats.metadata.dates import (
+    DAY,
+    SECOND,
+    DateReader,
+    epoch_unit,
+    match_date,
+    spreadsheet_days,
+)
+from daswatch.formats.metadata.units import NANOSECONDS
 from daswatch.formats.table.header import Head
 from daswatch.formats.table.headings import key
 from daswatch.formats.table.layout import Layout
 from daswatch.formats.table.numbers import NumberReader
 from mvlsw.errors import InputError
 
-_UNITS = {
-    name: size
-    for size, names in {
-        1: "ns nsec nanosecond",
-        10**3: "us µs μs usec microsec microsecond",
-        10**6: "ms msec millisec millisecond",
-        SECOND: "s sec second",
-        60 * SECOND: "min minute",
-        3600 * SECOND: "h hour",
-    }.items()
-    for name in names.split() + [f"{name}s" for name in names.split() if len(name) > 2]
-}
 _DAYS_1900_TO_1970 = 25_569  # as spreadsheets count them
+_SERIAL_DATES = range(32_874, 73_051)  # the years 1990 to 2099
 
 
 class TimeColumn:
@@ -63,17 +60,21 @@ class TimeColumn:
         if not len(values):
             return
         words = re.sub(r"\b(time|t)(?=[mnu]s\b)", "", heading).split()
-        stated = next((_UNITS[word] for word in words if word in _UNITS), None)
+        stated = next((NANOSECONDS[word] for word in words if word in NANOSECONDS), None)
         if (unit := epoch_unit(values[0])) and stated in (None, unit):
             self._unit, self.timed, self.dated = unit, True, True
+        elif (
+            stated in (None, DAY)
+            and int(values[0]) in _SERIAL_DATES
+            and (stated or re.search("date|datum", heading) or spreadsheet_days(values))
+        ):
+            self._unit, self._origin, self.timed, self.dated = DAY, _DAYS_1900_TO_1970, True, True
+            layout.notes.append(f"{self._title} is read as a spreadsheet's serial dates, in UTC")
         elif stated:
             self._unit, self.timed = stated, True
-        elif 32_874 < values[0] < 73_051:  # a spreadsheet's days, or else seconds since midnight
-            self._unit = DAY
-            if "date" in heading:
-                self._origin, self.timed, self.dated = _DAYS_1900_TO_1970, True, True
-            elif len(values) > 1 and np.ptp(values) >= 1:
-                self._unit = SECOND
+        elif 0.01 < values[0] < 1 and np.ptp(values) < values[0] / 10 and spreadsheet_days(values):
+            self._unit, self.timed = DAY, True
+            layout.notes.append(f"{self._title} is read as a spreadsheet's times of day")
         elif (values % 1).any():
             self.timed = True
             layout.notes.append(f"{self._title} names no unit, and is read as seconds")

@@ -8,22 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from daswatch.formats.containers.hdf5 import check_readable, is_cut
 from daswatch.formats.errors import IncompleteError
-from daswatch.formats.metadata.names import choose_dataset, positive
+from daswatch.formats.metadata.clock import apply_steps
+from daswatch.formats.metadata.names import choose_dataset
 from daswatch.formats.metadata.timing import simplest_rate
+from daswatch.formats.metadata.values import positive
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
 from daswatch.formats.vendors.common import SPECTRAL, not_a_time_series
-from daswatch.formats.views import leave_gaps
 from mvlsw.errors import FormatError
 
 
 class BlockSamples:
     """Rows ``skip`` to ``skip + keep`` of every block, end to end."""
 
-    def __init__(self, dataset: Any, skip: int, keep: int) -> None:
+    def __init__(self, dataset: Any, blocks: int, skip: int, keep: int) -> None:
+        check_readable(dataset)
         self._dataset, self._skip, self._keep = dataset, skip, keep
-        self.shape = (dataset.shape[0] * keep, dataset.shape[2])
+        self.shape = (blocks * keep, dataset.shape[2])
         self.dtype = dataset.dtype
 
     def read(self, start: int, stop: int) -> np.ndarray:
@@ -53,12 +56,15 @@ def open_file(file: Any, options: ReadOptions) -> Recording:
     dataset = _choose(file, options.dataset)
     zone = dataset.parent
     stamps = np.ravel(zone.parent["time"][()]).astype(np.float64)[: len(dataset)]
-    if len(stamps) < len(dataset) or not len(stamps) or not stamps.all():
+    stamps = np.trim_zeros(stamps, "b")  # room is allocated in advance
+    if not len(stamps) or not stamps.all() or is_cut(file):
         raise IncompleteError("some blocks have no time yet: the file is half-written")
     rate, stored = _rate(zone.attrs), dataset.shape[1]
     keep = _new_rows(zone.attrs, stamps, rate, stored)
     skip = (stored - keep) // 2
-    recording = Recording(BlockSamples(dataset, skip, keep), "Febus", rate)
+    recording = Recording(BlockSamples(dataset, len(stamps), skip, keep), "Febus", rate)
+    if len(stamps) < len(dataset):
+        recording.note_cut((len(dataset) - len(stamps)) * keep)
     origin, extent, spacing = (zone.attrs[name] for name in ("Origin", "Extent", "Spacing"))
     # Origin is in ms from the block's stamp; Extent counts the rows already trimmed from it.
     first = stamps[0] + origin[1] / 1000 + (skip + extent[2]) / rate
@@ -66,8 +72,10 @@ def open_file(file: Any, options: ReadOptions) -> Recording:
     recording.channel_numbers = int(extent[0]) + np.arange(recording.shape[1])
     recording.depths = origin[0] + recording.channel_numbers * float(spacing[0])
     lost = np.rint(np.diff(stamps) * rate / keep).astype(np.int64) - 1
-    after = np.flatnonzero(lost > 0)
-    leave_gaps(recording, (after + 1) * keep, lost[after] * keep)
+    after = np.flatnonzero(lost)
+    seconds = np.diff(stamps)[after]
+    steps = np.where(lost[after] > 0, lost[after] * keep, seconds * rate - keep)
+    apply_steps(recording, (after + 1) * keep, steps, rate)
     return recording
 
 

@@ -1,18 +1,25 @@
 """The HDF5 layouts whose metadata dascore reads, with corrections where it is off."""
 
+import io
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from daswatch.formats.containers.hdf5 import DatasetSamples
-from daswatch.formats.errors import MissingExtraError
-from daswatch.formats.metadata.names import Metadata, positive, scalar
+from daswatch.formats.containers.hdf5 import CUT_SHORT, DatasetSamples, is_cut
+from daswatch.formats.containers.variables import describe
+from daswatch.formats.errors import IncompleteError, MissingExtraError
+from daswatch.formats.metadata.clock import follow_stamps
+from daswatch.formats.metadata.lookup import Metadata
 from daswatch.formats.metadata.timing import simplest_rate
+from daswatch.formats.metadata.units import metres, says_velocity, unknown_unit
+from daswatch.formats.metadata.values import Variable, positive, scalar, text
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
-from daswatch.formats.vendors.common import SPECTRAL, find_gaps, metres, not_a_time_series
+from daswatch.formats.vendors.common import SPECTRAL, not_a_time_series
+from daswatch.formats.views import Packing, keep_rows, unpack
 from mvlsw.errors import FormatError
 
 
@@ -35,8 +42,7 @@ def _optodas(recording: Recording, file: Any) -> None:
     if "dt" in header and (period := positive(header["dt"][()])):
         _prefer_rate(recording, 1 / period)
     if "dataScale" in header and (scale := float(scalar(header["dataScale"][()]))):
-        channels_first = scalar(header["dimensionNames"][0]) != "time"
-        recording.samples = DatasetSamples(file["data"], channels_first, scale=scale)
+        unpack(recording, Packing(scale))
     recording.channel_numbers = header["channels"][:].astype(np.int64)
     unit = header["dimensionRanges/dimension1/unitScale"]
     recording.depths = recording.channel_numbers * float(scalar(header.get("dx", unit)[()]))
@@ -50,16 +56,13 @@ def _terra15(recording: Recording, file: Any) -> None:
     group = _terra15_group(file)
     stamps = group["gps_time" if "gps_time" in group else "posix_time"]
     if stamps[-1] == 0:  # room is allocated in advance, and a stopped run leaves some unused
-        recording.samples = DatasetSamples(group["data"], rows=len(np.flatnonzero(stamps[:])))
+        keep_rows(recording, np.count_nonzero(stamps[:]))
     if period := positive(group["data"].attrs.get("dT", file.attrs.get("dt_computer"))):
         recording.sample_rate = 1 / period
     if frame := positive(file.attrs.get("frame_size")):
-        find_gaps(recording, stamps, 1, jitter=frame / 2)
-    if "velocity" in str(file.attrs.get("data_product")):
-        recording.notes.append(
-            "velocity accumulates along the fibre, so a local disturbance shows on every later "
-            "channel; --differentiate turns it into strain rate"
-        )
+        follow_stamps(recording, stamps, 1, jitter=frame / 2)
+    product = text(file.attrs.get("data_product"))
+    recording.velocity = product.startswith(("velocity", "deformation", "displacement"))
 
 
 def _silixa(recording: Recording, file: Any) -> None:
@@ -80,7 +83,7 @@ def _ap_sensing(recording: Recording, file: Any) -> None:
 def _gdr(recording: Recording, file: Any) -> None:
     acquisition = file["DasMetadata/Interrogator/Acquisition"].attrs
     _prefer_rate(recording, positive(acquisition.get("AcquisitionSampleRate")))
-    find_gaps(recording, file["DasRawData/DasTimeArray"], 1e9)
+    follow_stamps(recording, file["DasRawData/DasTimeArray"], 1e9)
 
 
 def _uptech(recording: Recording, file: Any) -> None:
@@ -89,10 +92,8 @@ def _uptech(recording: Recording, file: Any) -> None:
 
 def _das_hdf5(recording: Recording, file: Any) -> None:
     # dascore takes one step between float64 dates for the period, which is off by up to 0.2 µs.
-    recording.sample_rate = None
-    Metadata({"time": file["t"][:], "channel": file["channel"][:]}).describe(
-        recording, ReadOptions()
-    )
+    arrays = {"time": Variable(file["t"]), "channel": Variable(file["channel"])}
+    describe(recording, Metadata(arrays), ReadOptions())
 
 
 _LAYOUTS = (
@@ -129,7 +130,9 @@ def open_layout(file: Any, options: ReadOptions) -> Recording | None:
             continue
         if options.dataset and not _is_own_dataset(layout, file, options.dataset):
             continue
-        if (summary := _scan(layout, file.filename)) is not None:
+        if is_cut(file):
+            raise IncompleteError(CUT_SHORT)
+        if (summary := _scan(layout, Path(file.filename))) is not None:
             recording = _recording(layout, layout.locate(file), summary)
             layout.correct(recording, file)
             return recording
@@ -143,7 +146,14 @@ def _is_own_dataset(layout: Layout, file: Any, name: str) -> bool:
         return False
 
 
-def _scan(layout: Layout, path: str) -> Any:
+class _OpenPath(io.FileIO):
+    """dascore wants a path, which HDF5 would lock. An open file that is a path too avoids that."""
+
+    def __fspath__(self) -> str:
+        return str(self.name)
+
+
+def _scan(layout: Layout, path: Path) -> Any:
     try:
         from dascore.io import FiberIO
     except ImportError:
@@ -151,7 +161,8 @@ def _scan(layout: Layout, path: str) -> Any:
     with warnings.catch_warnings(action="ignore"):
         reader = FiberIO.manager.get_fiberio(format=layout.reader)
         try:
-            return reader.scan(path)[0] if reader.get_format(path) else None
+            with _OpenPath(path) as file:
+                return reader.scan(file)[0] if reader.get_format(file) else None
         except Exception as error:  # dascore lets through whatever odd metadata provokes
             raise FormatError(
                 f"the {layout.title} metadata cannot be read ({error!r}): the file is damaged, "
@@ -174,8 +185,15 @@ def _recording(layout: Layout, dataset: Any, summary: Any) -> Recording:
     elif rows > 1 and (span := _nanoseconds(time.max) - recording.start_time_ns) > 0:
         recording.sample_rate = simplest_rate(1e9 * (rows - 1) / span, 1000 / span)
     if (distance := summary.coords.get("distance")) is not None:
-        unit = metres(f"{distance.units.units:~}") if distance.units is not None else 1.0
-        recording.depths = np.linspace(float(distance.min), float(distance.max), channels) * unit
+        unit = "" if distance.units is None else f"{distance.units:~}"
+        if (size := metres(unit)) is None:
+            recording.notes.append(unknown_unit("distances", unit))
+        else:
+            recording.depths = (
+                np.linspace(float(distance.min), float(distance.max), channels) * size
+            )
+    unit = "" if summary.data_units is None else f"{summary.data_units:~}"
+    recording.velocity = says_velocity([unit], [summary.data_type])
     return recording
 
 

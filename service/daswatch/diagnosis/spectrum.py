@@ -7,33 +7,37 @@ from scipy import ndimage, signal
 
 from mvlsw.diagnostics import fit_exp, white_noise_test
 
-ALPHA = 0.01
-# An interrogator's own filters tilt its noise a little, which a long record would detect.
+ALPHA = 0.01  # the significance level of the white-noise test
+# A spectrum whose octaves lie within this many dB counts as white whatever the test says, since an
+# interrogator's own filters tilt its noise a little, and a long record would detect that.
 FLAT_DB = 3.0
-_MOST_OCTAVES, _EXP_ORDER = 7, 8
-_LONGEST_SEGMENT = 1024
-_TONE_DB, _MOST_TONES = 6.0, 5
+_MOST_OCTAVES = 7  # in the white-noise test
+_EXP_ORDER = 8  # cepstral coefficients of Bloomfield's exponential model
+_LONGEST_SEGMENT = 1024  # samples, in Welch's estimate
+_TONE_DB = 6.0  # how far a peak must stand above the median of the bins around it
+_MOST_TONES = 5
 
 
 @dataclass(frozen=True)
-class Colour:
+class Spectrum:
     """``density`` is one-sided, for unit variance and unit sample rate."""
 
     white: bool
     p_value: float
-    tilt: float  # dB between the strongest and weakest octave's density
+    tilt_db: float  # dB between the strongest and weakest octave's density
     density: np.ndarray
     cepstrum: np.ndarray
 
 
 def frequencies(length: int) -> np.ndarray:
-    """Those of a :class:`Colour`'s density, in cycles per sample."""
+    """The frequency of each bin of ``Spectrum.density``, in cycles per sample."""
     return np.fft.rfftfreq(_segment(length))[1:]
 
 
-def examine(x: np.ndarray) -> Colour:
-    """Examine one standardised channel."""
-    # White noise stays white when its gaps are closed up. A tone keeps its pitch if they are not.
+def examine(x: np.ndarray) -> Spectrum:
+    """Estimate the spectrum of a channel of zero mean and unit variance, and test it for white."""
+    # The test leaves missing samples out, which keeps white noise white. The spectrum takes them
+    # as zeros, which keeps a tone at its frequency.
     present, filled = x[~np.isnan(x)], np.nan_to_num(x)
     levels = min(max(len(present).bit_length() - 5, 3), _MOST_OCTAVES)
     test = white_noise_test(present, wavelet="shannon", levels=levels, alpha=ALPHA)
@@ -42,7 +46,7 @@ def examine(x: np.ndarray) -> Colour:
     density = signal.welch(filled, nperseg=_segment(len(x)))[1][1:] * len(x) / len(present)
     density[-1] *= 2  # The Nyquist bin is half as wide as the others, not half as dense.
     cepstrum = fit_exp(filled, _EXP_ORDER).coefficients[1:]
-    return Colour(test.white or tilt < FLAT_DB, test.p_value, tilt, density + 1e-30, cepstrum)
+    return Spectrum(test.white or tilt < FLAT_DB, test.p_value, tilt, density + 1e-30, cepstrum)
 
 
 def octave_shares(density: np.ndarray) -> np.ndarray:
