@@ -19,8 +19,8 @@ from daswatch.api.models import labels
 from daswatch.api.models import manage as models
 from daswatch.api.parameters import IGNORED_HEADER, ParameterCheck
 from daswatch.api.problems import MEDIA_TYPE, Problem, answer_with_problems
-from daswatch.api.results import probabilities, samples, series, waterfall
-from daswatch.api.streams import frames, live
+from daswatch.api.results import logs, probabilities, samples, series, waterfall
+from daswatch.api.streams import frames, live, reference
 from daswatch.api.streams import manage as streams
 from daswatch.records import Records
 from daswatch.settings import Settings
@@ -32,6 +32,8 @@ _ROUTES = (
     probabilities,
     samples,
     waterfall,
+    logs,
+    reference,
     series,
     live,
     listing,
