@@ -35,7 +35,7 @@ class LevelShiftDetector:
     ) -> None:
         self.fibre = fibre
         self.snapshots: list[SeriesBlock] = []  # of the reference, until the owner clears them
-        self._silence_is_fall = silence_is_fall
+        self._silence_is_fall, self._blind_intervals = silence_is_fall, 0
         self._energy = EnergyWatch(fibre, bands, step, step / sample_rate)
         self._common = self._strain = None
         if block_edges is not None and len(block_edges) > 1:
@@ -61,7 +61,8 @@ class LevelShiftDetector:
         levels = decibels(values)
         if self._silence_is_fall:
             levels[values == 0] = -np.inf
-        levels[:, :, ~self.fibre.watched()] = np.nan
+        watched = self.fibre.watched()
+        levels[:, :, ~watched] = np.nan
         noisy = np.zeros(len(values), bool) if excluded is None else excluded > p.MOST_EXCLUDED
         levels[noisy] = np.nan
         common: list[Interval] = []
@@ -75,6 +76,8 @@ class LevelShiftDetector:
             events += self._energy.judge(self._without_silence(interval), striped)
             if self._common and common:
                 events += self._common.judge(common.pop(0), self._energy.latest_rise())
+            if 2 * self._seen().sum() <= watched.sum() and not self._is_starting():
+                self._blind_intervals += 1
             if self._energy.reference.minute_is_over:
                 self._take_snapshot()
         return events
@@ -104,34 +107,43 @@ class LevelShiftDetector:
         return [event for watch in self._watches.values() for event in watch.close(because)]
 
     def status(self) -> dict[str, Any]:
-        """Whether a shift would be seen now, and if not, why not."""
-        reference, watched = self._energy.reference, self.fibre.watched()
-        has_reference = (reference.floors_learnt > 0) & watched
-        seen = has_reference & ~np.isnan(reference.floor).all(axis=0)
+        """Whether a shift would be seen now and if not why not, and for how long none could be."""
+        reference, watched, seen = self._energy.reference, self.fibre.watched(), self._seen()
         depth, seconds = self._energy.intervals.depth, self._energy.intervals.seconds
         first = (depth + 1) // 2 * seconds
         final = first + (p.LEARNING_FLOORS - 1) * depth * seconds
         state, reason = "watching", None
-        if not has_reference.any() and len(reference.starts) < depth:
-            state, reason = "learning", f"it needs {first:.0f} s of data for a first reference"
+        if self._is_starting():
+            state, reason = "learning", f"the first reference needs {first:.0f} s of data"
         elif 2 * seen.sum() <= watched.sum():
-            state = "blind"
-            reason = "most channels are silent, missing or under a stripe, and have no level"
+            state, reason = "blind", "most channels are silent, missing or under a stripe"
         elif 2 * (reference.learnt & seen).sum() < seen.sum():
             state = "provisional"
-            reason = f"until it has {final:.0f} s of data, it finds only large rises"
+            reason = f"only large rises are found in the first {final:.0f} s of data"
         return {
             "state": state,
             "reason": reason,
             "unwatched_channels": int((watched & ~seen).sum()),
+            "blind_seconds": self._blind_intervals * seconds,
         }
 
     def state(self) -> State:
-        return {name: watch.state() for name, watch in self._watches.items()}
+        watches = {name: watch.state() for name, watch in self._watches.items()}
+        return {"blind_intervals": self._blind_intervals, **watches}
 
     def restore(self, state: State) -> None:
+        self._blind_intervals = state["blind_intervals"]
         for name, watch in self._watches.items():
             watch.restore(state[name])
+
+    def _is_starting(self) -> bool:
+        reference = self._energy.reference
+        return len(reference.starts) < len(reference.recent) and not reference.floors_learnt.any()
+
+    def _seen(self) -> np.ndarray:
+        """The channels that have a reference, and a floor to compare with it."""
+        reference = self._energy.reference
+        return ~np.isnan(reference.floor - reference.values).all(axis=0) & self.fibre.watched()
 
     def _without_silence(self, interval: Interval) -> Interval:
         limit = self._energy.reference.values - np.float32(p.SILENT_DB)

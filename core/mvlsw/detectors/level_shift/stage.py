@@ -65,11 +65,11 @@ class LevelShiftStage(Stage):
     def status(self) -> dict[str, Any]:
         if self._detector and not self._reset_due:
             return {"level_shift": self._detector.status()}
-        state, reason = "learning", "it has no reference yet"
+        state, reason = "learning", "there is no reference yet"
         if self._off:
             state, reason = "off", f"the setting {self._off[0]} is false"
-        channels = self._fibre.channels
-        return {"level_shift": {"state": state, "reason": reason, "unwatched_channels": channels}}
+        counts = {"unwatched_channels": self._fibre.channels, "blind_seconds": 0.0}
+        return {"level_shift": {"state": state, "reason": reason, **counts}}
 
     def state(self) -> State:
         return {

@@ -1,0 +1,1 @@
+"""Band energy and the low-frequency log in a scan: writing, drawing and judging them."""

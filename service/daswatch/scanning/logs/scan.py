@@ -1,0 +1,94 @@
+"""Judging a file of band energy. Its rows stand where a raw recording has samples."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daswatch.describe import event_json, iso_time
+from daswatch.formats.band_energy import BandEnergyLog
+from daswatch.scanning.origin import Origin
+from mvlsw._arguments import fraction
+from mvlsw.detectors.level_shift.detector import LevelShiftDetector
+from mvlsw.detectors.level_shift.watch import Fibre
+from mvlsw.results import Event, SeriesBlock, Zone
+from mvlsw.zones import make_zones
+
+
+class BandEnergyScan:
+    """One pass of the level-shift detector over a log. It offers what :class:`Scan` does."""
+
+    def __init__(
+        self,
+        path: Path,
+        log: BandEnergyLog,
+        zones: int | list[Zone] | None,
+        sensitivity: float,
+        origin: Origin,
+    ) -> None:
+        self.path, self.recording, self.origin = path, log.recordings[0], origin
+        self.series_listeners: list[Callable[[SeriesBlock], None]] = []
+        self._log, channels = log, self.recording.shape[1]
+        self._fibre = Fibre(
+            channels, make_zones(channels, zones), fraction(sensitivity, "sensitivity")
+        )
+        self._detector = LevelShiftDetector(
+            self._fibre, log.bands, self.recording.require_rate(), 1, silence_is_fall=True
+        )
+        self._events: dict[str, Event] = {}
+
+    @property
+    def events(self) -> list[Event]:
+        return sorted(self._events.values(), key=lambda e: (e.start_sample, e.first_channel, e.id))
+
+    def run(self) -> Iterator[range]:
+        """Judge the log, and yield the rows of each piece once it has been judged."""
+        recording, about = self.recording, {"bands": self._log.bands.tolist()}
+        for rows in recording.spans():
+            if not recording.in_gap(rows):
+                bands = [each.read(rows.start, rows.stop) for each in self._log.recordings]
+                values = np.stack(bands, axis=1)
+                self._keep(self._detector.add_energy(rows.start, values))
+                self._detector.snapshots.clear()
+                block = SeriesBlock(
+                    "band_energy", rows.start, rows.stop, 1, {"values": values}, about
+                )
+                for listener in self.series_listeners:
+                    listener(block)
+            yield rows
+        self._keep(self._detector.close("flushed"))
+
+    def result(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        recording, start = self.recording, self.recording.start_time_ns
+        return {
+            "file": str(self.path),
+            "format": recording.format,
+            "samples": int(recording.shape[0]),
+            "channels": int(recording.shape[1]),
+            "first_sample": self.origin.sample,
+            "first_channel": self.origin.channel,
+            "sample_rate": recording.sample_rate,
+            "start_time": None if start is None else iso_time(start),
+            "sensitivity": self._fibre.sensitivity,
+            "bands": self._log.bands.tolist(),
+            "level_shift": self._detector.status(),
+            "zones": [self.origin.shifted(asdict(zone)) for zone in self._fibre.zones],
+            "notes": recording.notes,
+            "probabilities": {},
+            "events": [self._event_json(event) for event in self.events],
+        }
+
+    def _keep(self, events: list[Event]) -> None:
+        self._events.update((event.id, event) for event in events)
+
+    def _event_json(self, event: Event) -> dict[str, Any]:
+        recording, numbers = self.recording, self.recording.channel_numbers
+        start, stop = recording.time_ns(event.start_sample), recording.time_ns(event.stop_sample)
+        timed = replace(event, start_time_ns=start, stop_time_ns=stop)
+        return self.origin.shifted(event_json(timed, recording.depths)) | {
+            "first_channel_number": None if numbers is None else int(numbers[event.first_channel]),
+            "last_channel_number": None if numbers is None else int(numbers[event.last_channel]),
+        }
