@@ -49,12 +49,14 @@ def run(page, language, folder, **settings):
         assert process.returncode == 0, output.read()
 
 
-def test_the_integrators_page(tmp_path):
+def test_the_integrators_page_and_that_of_the_commands(tmp_path):
     with Daswatch(tmp_path, "serve") as service:
         for language in ("python", "sh"):
             run(
                 "interrogators.md", language, tmp_path, url=service.url, redis_url=service.redis_url
             )
+        run("commands.md", "sh", tmp_path, url=service.url, state_dir=tmp_path / "state")
+        assert ",stripe," in (tmp_path / "stripes.csv").read_text()
 
 
 def test_the_operators_page(tmp_path):

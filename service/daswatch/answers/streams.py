@@ -36,6 +36,7 @@ class LevelShiftStatus(Answer):
     state: Literal["learning", "provisional", "watching", "blind", "off"]
     reason: str | None
     unwatched_channels: int
+    blind_seconds: float
 
 
 class Reach(Answer):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -108,10 +108,32 @@ class _Export:
                 yield from self._save(name, self.client.clip, event["id"])
 
     def band_energy(self) -> Iterator[Path]:
-        yield from ()
+        return self._log("band-energy", self.client.band_energy)
 
     def low_frequency(self) -> Iterator[Path]:
-        yield from ()
+        return self._log("low-frequency", self.client.low_frequency)
+
+    def _log(
+        self, log: Literal["band-energy", "low-frequency"], read: Callable[..., dict[str, Any]]
+    ) -> Iterator[Path]:
+        """A log at the finest resolution that is kept. A range too long for one file is halved."""
+        from daswatch.client import ServiceError
+
+        waiting = [self.span] if self.client.stream(self.stream)["logs"] else []
+        while waiting:
+            span = waiting.pop()
+            starts = read(self.stream, last_channel=0, columns=4, **span)["samples"]
+            if not starts:
+                continue
+            name = f"{log}/{max(starts[0], span['start'] or 0):016}.h5"
+            try:
+                yield from self._save(name, self.client.log_file, self.stream, log, **span)
+            except ServiceError as error:
+                if error.status != 413 or len(starts) < 2:
+                    raise
+                middle = starts[len(starts) // 2]
+                waiting.append(span | {"start": middle, "start_time": None})
+                waiting.append(span | {"stop": middle, "stop_time": None})
 
     def _save(
         self, name: str, fetch: Callable[..., bytes], *arguments: str, **keywords: Any

@@ -14,13 +14,14 @@ from daswatch.client.answers import (
 from daswatch.client.base import AS_NPZ
 from daswatch.client.encoding import npy_body
 from daswatch.client.events import EventCalls
+from daswatch.client.levels import LevelCalls
 from daswatch.client.models import ModelCalls
 from daswatch.client.results import ResultCalls
 from daswatch.client.streams import StreamCalls
 from daswatch.client.transport import ServiceError, Transport
 
 
-class Client(StreamCalls, ResultCalls, EventCalls, AlarmCalls, ModelCalls):
+class Client(StreamCalls, ResultCalls, LevelCalls, EventCalls, AlarmCalls, ModelCalls):
     """A connection to a daswatch service. Threads may share it, one sender to a stream.
 
     A request that meets back-pressure, a lost connection or a restart is tried again, wherever

@@ -33,8 +33,8 @@ def answers(service):
     http, name, found = service.http, "typed", []
     values = {"id": name, "name": name}
 
-    def call(method, route, **arguments):
-        response = http.request(method, route.format(**values), **arguments)
+    def call(method, route, path=None, **arguments):
+        response = http.request(method, path or route.format(**values), **arguments)
         assert response.is_success, response.text
         found.append((method, route, response))
         return response.json()
@@ -57,6 +57,10 @@ def answers(service):
     values["event_id"] = well.events(kind="stripe")[0]["id"]
     for route in ("", "/dead-letters", "/labels", "/waterfall", "/probabilities"):
         call("GET", stream + route)
+    for route in ("/band-energy", "/low-frequency", "/reference"):
+        call("GET", stream + route)
+    call("GET", f"{stream}/series/{{name}}", f"{well.path}/series/band_energy")
+    call("POST", f"{stream}/reference")
     call("GET", f"{stream}/samples", params={"start": 2990, "stop": 3101})
     call("GET", "/v1/events", params={"stream": name})
     for route in ("/v1/events/{event_id}", "/v1/models", "/v1/models/{name}"):
@@ -114,6 +118,7 @@ def test_a_generated_client_has_typed_events_streams_and_models(
         input_file_type=InputFileType.OpenAPI,
         output=file,
         output_model_type=DataModelType.PydanticV2BaseModel,
+        collapse_root_models=True,
         formatters=[],
     )
     spec = importlib.util.spec_from_file_location("generated", file)

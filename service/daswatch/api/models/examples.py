@@ -73,7 +73,7 @@ def cut_out(view: StreamRecords, label: Label) -> tuple[Label, State]:
     channels = range(first, min(stop, stream.settings.channels))
     retained.check_size(rows, channels, MOST_VALUES, "label")
     rows = retained.widened(view, rows, _MARGIN)
-    values = retained.read_filled(view, rows, channels).values
+    values = retained.read_filled(view, rows, channels, unwrap=True).values
     # Without their offsets the samples keep their detail in half the bytes.
     offsets = np.nan_to_num(np.fmin.reduce(values))
     samples = (values - offsets).astype(np.float32)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from daswatch.api.events.members import all_events
+from daswatch.api.streams.state import pipeline_status
 from daswatch.errors import NotFound, TooLarge
 from daswatch.records import EventQuery, Records, StreamRecords
 from daswatch.store.streams import Stream
 from mvlsw import InputError
 from mvlsw.imputation.live import GapFiller
 from mvlsw.pipeline.conditioning.common_mode import remove_common_mode
+from mvlsw.pipeline.conditioning.unwrap import Unwrapper
 
 # Rows read on each side of a range, for the fill to lean on.
 _CONTEXT = 256
@@ -64,12 +66,26 @@ def widened(view: StreamRecords, rows: range, margin: int) -> range:
     return range(max(oldest, rows.start - margin), min(newest, rows.stop + margin))
 
 
-def read_filled(view: StreamRecords, rows: range, channels: range) -> Excerpt:
+def _unwrapped(view: StreamRecords, sent: np.ndarray, first: int, channels: range) -> np.ndarray:
+    """Samples from ``first`` on, with phase unwrapped if the worker has had to unwrap any."""
+    period = view.state.stream.settings.wrap_period
+    if not pipeline_status(view.state).get("phase_wraps") or np.isnan(sent).all():
+        return sent
+    if period is None:
+        row, column = divmod(int(np.isnan(sent).argmin()), len(channels))
+        dtype = view.samples.as_sent(first + row, first + row + 1, channels[column:][:1]).dtype
+        period = 256.0**dtype.itemsize if dtype.kind == "i" else 0.0
+    return np.concatenate(Unwrapper(len(channels)).update(sent, float(period)))
+
+
+def read_filled(view: StreamRecords, rows: range, channels: range, unwrap: bool = False) -> Excerpt:
     """Retained ``rows``, with the gaps filled that the worker fills."""
     longest = view.state.stream.settings.for_pipeline().longest_fill
     # A gap that runs past the margin is too long to fill, whatever lies beyond.
     read = widened(view, rows, _CONTEXT + longest)
     first, sent = read.start, view.samples.read(read.start, read.stop, channels)
+    if unwrap:
+        sent = _unwrapped(view, sent, first, channels)
     filler = GapFiller(len(channels), longest)
     values, filled = np.full(sent.shape, np.nan), np.zeros(sent.shape, bool)
     for piece in filler.update(sent) + filler.flush():
