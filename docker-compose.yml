@@ -13,6 +13,8 @@ x-daswatch: &daswatch
   <<: *service
   build: { context: ., dockerfile: docker/Dockerfile }
   volumes: ["archive:/archive"]
+  # DASWATCH_NOTIFY_<NAME> and DASWATCH_WEBHOOK_SECRET go in this file.
+  env_file: [{ path: notify.env, required: false }]
   init: true
   # A worker takes up to 20 s to commit what it has in hand.
   stop_grace_period: 30s
@@ -27,6 +29,7 @@ x-settings: &settings
   DASWATCH_DATABASE_URL: "postgresql://daswatch:${POSTGRES_PASSWORD:?run sh docker/new-env.sh}@postgres:5432/daswatch"
   DASWATCH_ARCHIVE_URL: /archive
   DASWATCH_ARCHIVE_GB: "${DASWATCH_ARCHIVE_GB:-}"
+  DASWATCH_PUBLIC_URL: "${DASWATCH_PUBLIC_URL:-}"
   DASWATCH_LOG_FORMAT: json
 
 services:
@@ -49,7 +52,7 @@ services:
     command: [worker, --health-file, /tmp/healthy]
     environment: *settings
     deploy: { replicas: 2 }
-    networks: [broker]
+    networks: [default, broker] # the first lets notifications out
     healthcheck:
       test: [CMD-SHELL, "find /tmp/healthy -newermt '30 seconds ago' | grep -q ."]
       interval: 10s
@@ -122,6 +125,24 @@ services:
       interval: 10s
       start_period: 60s
 
+  alertmanager:
+    <<: *service
+    image: prom/alertmanager:v0.28.1
+    user: nobody
+    read_only: true
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address=
+    volumes:
+      - ./docker/alertmanager:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+    ports: ["127.0.0.1:9093:9093"]
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9093/-/ready"]
+      interval: 10s
+      start_period: 60s
+
   grafana:
     <<: *service
     image: grafana/grafana:12.1.1
@@ -155,4 +176,5 @@ volumes:
   postgres: {}
   archive: {}
   prometheus: {}
+  alertmanager: {}
   grafana: {}

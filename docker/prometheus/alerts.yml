@@ -2,6 +2,43 @@
 # instances, never the `sum`, and raises one alert however many are scraped.
 # The rules suit scrape intervals of up to 60 s: a rate needs two scrapes, so its window is 150 s.
 groups:
+  - name: daswatch-alarms
+    rules:
+      # One alert for each active alarm. Its place is looked up, and is no label, because it grows.
+      # While no API process can read the database, the alerts stay as they were.
+      - alert: DaswatchAlarm
+        expr: |
+          max by (job, stream, rule, zone, priority, alarm) (
+            daswatch_alarm_info
+            or
+            (ALERTS{alertname="DaswatchAlarm"} unless on (job) daswatch_database_up == 1)
+          )
+        labels:
+          severity: >-
+            {{ if eq $labels.priority "low" }}info{{ else if eq $labels.priority "medium" -}}
+            warning{{ else }}critical{{ end }}
+        annotations:
+          summary: >-
+            Rule {{ $labels.rule }} has an alarm on {{ $labels.stream }}
+            {{- with printf "daswatch_alarm_info{alarm=%q}" $labels.alarm | query -}}
+            : {{ first . | label "place" }}{{ end }}.
+          link: >-
+            {{ with printf "daswatch_alarm_info{alarm=%q}" $labels.alarm | query -}}
+            {{ first . | label "link" }}{{ end }}
+
+      - alert: DaswatchNotificationsFailing
+        expr: max by (job, destination) (daswatch_notification_delay_seconds) > 300
+        labels: { severity: critical }
+        annotations:
+          summary: "Messages to {{ $labels.destination }} have waited for {{ $value | humanizeDuration }}."
+
+      - alert: DaswatchDatabaseDown
+        expr: min by (job) (daswatch_database_up) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The database cannot be reached, so new alarms wait.
+
   - name: daswatch-fibre
     rules:
       # An event that opens and closes between two scrapes shows only in its time stamp.

@@ -8,7 +8,8 @@ from prometheus_client.exposition import choose_encoder
 from pydantic import BaseModel, Field
 
 from daswatch.api import bodies
-from daswatch.api.deps import READ, TheSettings, TheStore
+from daswatch.api.alarms.metrics import alarm_metrics
+from daswatch.api.deps import READ, TheRecords, TheSettings, TheStore
 from daswatch.api.metrics import ServiceCollector
 from daswatch.errors import BrokerUnavailable
 
@@ -52,7 +53,10 @@ def ready(store: TheStore, settings: TheSettings) -> Readiness:
 @router.get(
     "/metrics", dependencies=READ, response_class=Response, responses=bodies.also("text/plain")
 )
-def metrics(store: TheStore, request: Request) -> Response:
+def metrics(
+    store: TheStore, records: TheRecords, settings: TheSettings, request: Request
+) -> Response:
     """The whole service's metrics. Every API process gives the same."""
     encode, content_type = choose_encoder(request.headers.get("accept", ""))
-    return Response(encode(ServiceCollector(store)), media_type=content_type)
+    of_alarms = alarm_metrics(records.history, settings) if records.history else ()
+    return Response(encode(ServiceCollector(store, of_alarms)), media_type=content_type)

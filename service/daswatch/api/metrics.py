@@ -3,7 +3,7 @@
 import logging
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -108,8 +108,10 @@ _GAUGES: Table = {
 
 
 class ServiceCollector(Collector):
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    """``of_alarms`` are the metrics that come from the database."""
+
+    def __init__(self, store: Store, of_alarms: Iterable[Metric]) -> None:
+        self._store, self._of_alarms = store, of_alarms
 
     def _see(self, state: StreamState) -> _Seen:
         stream_id = state.stream.id
@@ -146,6 +148,7 @@ class ServiceCollector(Collector):
         return True
 
     def collect(self) -> Iterator[Metric]:
+        yield from self._of_alarms
         if (data_dir := self._store.broker.data_dir) and data_dir.is_dir():
             free = shutil.disk_usage(data_dir).free
             yield GaugeMetricFamily(

@@ -438,3 +438,49 @@ tests:
           - exp_labels: { job: daswatch, stream: w, what: clips, severity: warning }
             exp_annotations:
               summary: History could not keep some clips of stream w.
+
+  - name: an alarm grows, outlasts an outage of the database, and clears
+    interval: 1m
+    input_series:
+      - series: 'daswatch_alarm_info{job="daswatch", instance="a", stream="w", rule="leak", zone="z", priority="medium", alarm="a1", place="zone z, 10 to 20 m", link="https://w.example"}'
+        values: _ 1 stale
+      - series: 'daswatch_alarm_info{job="daswatch", instance="a", stream="w", rule="leak", zone="z", priority="medium", alarm="a1", place="zone z, 10 to 30 m", link="https://w.example"}'
+        values: _ _ 1 stale
+      - series: 'daswatch_database_up{job="daswatch", instance="a"}'
+        values: 1 1 1 0x9 1
+    alert_rule_test:
+      - { eval_time: 0m, alertname: DaswatchAlarm, exp_alerts: [] }
+      - { eval_time: 3m, alertname: DaswatchDatabaseDown, exp_alerts: [] }
+      - eval_time: 2m
+        alertname: DaswatchAlarm
+        exp_alerts:
+          - exp_labels: { job: daswatch, stream: w, rule: leak, zone: z, priority: medium, alarm: a1, severity: warning }
+            exp_annotations:
+              summary: "Rule leak has an alarm on w: zone z, 10 to 30 m."
+              link: https://w.example
+      - eval_time: 12m
+        alertname: DaswatchAlarm
+        exp_alerts:
+          - exp_labels: { job: daswatch, stream: w, rule: leak, zone: z, priority: medium, alarm: a1, severity: warning }
+            exp_annotations: { summary: Rule leak has an alarm on w., link: "" }
+      - eval_time: 12m
+        alertname: DaswatchDatabaseDown
+        exp_alerts:
+          - exp_labels: { job: daswatch, severity: critical }
+            exp_annotations:
+              summary: The database cannot be reached, so new alarms wait.
+      - { eval_time: 13m, alertname: DaswatchAlarm, exp_alerts: [] }
+
+  - name: a destination takes no messages
+    interval: 1m
+    input_series:
+      - series: 'daswatch_notification_delay_seconds{job="daswatch", instance="a", destination="ops"}'
+        values: 0+60x6
+    alert_rule_test:
+      - { eval_time: 5m, alertname: DaswatchNotificationsFailing, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: DaswatchNotificationsFailing
+        exp_alerts:
+          - exp_labels: { job: daswatch, destination: ops, severity: critical }
+            exp_annotations:
+              summary: Messages to ops have waited for 6m 0s.

@@ -63,7 +63,15 @@ def test_no_secret_has_a_default(secrets):
 
 
 def test_every_service_is_unprivileged_checked_and_on_loopback(services):
-    assert services.keys() == {"api", "worker", "redis", "postgres", "prometheus", "grafana"}
+    assert services.keys() == {
+        "api",
+        "worker",
+        "redis",
+        "postgres",
+        "prometheus",
+        "alertmanager",
+        "grafana",
+    }
     for service in services.values():
         user = dockerfile("USER")[-1] if "build" in service else service["user"]
         assert user.split(":")[0] not in ("0", "root")

@@ -37,8 +37,8 @@ ALERTS = DOCKER / "prometheus" / "alerts.yml"
 RULES = [rule for group in yaml.safe_load(ALERTS.read_text())["groups"] for rule in group["rules"]]
 DASHBOARD = json.loads((DOCKER / "grafana" / "dashboards" / "daswatch.json").read_text())
 QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
-# These exist only with the embedded broker, or while something is wrong.
-OCCASIONAL = {"daswatch_broker_disk_free_bytes"}
+# These exist only with the embedded broker, or with a destination.
+OCCASIONAL = {"daswatch_broker_disk_free_bytes", "daswatch_notification_delay_seconds"}
 WELL = 'well "7" \\ {å}'
 FIBRE = with_stripes(noise(24_000, 64), [18_000])
 
@@ -61,6 +61,7 @@ def prometheus_process(folder, service, apis, port):
     inside = "/etc/prometheus/prometheus.yml"
     (text,) = moved([mounted(service, inside).read_text()], {"/tmp/token": folder / "token"})
     config = yaml.safe_load(text)
+    del config["alerting"]  # tests/service/alarms runs Alertmanager
     config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
     config["rule_files"] = [
         str(mounted(service, f"/etc/prometheus/{f}")) for f in config["rule_files"]
@@ -122,7 +123,7 @@ def firing(stack):
     return sorted(
         (found["alertname"], found.get("stream"))
         for found in labels
-        if found["alertname"] not in on_time
+        if found["alertname"] not in on_time and found.get("rule") != "silent-stream"
     )
 
 
@@ -132,13 +133,13 @@ def striped(stack):
     before = firing(stack)
     Stream(stack.apis[1].http, WELL).send(FIBRE[16_000:21_000], 16_000, rows=5000)
     Stream(stack.http, WELL).send(FIBRE[22_000:], 22_000, rows=2000).flush()
-    wait_for(lambda: len(firing(stack)) >= 2, "the alerts", 30)
+    wait_for(lambda: len(firing(stack)) >= 3, "the alerts")
     return before
 
 
 def test_an_injected_stripe_and_a_loss_each_fire_one_alert(stack, striped):
     assert striped == []
-    assert firing(stack) == [("DaswatchDataLoss", WELL), ("DaswatchStripe", WELL)]
+    assert firing(stack) == [(f"Daswatch{name}", WELL) for name in ("Alarm", "DataLoss", "Stripe")]
 
 
 def samples(api):
