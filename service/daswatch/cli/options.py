@@ -136,11 +136,11 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
-def choose_differentiate(recording: "Recording", asked: bool | None) -> bool:
+def choose_differentiate(recording: "Recording", asked: bool | None, has_model: bool = False) -> bool:
     """What the user asked for, or else whether the file holds velocity, which gets a note."""
-    from daswatch.formats.recording import VELOCITY_NOTE
+    from daswatch.formats.recording import VELOCITY_NOTE, VELOCITY_NOTE_FOR_MODEL
 
     if asked is not None or not recording.velocity:
         return bool(asked)
-    recording.notes.append(VELOCITY_NOTE)
-    return True
+    recording.notes.append(VELOCITY_NOTE_FOR_MODEL if has_model else VELOCITY_NOTE)
+    return not has_model

@@ -103,7 +103,7 @@ def command(
         whole = stack.enter_context(open_sequence(files, reading))
         rows, columns = parse_selection(whole, start, stop, channels)
         recording, origin = select(whole, rows, columns), Origin(rows.start, columns.start)
-        differentiate = options.choose_differentiate(recording, differentiate)
+        differentiate = options.choose_differentiate(recording, differentiate, model is not None)
         settings = PipelineSettings(
             channels=recording.shape[1],
             sample_rate=recording.require_rate(),

@@ -18,6 +18,11 @@ VELOCITY_NOTE = (
     "the file holds velocity or displacement, which accumulates along the fibre, so neighbouring "
     "channels are subtracted; --no-differentiate stops this"
 )
+# A model does not record whether it was trained on differences, so nothing is assumed for it.
+VELOCITY_NOTE_FOR_MODEL = (
+    "the file holds velocity or displacement, but is not differentiated, since the model must read "
+    "what it was trained on: give --differentiate to both"
+)
 
 
 class Samples(Protocol):

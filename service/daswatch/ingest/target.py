@@ -7,7 +7,7 @@ import numpy as np
 
 from daswatch.client import Client, ServiceError
 from daswatch.client.answers import Changes, Settings, Stream
-from daswatch.formats.recording import VELOCITY_NOTE
+from daswatch.formats.recording import VELOCITY_NOTE, VELOCITY_NOTE_FOR_MODEL
 from daswatch.formats.sequence.matching import rates_differ
 from mvlsw.errors import InputError
 
@@ -87,6 +87,8 @@ class Target:
             return None
         if asked is None and actual:
             return f"note: {VELOCITY_NOTE}"
+        if asked is None and stream["model"]:
+            return f"note: {VELOCITY_NOTE_FOR_MODEL}"
         return (
             f"note: {'the file holds velocity or displacement, but ' * (asked is None)}stream "
             f"{self.name!r} {'differentiates' if actual else 'does not differentiate'}, and keeps "
@@ -97,7 +99,7 @@ class Target:
         if fibre.sample_rate is None:
             raise InputError("no sample rate was found in the file: give --rate HZ", "rate")
         settings: Settings = {"geometry": fibre.geometry(), "start_time_ns": fibre.start_time_ns}
-        if fibre.velocity:
+        if fibre.velocity and "model" not in self.settings:
             settings["differentiate"] = True
         if fibre.wrap_period:
             settings["wrap_period"] = fibre.wrap_period

@@ -93,6 +93,15 @@ def test_a_model_gives_events_and_probabilities(saved, tmp_path):
         scan(*saved(well()), "--model", tmp_path / "m.model")
 
 
+def test_velocity_is_not_differentiated_unasked_for_a_model(tmp_path):
+    model().save(tmp_path / "m.model")
+    np.savez(tmp_path / "x.npz", velocity=noise(300, 4), fs=250)
+    assert scan_json(tmp_path / "x.npz")["differentiate"]
+    result = scan_json(tmp_path / "x.npz", "--model", tmp_path / "m.model")
+    assert not result["differentiate"]
+    assert "trained on" in result["notes"][-1]
+
+
 def test_named_zones_reach_the_events_and_the_csv(saved, tmp_path):
     zones = ("--zones", "=casing=0-15, 16-31", "--probabilities", tmp_path / "p.csv")
     [stripe] = of_kind(scan_json(*saved(well()), *zones), "stripe")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from daswatch.formats.containers.variables import Contents, open_contents
+from daswatch.formats.errors import MissingExtraError
 from daswatch.formats.metadata.values import Variable
 from daswatch.formats.options import ReadOptions
 from daswatch.formats.recording import Recording
@@ -22,8 +23,10 @@ def is_zarr(path: Path) -> bool:
 
 
 def open_zarr(path: Path, options: ReadOptions, resources: ExitStack) -> Recording:
-    import zarr
-
+    try:
+        import zarr
+    except ImportError:
+        raise MissingExtraError("reading Zarr", "formats") from None
     contents = Contents()
     with warnings.catch_warnings(action="ignore"):
         root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
