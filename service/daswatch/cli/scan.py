@@ -24,6 +24,10 @@ def _output(flag: str, text: str, **more: Any) -> Any:
     return typer.Option(flag, help=text, rich_help_panel="Output", **more)
 
 
+def _logs(flag: str, text: str, **more: Any) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel="Logs", **more)
+
+
 def _judging(flag: str, text: str, **more: Any) -> Any:
     return typer.Option(flag, help=text, rich_help_panel="Judging", **more)
 
@@ -52,6 +56,24 @@ def command(
     ] = None,
     probabilities: Annotated[
         Path | None, _output("--probabilities", "Write every row of probabilities.", metavar="CSV")
+    ] = None,
+    band_energy: Annotated[
+        Path | None, _logs("--band-energy", "Write band energy, as PRODML.", metavar="H5")
+    ] = None,
+    low_frequency: Annotated[
+        Path | None, _logs("--low-frequency", "Write the low-frequency log.", metavar="H5")
+    ] = None,
+    plot_logs: Annotated[
+        Path | None, _logs("--plot-logs", "Draw both logs, with level shifts.", metavar="PNG")
+    ] = None,
+    bands: Annotated[
+        str | None, _logs("--bands", "Edges in Hz, 1,10,50, or ranges, 1-10,200-500. Else octaves.")
+    ] = None,
+    band_window: Annotated[
+        float | None, _logs("--band-window", "Seconds in a row of band energy. By default 1.")
+    ] = None,
+    low_frequency_rate: Annotated[
+        float | None, _logs("--low-frequency-rate", "That log's rows a second. By default 1.")
     ] = None,
     quiet: Annotated[bool, _output("--quiet", "No progress and no notes.")] = False,
     model: Annotated[
@@ -88,17 +110,39 @@ def command(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Find the stripes, disturbances, dead channels and gaps in a recording. Needs no server."""
+    """Find the stripes, disturbances, level shifts, dead channels and gaps. Needs no server."""
     from daswatch.describe import channel_spacing
+    from daswatch.formats.band_energy import holds_band_energy
     from daswatch.formats.selection import parse_selection, select
     from daswatch.formats.sequence import list_files, open_sequence
     from daswatch.scanning import Scan, report
+    from daswatch.scanning.logs import command as logs
     from daswatch.scanning.origin import Origin
     from mvlsw.pipeline import PipelineSettings
 
     if model is None and model_channels is not None:
         raise InputError("--model-channels goes with --model FILE", "model_channels")
-    check_outputs([plot, probabilities], inputs=[*list_files(files), model])
+    listed = list_files(files)
+    check_outputs([plot, probabilities, band_energy, low_frequency, plot_logs], [*listed, model])
+    if listed and holds_band_energy(listed[0], reading):
+        logs.refuse_for_band_energy(
+            {
+                "--model": model,
+                "--probabilities": probabilities,
+                "--band-energy": band_energy,
+                "--low-frequency": low_frequency,
+                "--bands": bands,
+                "--band-window": band_window,
+                "--differentiate": differentiate,
+                "--no-detector": not detector,
+            }
+        )
+        part, figure = (start, stop, channels), plot_logs or plot
+        named = parse_zones(zones)
+        _print(
+            logs.scan_band_energy(listed, reading, part, named, sensitivity, figure, quiet), as_json
+        )
+        return
     with ExitStack() as stack:
         whole = stack.enter_context(open_sequence(files, reading))
         rows, columns = parse_selection(whole, start, stop, channels)
@@ -119,6 +163,9 @@ def command(
             detector=detector,
             waterfall=False,
             reorder_wait=0,
+            bands=logs.parse_bands(bands),
+            band_window=band_window,
+            low_frequency_rate=low_frequency_rate,
             spacing=channel_spacing(recording.depths),
         )
         scan = Scan(files[0], recording, settings, threads, origin)
@@ -128,6 +175,8 @@ def command(
             from daswatch.scanning.plot import Plot
 
             picture = Plot(scan, plot)
+        log_picture = logs.plot_logs(scan, plot_logs)
+        logs.write_logs(scan, stack, band_energy=band_energy, low_frequency=low_frequency)
         if probabilities is not None:
             scan.write_rows_to(
                 stack.enter_context(probabilities.open("w", newline="", encoding="utf-8"))
@@ -139,9 +188,17 @@ def command(
                 advance(len(piece))
     for note in () if quiet else scan.findings():
         print(f"note: {note}", file=sys.stderr)
-    if as_json:
-        print(json.dumps(scan.result(), allow_nan=False, indent=2))
-    else:
-        report.print_table(scan.result())
+    _print(scan.result(), as_json)
     if plot is not None:
         picture.save()
+    if log_picture:
+        log_picture.save(scan.result())
+
+
+def _print(result: dict[str, Any], as_json: bool) -> None:
+    from daswatch.scanning import report
+
+    if as_json:
+        print(json.dumps(result, allow_nan=False, indent=2))
+    else:
+        report.print_table(result)

@@ -1,6 +1,6 @@
 """Drive the pipeline over a recording, a piece at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -12,7 +12,7 @@ from daswatch.formats.recording import Recording
 from daswatch.scanning.origin import Origin
 from daswatch.scanning.probabilities import RowWriter, Summary
 from mvlsw.pipeline import Frame, Output, Pipeline, PipelineSettings
-from mvlsw.results import Event
+from mvlsw.results import Event, SeriesBlock
 
 _FROM_STATUS = (
     "hop",
@@ -22,6 +22,7 @@ _FROM_STATUS = (
     "samples_lost",
     "dropout_samples",
     "phase_wraps",
+    "level_shift",
 )
 
 
@@ -46,6 +47,7 @@ class Scan:
         self.origin = origin or Origin()
         self.summaries: dict[str, Summary] = {}  # by source
         self.background = {"detector": "normal"}  # the class that is no event
+        self.series_listeners: list[Callable[[SeriesBlock], None]] = []
         self._pipeline = Pipeline(settings, threads)
         self._events: dict[str, Event] = {}
         self._writer: RowWriter | None = None
@@ -128,6 +130,9 @@ class Scan:
 
     def _keep(self, output: Output) -> None:
         self._events.update((event.id, event) for event in output.events)
+        for block in output.series:
+            for listener in self.series_listeners:
+                listener(block)
         for rows in output.rows:
             if rows.source not in self.summaries:
                 self.summaries[rows.source] = Summary(rows.classes, self.recording.shape[0])
