@@ -12,9 +12,10 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from scipy.io import netcdf_file
 
 from benchmarks.scan_memory import BLOCK, CHANNELS, RATE, TARGET_MB, scan
-from tests.service.formats.writers import noise, tdms_segment
+from tests.service.formats.writers import T0, noise, tdms_segment, write_prodml
 
 
 def write_neubrex(path, size):
@@ -47,6 +48,33 @@ def write_tdms(path, size):
     return blocks * BLOCK
 
 
+def write_netcdf3(path, size):
+    """With time as the record dimension, as it must be in a file this large."""
+    block = noise(BLOCK, CHANNELS, ">f4")
+    blocks = int(np.ceil(size / block.nbytes))
+    with netcdf_file(path, "w", version=2) as file:
+        file.createDimension("time", None)
+        file.createDimension("distance", CHANNELS)
+        file.createVariable("data", "f4", ("time", "distance"))[:BLOCK] = block
+    with path.open("r+b") as file:
+        file.seek(4)
+        file.write((blocks * BLOCK).to_bytes(4))
+        file.seek(0, 2)
+        for _ in range(blocks - 1):
+            file.write(block)
+    return blocks * BLOCK
+
+
+def write_folder(path, size):
+    """Consecutive PRODML files of int32 phase, each of whose channels wraps."""
+    block = noise(BLOCK, CHANNELS, "i8") + 2**31
+    blocks = int(np.ceil(size / (4 * block.size)))
+    path.mkdir()
+    for i in range(blocks):
+        write_prodml(path / f"{i}.h5", block.astype("i4"), RATE, T0 + i * BLOCK * 10**9 // RATE)
+    return blocks * BLOCK
+
+
 def help_seconds():
     began = time.perf_counter()
     subprocess.run([sys.executable, "-m", "daswatch", "--help"], capture_output=True, check=True)
@@ -56,13 +84,15 @@ def help_seconds():
 def main():
     size = 1e9 * (float(sys.argv[1]) if len(sys.argv) > 1 else 4)
     print(f"--help: {min(help_seconds() for _ in range(5)):.2f} s (target 0.5)")
-    for name, write in (("large.h5", write_neubrex), ("large.tdms", write_tdms)):
+    writers = {"large.h5": write_neubrex, "large.tdms": write_tdms}
+    writers |= {"large.nc": write_netcdf3, "folder": write_folder}
+    for name, write in writers.items():
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / name
             rows = write(path, size)
             result, peak, cpu = scan(path)
             print(
-                f"{name}, {path.stat().st_size / 1e9:.2f} GB: peak {peak:.0f} MB "
+                f"{name}, {size / 1e9:g} GB: peak {peak:.0f} MB "
                 f"(target {TARGET_MB}), {cpu:.0f} s of CPU, "
                 f"{result['samples']:,} of {rows:,} rows"
             )

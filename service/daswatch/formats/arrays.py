@@ -20,6 +20,7 @@ NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"
 MAX_ARRAYS = 4096
 _MAX_HEADER = 10_000
+_KINDS = "biufUSM"  # numbers, text and dates
 
 
 class Header(NamedTuple):
@@ -35,7 +36,7 @@ class Header(NamedTuple):
         return math.prod(self.shape) * self.dtype.itemsize
 
 
-def read_header(file: IO[bytes]) -> Header:
+def read_header(file: IO[bytes], kinds: str = _KINDS) -> Header:
     """Parse the header at the start of ``file``, which is left at no particular position."""
     head = io.BytesIO(file.read(_MAX_HEADER + 12))
     if head.read(6) != NPY_MAGIC:
@@ -63,7 +64,7 @@ def read_header(file: IO[bytes]) -> Header:
             "the array holds Python objects, which are pickled and never loaded: "
             "save it as numbers or strings, for example with astype('float32')"
         )
-    if dtype.kind not in "biufUSM" or dtype.itemsize == 0:
+    if dtype.kind not in kinds or dtype.itemsize == 0:
         raise FormatError(f"the array must hold real numbers, not {dtype}")
     # An empty array passes every size check whatever its other axes claim, so bound those too.
     extent = math.prod(max(n, 1) for n in shape) * dtype.itemsize

@@ -7,10 +7,10 @@ from typing import Any, TextIO
 import numpy as np
 
 import mvlsw
-from daswatch.describe import event_json, iso_time
 from daswatch.formats.recording import Recording
 from daswatch.scanning.origin import Origin
 from daswatch.scanning.probabilities import RowWriter, Summary
+from daswatch.scanning.result import file_event_json, recording_json
 from mvlsw.pipeline import Frame, Output, Pipeline, PipelineSettings
 from mvlsw.results import Event, SeriesBlock
 
@@ -102,30 +102,15 @@ class Scan:
     def result(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         recording, status = self.recording, self._pipeline.status()
-        start = recording.start_time_ns
         return {
-            "file": str(self.path),
-            "format": recording.format,
-            "samples": int(recording.shape[0]),
-            "channels": int(recording.shape[1]),
-            "first_sample": self.origin.sample,
-            "first_channel": self.origin.channel,
-            "sample_rate": float(self.settings.sample_rate),
-            "start_time": None if start is None else iso_time(start),
+            **recording_json(self.path, recording, self.origin),
             "sensitivity": self.settings.sensitivity,
             "differentiate": self.settings.differentiate,
             **{name: status[name] for name in _FROM_STATUS},
             "zones": [self.origin.shifted(zone) for zone in status["zones"]],
             "notes": recording.notes + self.findings(),
             "probabilities": {source: s.result() for source, s in self.summaries.items()},
-            "events": [self._event_json(event) for event in self.events],
-        }
-
-    def _event_json(self, event: Event) -> dict[str, Any]:
-        numbers = self.recording.channel_numbers
-        return self.origin.shifted(event_json(event, self.recording.depths)) | {
-            "first_channel_number": None if numbers is None else int(numbers[event.first_channel]),
-            "last_channel_number": None if numbers is None else int(numbers[event.last_channel]),
+            "events": [file_event_json(event, recording, self.origin) for event in self.events],
         }
 
     def _keep(self, output: Output) -> None:

@@ -29,6 +29,7 @@ def path(tmp_path):
         ({"x_axis": COLUMNS * 2.0}, {}),
         ({"header/channels": COLUMNS}, {}),
         ({"Sampling_points_in_time": [60]}, {}),
+        ({"latitude": COLUMNS / 9}, {}),
         ({}, {"nChannels": 5}),
         ({}, {"channel_start": 10, "channel_end": 14}),
         ({}, {"starttime": START, "endtime": END, "sampling rate Hz": 100}),
@@ -81,6 +82,7 @@ def test_a_rate_that_may_be_another_is_offered_and_not_taken(path):
         {"sampling_rate": "0.25 kHz"},
         {"dt": 4, "dt_unit": "ms"},
         {"sample interval (us)": 4000},
+        {"Interval time of data": 4},
         {"dt": np.float32(0.004)},
     ],
 )
@@ -106,6 +108,12 @@ def test_times_in_any_unit(path, times, units):
     same(samples, X)
     assert recording.sample_rate == 100
     assert recording.start_time_ns == pytest.approx(T0, abs=20_000)
+
+
+@pytest.mark.parametrize(("name", "steps"), [("dt", 1), ("time", ROWS)])
+def test_numpys_durations(tmp_path, name, steps):
+    np.savez(tmp_path / "x.npz", data=X, **{name: steps * np.timedelta64(4, "ms")})
+    assert read(tmp_path / "x.npz")[0].sample_rate == 250
 
 
 @pytest.mark.parametrize(("unit", "metres"), [("ft", 0.3048), ("Kilometres", 1000), ("", 1)])

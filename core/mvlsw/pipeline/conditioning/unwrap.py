@@ -37,19 +37,24 @@ class Unwrapper:
             self._type_period = 256.0**x.dtype.itemsize
         period = self._type_period if period is None else period
         first_wrap = 0 if self.wraps else len(x)
-        offsets = self._offsets.copy()
-        suspects = self._suspects(x, period)
+        suspects, wraps = self._suspects(x, period), 0
+        turns = np.zeros((len(x), len(suspects)), np.int8)
         if len(suspects):
-            columns = np.ascontiguousarray(x.T[suspects], np.float64)
-            row, wraps = _unwrap(
-                columns, suspects, period, self._last, self._offsets, self._distrust
-            )
+            view = np.ascontiguousarray(x).view()
+            view.flags.writeable = False  # or Numba would compile once more, for writable arrays
+            row, wraps = _find_wraps(view, suspects, period, self._last, self._distrust, turns)
             first_wrap, self.wraps = min(first_wrap, row), self.wraps + wraps
+        np.maximum(self._distrust - len(x), 0, out=self._distrust)
         if first_wrap == len(x):
             return [x]
-        unwrapped = x[first_wrap:] + offsets
-        if len(suspects):
-            unwrapped[:, suspects] = columns[:, first_wrap:].T
+        unwrapped = x[first_wrap:].astype(np.float64)
+        _add_offsets(
+            unwrapped,
+            suspects if wraps else suspects[:0],
+            turns[first_wrap:],
+            period,
+            self._offsets,
+        )
         return [x[:first_wrap], unwrapped] if first_wrap else [unwrapped]
 
     def state(self) -> State:
@@ -67,7 +72,7 @@ class Unwrapper:
         self._distrust = state["distrust"].copy()
 
     def _suspects(self, x: np.ndarray, period: float) -> np.ndarray:
-        """The channels that may have a large step, or a NaN. The others are brought up to date."""
+        """The channels that may have a large step, or a NaN. Notes the others' last values."""
         if not period:
             self._last.fill(np.nan)
             return np.empty(0, np.int64)
@@ -76,36 +81,49 @@ class Unwrapper:
             span = np.maximum(x.max(axis=0), last) - np.minimum(x.min(axis=0), last)
         steady = span <= LARGEST_PHASE_STEP * period
         np.copyto(self._last, x[-1], where=steady)
-        np.copyto(self._distrust, np.maximum(self._distrust - len(x), 0), where=steady)
         return np.flatnonzero(~steady)
 
 
 @jit(nogil=True)
-def _unwrap(
-    columns: np.ndarray,
+def _find_wraps(
+    x: np.ndarray,
     channels: np.ndarray,
     period: float,
     last: np.ndarray,
-    offsets: np.ndarray,
     distrust: np.ndarray,
+    turns: np.ndarray,
 ) -> tuple[int, int]:
-    """Unwrap ``(channel, time)`` in place. Returns the row of the first wrap, and their number."""
-    largest, first_wrap, wraps = LARGEST_PHASE_STEP * period, columns.shape[1], 0
-    for i in range(len(channels)):
-        c = channels[i]
-        previous, offset, waiting = last[c], offsets[c], distrust[c]
-        for t in range(columns.shape[1]):
-            value = columns[i, t]
-            waiting = max(waiting - 1, 0)
+    """Set ``turns`` to ±1 at each wrap of ``channels``. Returns the first one's row, and a count.
+
+    ``distrust`` is the row of ``x`` from which each channel may be unwrapped.
+    """
+    largest, first_wrap, wraps = LARGEST_PHASE_STEP * period, len(x), 0
+    for t in range(len(x)):
+        for i in range(len(channels)):
+            c = channels[i]
+            value = np.float64(x[t, c])
             if not np.isfinite(value):
                 continue
-            size = abs(value - previous)
-            if size > largest:
-                if abs(size - period) > largest or (waiting and size > FULL_SCALE_STEP * period):
-                    waiting = min(waiting + DISTRUST_SAMPLES, MOST_DISTRUST_SAMPLES)
-                elif not waiting:
-                    offset += period if value < previous else -period
-                    first_wrap, wraps = min(first_wrap, t), wraps + 1
-            previous, columns[i, t] = value, value + offset
-        last[c], offsets[c], distrust[c] = previous, offset, waiting
+            step, last[c] = value - last[c], value
+            if not abs(step) > largest:
+                continue
+            trusted = t >= distrust[c]
+            clipped = not trusted and abs(step) > FULL_SCALE_STEP * period
+            if clipped or abs(abs(step) - period) > largest:
+                distrust[c] = min(max(distrust[c], t) + DISTRUST_SAMPLES, t + MOST_DISTRUST_SAMPLES)
+            elif trusted:
+                turns[t, i] = 1 if step < 0 else -1
+                first_wrap, wraps = min(first_wrap, t), wraps + 1
     return first_wrap, wraps
+
+
+@jit(nogil=True)
+def _add_offsets(
+    x: np.ndarray, channels: np.ndarray, turns: np.ndarray, period: float, offsets: np.ndarray
+) -> None:
+    """Add each channel's offset in place. That of ``channels[i]`` moves by ``turns[t, i]``."""
+    for t in range(len(x)):
+        for i in range(len(channels)):
+            offsets[channels[i]] += period * turns[t, i]
+        for c in range(x.shape[1]):
+            x[t, c] += offsets[c]

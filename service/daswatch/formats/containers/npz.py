@@ -14,7 +14,6 @@ import numpy as np
 from daswatch.formats.arrays import (
     Header,
     check_length,
-    load_member,
     npz_members,
     read_header,
     zip_errors,
@@ -36,7 +35,10 @@ class _Member:
 
     @cached_property
     def _loaded(self) -> np.ndarray:
-        return load_member(self.archive, self.entry)
+        header = self.header
+        check_length(header, self.entry.file_size)
+        flat = np.frombuffer(self.archive.read(self.entry), header.dtype, offset=header.offset)
+        return flat.reshape(header.shape, order="F" if header.fortran_order else "C")
 
     def __getitem__(self, index: Any) -> np.ndarray:
         return self._loaded[index]
@@ -72,7 +74,7 @@ def _readable_headers(
     for name, entry in entries.items():
         try:
             with archive.open(entry) as member:
-                headers[name] = read_header(member)
+                headers[name] = read_header(member, "biufUSMm")  # durations too
         except FormatError:
             if name == wanted or len(entries) == 1:
                 raise

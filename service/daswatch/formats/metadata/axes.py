@@ -101,7 +101,7 @@ def _time_axis_by_length(shape: tuple[int, ...], metadata: Metadata) -> Iterator
 
 def _stated_lengths(metadata: Metadata) -> Iterator[tuple[bool, float, float, str]]:
     """For each: whether it is that of time, the length, how far it may be off, and its source."""
-    for what in ("times", "depths", "numbers"):
+    for what in ("times", "depths", "numbers", "map"):
         for name, variable, _ in metadata.entries(what):
             if (variable.length or 0) > 1:
                 yield what == "times", variable.length or 0, 0, f"the length of {name[:40]}"

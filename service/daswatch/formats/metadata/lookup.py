@@ -62,6 +62,8 @@ class Metadata:
         """A single number. ``sizes`` are the units that it may have; with none it is in SI."""
         for name, variable, unit in self.entries(what):
             value = variable.scalar()
+            if variable.values.dtype.kind == "m" and value is not None:
+                value, unit = variable.values[...].ravel()[0] / np.timedelta64(1, "s"), "s"
             if isinstance(value, str) and (parts := re.fullmatch(r"([-+.\de]+) *(\D.*)", value)):
                 value, unit = (value, unit) if finite(value) is not None else parts.groups()
             if (number := finite(value)) is None:

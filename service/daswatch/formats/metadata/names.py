@@ -17,7 +17,7 @@ _NAMES = {
         temporalsamplingrate""",
     "period": """dt dts sampleinterval samplinginterval sampleperiod samplingperiod timestep deltat
         timeinterval timesamplinginterval samplingintervalintime timeincrement wfincrement dtime
-        timebase delta""",
+        timebase intervaltimeofdata delta""",
     "start": """starttime begintime t0 partstarttime timestart tstart start startdate
         startdatetime starttimestamp timecoveragestart timemin measurementstarttime
         acquisitionstarttime iso8601timestamp""",
@@ -37,6 +37,7 @@ _NAMES = {
     "last_depth": "enddistance stopdistance lastdepth enddepth distanceend distancemax",
     "numbers": """channels channel channelnumbers channelnumber channelindex channelids channelid
         chan ch locus loci locusindex trace traces""",
+    "map": "lat latitude lon long longitude easting northing elevation y",
     "first_number": "channelstart startchannel firstchannel startlocusindex chstart",
     "last_number": "channelend endchannel lastchannel stopchannel channelstop chend",
     "channel_count": """nchannels numchannels numberofchannels channelcount nch nchan nchans nx
@@ -52,6 +53,7 @@ _NAMES = {
 _MEANINGS = {
     name: (what, rank) for what, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
+_IMPLIED_UNITS = {"dts": "s", "intervaltimeofdata": "ms"}  # the second is NEC's
 _UNITS = {*HERTZ, *METRES, *NANOSECONDS}
 _SAMPLE_NAMES = ("data", "samples", "__values__")
 
@@ -74,7 +76,7 @@ def meaning(name: str) -> Meaning | None:
     ('spacing', 'ms')
     """
     if key(name) in _MEANINGS and not name.endswith((")", "]")):
-        return Meaning(*_MEANINGS[key(name)], "s" * (key(name) == "dts"))
+        return Meaning(*_MEANINGS[key(name)], _IMPLIED_UNITS.get(key(name), ""))
     if found := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", name):
         stem, unit = found.groups()
     else:
