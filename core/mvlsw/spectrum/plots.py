@@ -168,7 +168,7 @@ class _View:
         try:
             from matplotlib import pyplot
         except ImportError:
-            raise ImportError('plots need Matplotlib: pip install ".[plot]" in a clone') from None
+            raise ImportError("plots need Matplotlib: pip install matplotlib") from None
         figure, axes = pyplot.subplots(
             rows, columns, figsize=size, sharex=True, squeeze=False, layout="constrained"
         )
