@@ -12,6 +12,7 @@ from mvlsw._checks import as_series
 from mvlsw.errors import InputError
 from mvlsw.imputation.baseline import fit_baseline
 from mvlsw.imputation.conditional import fill_conditional
+from mvlsw.imputation.outages import fill_outages, find_dead
 from mvlsw.imputation.published import fill_published
 from mvlsw.imputation.tiles import spans
 
@@ -23,6 +24,8 @@ _METHODS: dict[str, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]] = {
 # A large recording is filled a slab of channels at a time, which bounds the working memory.
 _SLAB_VALUES = 2**22
 _FEWEST_IN_SLAB = 48
+# With this many channels, the default method takes the columns to be neighbours on a fibre.
+_FEWEST_ON_FIBRE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class Imputation:
     mask
         True where a value was filled.
     empty_channels
-        The channels that have no data at all. They are NaN in ``values`` and ``std``.
+        The channels that are left with no data at all. They are NaN in ``values`` and ``std``.
     """
 
     values: np.ndarray
@@ -47,7 +50,7 @@ class Imputation:
     empty_channels: tuple[int, ...]
 
 
-def impute(x: ArrayLike, method: str = "conditional") -> Imputation:
+def impute(x: ArrayLike, method: str = "conditional", *, fill_empty: bool = False) -> Imputation:
     """Fill the gaps in a series, and give each filled value a standard deviation.
 
     Observed values come back bit for bit. Units, offsets and trends need no preparation, and the
@@ -64,6 +67,10 @@ def impute(x: ArrayLike, method: str = "conditional") -> Imputation:
         observed values. ``"forward"`` predicts from the two rows before, using the local wavelet
         spectrum, and ``"forward-backward"`` averages that with the same in reverse (R. E. Wilson,
         2018, *Novel methods for distributed acoustic sensing data*).
+    fill_empty
+        Also fill channels that have no data, and replace dead ones, from the columns beside them,
+        which must be their neighbours on the fibre. A channel is dead where it holds one value
+        for 64 rows, or throughout.
 
     Examples
     --------
@@ -78,7 +85,11 @@ def impute(x: ArrayLike, method: str = "conditional") -> Imputation:
     series = as_series(x, missing=True)
     if not len(series):
         raise InputError("x has no samples: give at least one row", "x")
+    if not isinstance(fill_empty, bool | np.bool_):
+        raise InputError(f"fill_empty must be true or false, not {fill_empty!r:.80}", "fill_empty")
     missing = ~np.isfinite(series)
+    if fill_empty:
+        missing |= find_dead(series)
     empty = missing.all(axis=0)
     mask = missing & ~empty
     dtype = np.float32 if getattr(x, "dtype", None) in ("<f4", ">f4") else np.float64
@@ -96,6 +107,10 @@ def impute(x: ArrayLike, method: str = "conditional") -> Imputation:
         own = (kept.start <= columns) & (columns < kept.stop)
         at = (rows[own], present[columns[own]])
         values[at], std[at] = np.clip(_fill(slab, method), -largest, largest)[:, own]
+    if fill_empty or (method == "conditional" and len(present) >= _FEWEST_ON_FIBRE):
+        fill_outages(values, std, missing, fill_empty)
+    if fill_empty and len(present):
+        mask, empty = missing, np.zeros_like(empty)
     shape = np.shape(x)
     return Imputation(
         values.reshape(shape),
