@@ -191,7 +191,7 @@ def _ridge(moments: np.ndarray, prior: np.ndarray, penalty: np.ndarray) -> np.nd
 def _levels(
     gap: np.ndarray, known: np.ndarray | None, line: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """Guesses at each target's mean in the gap, as ``(option, target)``, the straight line first."""
+    """Guesses at each target's mean in the gap, as ``(option, target)``. The line is first."""
     means = gap.mean(axis=2)
     between, median = means[:, 1:] @ line, np.median(means[:, 1:], axis=1)
 

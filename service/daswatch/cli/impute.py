@@ -41,6 +41,12 @@ def command(
         Path | None,
         typer.Option(help="Also write each value's standard deviation, 0 where it was observed."),
     ] = None,
+    fill_empty: Annotated[
+        bool,
+        typer.Option(
+            "--fill-empty", help="Also fill empty and dead channels, from those beside them."
+        ),
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")] = False,
     *,
     reading: "ReadOptions",
@@ -65,14 +71,15 @@ def command(
     for note in recording.notes:
         _warn(note)
 
-    result = mvlsw.impute(samples, method.value)
+    result = mvlsw.impute(samples, method.value, fill_empty=fill_empty)
     arrays = (result.values if result.mask.any() else samples, result.std)
     for write, path, values in zip(writers, paths, arrays, strict=False):
         write(path, values)
     if empty := result.empty_channels:
         names = [repr(recording.names[c]) if recording.names else str(c) for c in empty]
         listing = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
-        _warn(f"channels with no data at all are left empty: {listing}")
+        remedy = "" if fill_empty else " (--fill-empty fills them from their neighbours)"
+        _warn(f"channels with no data at all are left empty: {listing}{remedy}")
     print(f"Filled {result.mask.sum():,} of {samples.size:,} values, and wrote {output}")
 
 
