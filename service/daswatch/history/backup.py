@@ -7,9 +7,9 @@ from sqlalchemy import URL, Connection, func, select, update
 
 from daswatch.history.archive.files import FOLDER_NAME, Files, Folder
 from daswatch.history.archive.zarr_format import METADATA
+from daswatch.history.budget import discard
 from daswatch.history.database import FILE_NAME, Database
 from daswatch.history.errors import FileLost
-from daswatch.history.retention import discard
 from daswatch.history.tables import clips, events, metadata, segments, streams
 
 _ROWS_AT_ONCE = 5000

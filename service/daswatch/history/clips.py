@@ -11,15 +11,15 @@ from sqlalchemy import Connection, select, update
 
 from daswatch.history.archive.files import Files, on_disk
 from daswatch.history.archive.writer import ArchiveWriter
-from daswatch.history.database import Database, now_ms
+from daswatch.history.budget import discard
+from daswatch.history.database import DAY_MS, Database, now_ms
 from daswatch.history.errors import FileLost
-from daswatch.history.retention import DAY_MS, discard
 from daswatch.history.streams import Claim, Streams, change_stream
 from daswatch.history.tables import clips, events
 
 MOST_ROWS = 1 << 22  # in one file; this bounds a search by sample
 _DB_A_DAY = 1.0  # what a clip's worth loses with age, so that old ones cannot keep new ones out
-_PENDING_AT_ONCE = 5000
+PENDING_AT_ONCE = 5000
 
 
 class Window(NamedTuple):
@@ -99,7 +99,7 @@ class Clips:
 
     def pending(self, stream: int) -> list[Pending]:
         waiting = (events.c.stream == stream, events.c.clip_pending.is_not(None))
-        found = select(events.c.key, events.c.body).where(*waiting).limit(_PENDING_AT_ONCE)
+        found = select(events.c.key, events.c.body).where(*waiting).limit(PENDING_AT_ONCE)
         with self._database.reading() as connection:
             pending = {
                 key: Pending(key, json.loads(body), {}) for key, body in connection.execute(found)

@@ -19,6 +19,7 @@ from daswatch.settings import Settings
 from mvlsw import InputError
 
 FILE_NAME = "history.sqlite"
+DAY_MS = 86_400_000
 _ANSWER_SECONDS = 3  # to connect, or to answer a ping
 _LOCK_SECONDS = 5
 _TRANSACTION_SECONDS = 30

@@ -5,6 +5,7 @@ from daswatch.history.anchors import Anchors
 from daswatch.history.archive.files import open_files
 from daswatch.history.archive.series import ArchivedSeries
 from daswatch.history.archive.writer import ArchiveWriter
+from daswatch.history.budget import Budget
 from daswatch.history.clips import Clips
 from daswatch.history.database import Database, database_url
 from daswatch.history.events.events import Events
@@ -25,10 +26,11 @@ class History:
         self.series = ArchivedSeries(self.database, self.files)
         self.clips = Clips(self.database, self.streams, self.files)
         self.alarms = Alarms(self.database)
-        self.retention = Retention(self.database, self.files, settings)
+        self.budget = Budget(self.database, self.files, settings.archive_gb)
+        self.retention = Retention(self.database, self.files, settings.history_days)
 
     def archive_writer(self, claim: Claim) -> ArchiveWriter:
-        return ArchiveWriter(self.database, self.streams, self.files, self.retention, claim)
+        return ArchiveWriter(self, claim)
 
     def close(self) -> None:
         self.database.close()

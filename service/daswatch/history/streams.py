@@ -29,7 +29,7 @@ def path_name(name: str) -> str:
     """A name as one safe part of a path. A hash keeps apart those that would come out alike.
 
     >>> path_name("band_energy"), path_name("../Well 7")
-    ('band_energy', 'well-7-4b6d0b8a')
+    ('band_energy', 'well-7-16983daa')
     """
     if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,47}", name):
         return name

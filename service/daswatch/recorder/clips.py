@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from daswatch.formats.prodml_writer import RawWriter
 from daswatch.history.archive.writer import ArchiveWriter
-from daswatch.history.clips import Clip, Pending, Window
+from daswatch.history.clips import PENDING_AT_ONCE, Clip, Pending, Window
 from daswatch.history.errors import OverBudget
 from daswatch.history.history import History
 from daswatch.history.streams import Claim
@@ -66,7 +66,10 @@ class ClipRound:
             if done:
                 self._history.clips.finish(claim, [one for one, _ in done], unwanted)
                 report.lost_clips += [lost[0] for _, lost in done if lost]
-        report.clips_need, report.clips_pending = min(needed), len(pending) - len(done)
+        if len(pending) == PENDING_AT_ONCE and done:  # there may be more, whose needs are unknown
+            self.is_behind = True
+        else:
+            report.clips_need, report.clips_pending = min(needed), len(pending) - len(done)
 
     def _obtainable(self, one: Pending, wanted: dict[str, Window]) -> dict[str, Window]:
         """The parts that the broker's samples would add or improve, cut to what it holds."""

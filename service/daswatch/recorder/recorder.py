@@ -95,8 +95,8 @@ class Recorder:
                     finished = [retention.expire(one.key) for one in self._history.streams.all()]
                     rest = min(_EXPIRY_SECONDS, retention.seconds / 100) if all(finished) else 0
                     next_expiry = time.monotonic() + rest
-                retention.empty_trash()
-                retention.make_room()
+                self._history.budget.empty_trash()
+                self._history.budget.make_room()
             except HistoryUnavailable as error:
                 log.debug("retention must wait: %s", error)  # each stream's recorder reports it
             except Exception:

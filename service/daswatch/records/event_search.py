@@ -1,21 +1,24 @@
 """Events, from history and from the broker, which has the changes that are not recorded yet."""
 
-import base64
 import heapq
-import json
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
-
-import numpy as np
-from pydantic import Field, FiniteFloat, TypeAdapter
+from typing import TYPE_CHECKING, NamedTuple
 
 from daswatch.errors import NotFound
 from daswatch.history.errors import HistoryOff
-from daswatch.history.events.filters import Filter, Order, Place, name_of, place_of
+from daswatch.history.events.filters import Filter, Place, name_of, place_of
 from daswatch.records.clock import Clock
+from daswatch.records.event_query import (
+    Event,
+    EventPage,
+    EventQuery,
+    channel_runs,
+    decode_cursor,
+    encode_cursor,
+)
 from daswatch.records.past import Past
 from daswatch.store import Store
 from daswatch.store.streams import Stream
@@ -24,42 +27,8 @@ from mvlsw import InputError
 if TYPE_CHECKING:
     from daswatch.history.history import History
 
-Event = dict[str, Any]
 _NOT_RECORDED = {"review": None, "clip": False}
-_Sample = Annotated[int, Field(ge=-(2**61), le=2**61)]
-_CURSOR: TypeAdapter[Any] = TypeAdapter(
-    tuple[str, _Sample, str] | tuple[str, _Sample, str, FiniteFloat]
-)
 _FETCHED_AT_ONCE = 500
-_MOST_RUNS = 64  # of channels, that a range of depths is turned into
-
-
-@dataclass(frozen=True)
-class EventQuery:
-    """None lets every event through. Ranges are those that an event must overlap."""
-
-    stream: str | None = None
-    kinds: Collection[str] = ()
-    source: str | None = None
-    is_open: bool | None = None
-    start: int | None = None
-    stop: int | None = None
-    start_time_ns: int | None = None
-    stop_time_ns: int | None = None
-    zone: str | None = None
-    min_depth: float | None = None
-    max_depth: float | None = None
-    min_severity_db: float | None = None
-    verdict: str | None = None  # "real", "false", or "none" for events with no review
-    order: Order = "asc"  # by stream and start, either way; or the severest first
-
-
-@dataclass
-class EventPage:
-    events: list[Event] = field(default_factory=list)
-    next: str | None = None
-    partial: bool = False  # history is away, so these are only those that the broker holds
-    skipped: list[str] = field(default_factory=list)  # streams with no clock or no depths to go by
 
 
 class _Found(NamedTuple):
@@ -68,45 +37,6 @@ class _Found(NamedTuple):
     start_sample: int
     name: str
     event: Event | None  # None if history has its latest version
-
-
-def _encode_cursor(last: _Found, order: Order) -> str:
-    place = [last.stream, last.start_sample, f"{last.stream}:{last.name}"]
-    text = json.dumps([*place, last.mildness] if order == "severity" else place)
-    return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
-
-
-def _decode_cursor(cursor: str, order: Order) -> tuple[str, Place]:
-    try:
-        stream, start, event_id, *mildness = _CURSOR.validate_json(
-            base64.urlsafe_b64decode(cursor + "==")
-        )
-        (first,) = mildness if order == "severity" else [*mildness, 0.0]
-    except ValueError:
-        raise InputError("the cursor must be the `next` of an earlier page", "cursor") from None
-    return stream, Place(first, start, name_of(event_id))
-
-
-def _channel_runs(
-    depths: list[float], low: float | None, high: float | None
-) -> list[tuple[int, int]]:
-    """The runs of channels within a range of depths. A fibre that turns back has several.
-
-    Where the range falls between two channels, the pair is reversed, so that an event needs both.
-
-    >>> _channel_runs([0, 10, 20, 30, 20, 10], 5, 20), _channel_runs([0, 10, 20], 12, 13)
-    ([(1, 2), (4, 5)], [(2, 1)])
-    """
-    at = np.array(depths)
-    side = (at > (np.inf if high is None else high)) * 1 - (at < (-np.inf if low is None else low))
-    edges = np.flatnonzero(np.diff(np.r_[False, side == 0, False])).reshape(-1, 2).tolist()
-    runs = [(first, stop - 1) for first, stop in edges]
-    runs += [(i + 1, i) for i in np.flatnonzero(side[1:] * side[:-1] < 0).tolist()]
-    return (
-        runs
-        if len(runs) <= _MOST_RUNS
-        else [(min(min(r) for r in runs), max(max(r) for r in runs))]
-    )
 
 
 class EventSearch:
@@ -118,7 +48,7 @@ class EventSearch:
         if history is None and query.verdict not in (None, "none"):
             raise HistoryOff
         self._store, self._history, self._query = store, history, query
-        self._after = _decode_cursor(cursor, query.order) if cursor else None
+        self._after = decode_cursor(cursor, query.order) if cursor else None
         self._pasts: dict[str, Past] = {}
         self._page = EventPage()
 
@@ -134,7 +64,9 @@ class EventSearch:
         else:
             first = list(islice(every, limit + 1))
         page.events = self._load(first[:limit])
-        page.next = _encode_cursor(first[limit - 1], query.order) if len(first) > limit else None
+        if len(first) > limit:
+            mildness, stream, start, name, _ = first[limit - 1]
+            page.next = encode_cursor(stream, Place(mildness, start, name), query.order)
         for past in self._pasts.values():
             page.partial |= past.failure is not None
             if query.verdict:
@@ -205,7 +137,7 @@ class EventSearch:
                     f"stream {stream.id!r} has no depths: give it a geometry", "min_depth"
                 )
             wanted = replace(
-                wanted, channels=_channel_runs(depths, query.min_depth, query.max_depth)
+                wanted, channels=channel_runs(depths, query.min_depth, query.max_depth)
             )
         return wanted
 

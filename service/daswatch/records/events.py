@@ -7,14 +7,8 @@ from daswatch.errors import NotFound
 from daswatch.formats.prodml_writer import joined_files
 from daswatch.history.errors import HistoryOff
 from daswatch.history.events.filters import name_of
-from daswatch.records.event_search import (
-    Event,
-    EventPage,
-    EventQuery,
-    EventSearch,
-    latest_version,
-    recorded_versions,
-)
+from daswatch.records.event_query import Event, EventPage, EventQuery
+from daswatch.records.event_search import EventSearch, latest_version, recorded_versions
 from daswatch.records.past import Past
 from daswatch.store import Store
 
@@ -79,7 +73,9 @@ class Events:
             reason = "it is not cut yet, its samples were gone, or it has been deleted to make room"
             reason = "a gap has no samples" if event["source"] == "gaps" else reason
             raise NotFound(f"event {event_id!r} has no clip: {reason}", "event_id")
-        files = [self._history.clips.read(clip) for clip in wanted]
+        # One file has one range of channels. Parts differ in that only after a loss.
+        alike = [clip for clip in wanted if clip.window.channels == wanted[0].window.channels]
+        files = [self._history.clips.read(clip) for clip in alike]
         return files[0] if len(files) == 1 else joined_files([io.BytesIO(data) for data in files])
 
     def _find(self, event_id: str) -> tuple[Past, Event]:

@@ -111,7 +111,7 @@ class Well:
         for _ in range(100):
             self.step(is_last=True)
             error = self.view.reach()["error"]
-            if error or not self.recorder.has_work:
+            if error or not self.recorder.schedule.has_work:
                 break
         assert bool(error) == failing, error
         return self

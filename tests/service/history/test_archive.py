@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from daswatch.history import database
-from daswatch.history.retention import DAY_MS
+from daswatch.history.database import DAY_MS
 from daswatch.schemas import StreamSettings
 from tests.service.calls import noise, with_stripes
 from tests.service.history.rig import END, START_NS, TINY, event, log_blocks
@@ -63,16 +63,16 @@ def stored_bytes(rig):
 
 
 def test_fine_tiers_go_first_and_the_budget_holds(rig):
-    one, values = rig(**TINY, archive_gb=0.004), noise(3072, 512)
+    one, values = rig(**TINY, archive_gb=0.004), noise(2048, 512)
     values[100, 7] = 99
     well = one.well(channels=512)
-    for first in range(0, len(values), 768):
-        well.commit(series=log_blocks(values[first : first + 768], first=first)).record()
+    for first in range(0, len(values), 1024):
+        well.commit(series=log_blocks(values[first : first + 1024], first=first)).record()
         assert stored_bytes(one) <= well.view.reach()["archive_bytes"] <= 4e6
     reach, series = well.view.reach()["reach"]["log"], well.view.series
     assert reach["start"] == 0 < reach["full_resolution"]["start"]
     old, new = (
-        series.log("log", start, start + 200_000, 200, peaks=True) for start in (0, 2_872_000)
+        series.log("log", start, start + 200_000, 200, peaks=True) for start in (0, 1_848_000)
     )
     assert old.step > new.step == 1000
     assert old.arrays["values"].max() == 99
@@ -97,7 +97,7 @@ def test_the_mildest_clips_go_first_and_reviewed_ones_stay(rig):
     assert stored_bytes(one) <= 4e6
 
     smaller = rig(archive_gb=0.0007)
-    smaller.history.retention.make_room()
+    smaller.history.budget.make_room()
     assert with_clips(one) == [3.0]
     well = smaller.well().commit([event("well", 9, 2000, last_channel=63)]).record(failing=True)
     assert "reviewed clips take 0.6" in well.view.reach()["error"]
@@ -118,7 +118,7 @@ def test_all_but_reviewed_and_open_events_go_with_age(rig, monkeypatch):
         with monkeypatch.context() as patched:
             patched.setattr(database, "time", later)
             assert one.history.retention.expire(key)
-        one.history.retention.empty_trash()
+        one.history.budget.empty_trash()
         return [e["id"] for e in one.events() if e["clip"]], one.history.series.tiers(key)[
             "tiles"
         ].oldest

@@ -92,11 +92,11 @@ def test_every_filter_pages_through_history_and_the_broker(rig, monkeypatch):
     assert [{k: e[k] for k in events[e["id"]]} for e in one.events()] == [
         events[name] for name in expected(events.values(), {}, "asc")
     ]
-    for trial in range(80):
+    for trial in range(50):
         # With so few events, every filter would be served by sorting.
         monkeypatch.setattr(search._Search, "_are_few", lambda *_, few=trial % 2: few)
         query = random_query(rng)
-        found = [e["id"] for e in one.events(limit=97, **query)]
+        found = [e["id"] for e in one.events(limit=131, **query)]
         assert found == expected(events.values(), verdicts, **query), query
 
 

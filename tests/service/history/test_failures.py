@@ -82,7 +82,7 @@ def test_a_crash_at_any_write_leaves_each_row_once_and_no_stray_file(local_rig, 
             well.step(is_last=True)
         np.testing.assert_array_equal(logged(well), VALUES[: 50 * step + 50])
     np.testing.assert_array_equal(logged(well.record()), VALUES)
-    one.history.retention.empty_trash()
+    one.history.budget.empty_trash()
     groups = list((one.settings.data_dir / "archive").glob("*/log/tier*/*"))
     assert sorted(group.parent.name for group in groups) == ["tier0", "tier1", "tier2"]
 

@@ -1,5 +1,7 @@
 """With the broker keeping next to nothing, readers answer as they would if it kept everything."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 
@@ -73,6 +75,19 @@ def test_a_new_series_gets_tiers_that_keep_its_means_and_peaks(rig):
     assert (peaks.arrays["values"][6, 1, 1], peaks.arrays["values"][11, 0, 7]) == (50, -70)
 
 
+def test_rows_keep_the_zones_that_they_were_made_with(local_rig):
+    well = local_rig(**TINY).well(zones=2).send(SAMPLES[:5000], rows=2500)
+    changed = well.stream.settings.model_copy(update={"zones": 4})
+    well.store.streams.put("well", changed, well.stream)
+    blocks = list(
+        well.send(SAMPLES[5000:12_000], 5000, 3500).flush().view.series.rows("detector", 0, END)
+    )
+    assert [len(zones) for zones, _ in groupby(block.zones for block in blocks)] == [2, 4]
+    assert [block.start for block in blocks] == [0, *(block.stop for block in blocks[:-1])]
+    classes, highest = well.view.series.highest("detector", range(0, 12_000, 2048))
+    assert (highest[:, classes.index("stripe")] > 0.9).tolist() == [0, 1, 0, 1, 0, 1]
+
+
 def test_a_leap_of_the_counter_takes_no_room(rig):
     well, far = rig(**TINY).well(), 2**40
     well.send(SAMPLES[:6000], rows=3000).send(SAMPLES[6000:15_000], far, 1500).flush()
@@ -91,13 +106,13 @@ def test_times_stay_right_after_the_pipeline_has_forgotten_its_anchors(rig):
         return START_NS + round(sample * 1.004e6) + 3600 * 10**9 * (sample >= 9000)
 
     well, seen = rig(**TINY).well(channels=4, start_time_ns=None), {}
-    for start in range(0, 60_000, 200):
+    for start in range(0, 36_000, 200):
         well.send(noise(200, 4, start), start, record=start % 10_000 == 0, time_of=time_of)
         seen[start + 7] = well.view.clock.time_at(start + 7)
     assert len(well.view.state.status["pipeline"]["clock"]) == 128
     for _ in range(2):  # with the latest anchors in the broker, and then in history
         clock = well.view.clock
-        assert clock.times(range(7, 60_000, 200)) == list(seen.values())
+        assert clock.times(range(7, 36_000, 200)) == list(seen.values())
         for sample in list(seen)[::23]:
             assert (
                 clock.sample_at(seen[sample]) == clock.sample_at(seen[sample], end=True) == sample

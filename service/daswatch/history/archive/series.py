@@ -32,10 +32,15 @@ class Tiers:
     def oldest(self) -> int | None:
         return min(self.starts.values(), default=None)
 
-    def finest_from(self, sample: int) -> int:
-        """The finest tier that reaches back to a sample, or as far as any does."""
+    def nearest_with(self, sample: int, wanted: int) -> int:
+        """Of the tiers that reach back to a sample, the coarsest up to ``wanted``, or the finest.
+
+        One that is not written yet is made from the last that is, and reaches as far.
+        """
         starts = [self.starts.get(tier, stop) for tier, stop in enumerate(self.stops)]
-        return next(k for k, start in enumerate(starts) if start <= max(sample, min(starts)))
+        starts += starts[-1:] * (wanted + 1 - len(starts))
+        reaching = [tier for tier, start in enumerate(starts) if start <= max(sample, min(starts))]
+        return max((tier for tier in reaching if tier <= wanted), default=reaching[0])
 
 
 class ArchivedSeries:

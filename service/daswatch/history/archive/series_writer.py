@@ -16,9 +16,9 @@ from daswatch.history.archive.rows import RowSet, joined, pooled
 from daswatch.history.archive.segment import PEAK, READ_BYTES, Segment
 from daswatch.history.archive.series import ArchivedSeries, Tiers
 from daswatch.history.archive.writer import ArchiveWriter
+from daswatch.history.budget import discard
 from daswatch.history.database import now_ms
 from daswatch.history.errors import FileLost, SegmentGone
-from daswatch.history.retention import discard
 from daswatch.history.streams import change_stream, path_name
 from daswatch.history.tables import segments, series
 

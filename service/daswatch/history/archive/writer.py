@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Row
 
-from daswatch.history.archive.files import Files, on_disk
+from daswatch.history.archive.files import on_disk
 from daswatch.history.archive.rows import RowSet
-from daswatch.history.database import Database
 from daswatch.history.errors import SegmentGone
-from daswatch.history.retention import Retention
-from daswatch.history.streams import Claim, Streams, change_stream
+from daswatch.history.streams import Claim, change_stream
 from daswatch.history.tables import trash
+
+if TYPE_CHECKING:
+    from daswatch.history.history import History
 
 # A stream has some forty segments open, which retention deletes only as a last resort.
 _SEGMENTS_A_STREAM = 256
@@ -24,19 +25,18 @@ _FEWEST_ROWS, _MOST_ROWS = 16, 1 << 20
 class ArchiveWriter:
     """Make a new one after a failure: that also clears away what the failed write left."""
 
-    def __init__(
-        self, database: Database, streams: Streams, files: Files, retention: Retention, claim: Claim
-    ) -> None:
-        self.database, self.files, self.claim = database, files, claim
-        self._streams, self._retention = streams, retention
-        self._write = files.writer(claim.folder, lambda: streams.confirm(claim))
+    def __init__(self, history: "History", claim: Claim) -> None:
+        self.database, self.files, self.claim = history.database, history.files, claim
+        self._streams, self._budget = history.streams, history.budget
+        self._longest_seconds = history.retention.seconds * _SHARE_OF_AGE
+        self._write = self.files.writer(claim.folder, lambda: history.streams.confirm(claim))
         self._reserve(0, None)
 
     def capacity(self, rows: RowSet, sample_rate: float) -> int:
         """How many rows like these make a segment. Retention deletes only whole ones."""
-        share = self._retention.budget() // (_SEGMENTS_A_STREAM * max(len(self._streams.all()), 1))
+        share = self._budget.nbytes // (_SEGMENTS_A_STREAM * max(len(self._streams.all()), 1))
         by_size = min(max(share, _SEGMENT_BYTES[0]), _SEGMENT_BYTES[1]) // rows[:1].nbytes
-        by_age = self._retention.seconds * _SHARE_OF_AGE * sample_rate / rows.step
+        by_age = self._longest_seconds * sample_rate / rows.step
         return max(int(min(by_size, max(by_age, _FEWEST_ROWS), _MOST_ROWS)), 1)
 
     @contextmanager
@@ -48,9 +48,9 @@ class ArchiveWriter:
         ``new_path`` holds them all, if nothing lists it yet. ``growth`` is the bytes they add.
         """
         size = max(growth, sum(on_disk(len(data)) for files in steps for data in files.values()))
-        self._retention.check_fits(size)
+        self._budget.check_fits(size)
         self._reserve(size, new_path)
-        self._retention.make_room()
+        self._budget.make_room()
         self.files.check_space(size)
         for files in steps:
             self._write(files)
