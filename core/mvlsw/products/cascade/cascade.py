@@ -3,6 +3,7 @@
 import numpy as np
 
 from mvlsw._state import State
+from mvlsw.products._frames import read_only
 from mvlsw.products.cascade import kernels
 from mvlsw.products.cascade import parameters as p
 from mvlsw.products.cascade.arrays import Filters, Plan, Predictor, Scratch, Sums
@@ -45,13 +46,13 @@ class Cascade:
         )
         scratch = Scratch(np.zeros(columns), np.zeros(columns), np.zeros(blocks))
         self._arguments = (plan, self.filters, self.predictor, self.sums, scratch)
-        self._nothing_filled = _read_only(np.empty((0, channels), bool))
+        self._nothing_filled = read_only(np.empty((0, channels), bool))
 
     def filter(self, x: np.ndarray, filled: np.ndarray | None, weights: np.ndarray) -> None:
         """Take the next samples. ``weights`` are those of the channels in their blocks."""
-        mask = self._nothing_filled if filled is None else _read_only(filled)
+        mask = self._nothing_filled if filled is None else read_only(filled)
         count = self.position - self.origin
-        kernels.filter_rows(_read_only(x), mask, count, weights, *self._arguments)
+        kernels.filter_rows(read_only(x), mask, count, weights, *self._arguments)
         self.position = self._predicted_from = self.position + len(x)
 
     def predict(self, rows: int) -> None:
@@ -98,13 +99,6 @@ class LossCounter:
 
     def restore(self, state: State) -> None:
         self._rows, self._values = state["rows"], state["values"]
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Numba would compile a kernel once for writable arrays, and again for read-only ones."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 def _plan(design: Design, channels: int) -> Plan:

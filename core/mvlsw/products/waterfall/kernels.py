@@ -1,30 +1,47 @@
 """The loops behind the waterfall.
 
-Each channel's state is a column of ``state`` (float32) and of ``exact`` (float64, for what may
-carry a large offset). ``tally`` describes the open column of the picture.
+They measure two levels on each channel. The *difference* is the absolute change from one sample to
+the next, and shows high frequencies. The *deviation* is the absolute distance from the channel's
+running mean, and shows low frequencies.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mvlsw._kernels import kernel, part
+from mvlsw.products.waterfall import parameters as p
 from mvlsw.products.waterfall.tiles import HIGH_DB, LOW_DB
 
-# state: sums over the open column of |value - last value| and of |value - centre|,
-CHANGE, SIZE = 0, 1
-# 1 / the usual mean of each (0 until known), and the columns that those were learnt from,
-CHANGE_GAIN, SIZE_GAIN, LEARNT = 2, 3, 4
-# the scaled change on the loudest row, and the columns that the centre was learnt from.
-LOUDEST, CENTRED = 5, 6
-FIELDS = 7
-# exact:
-PREVIOUS, CENTRE = 0, 1
-# tally: the rows in CHANGE, the rows in SIZE, and the loudness of the loudest row.
-ROWS, SIZED, LOUDNESS = 0, 1, 2
-
-_SIZES_A_COLUMN = 8  # low frequencies need only some of the rows
-_CAP = np.float32(3)  # no channel counts for more than this in the loudness of a row
-_UNIT = np.float32(256)  # loudness is summed in integers, so that the order cannot matter
 _ZERO, _ONE = np.float32(0), np.float32(1)
+_SMALLEST, _LARGEST = p.USABLE_LEVELS
+
+
+class Levels(NamedTuple):
+    """One float32 for each channel. The order of the fields is part of the stored state."""
+
+    difference_sum: np.ndarray  # over the open column
+    deviation_sum: np.ndarray
+    difference_gain: np.ndarray  # 1 / the baseline, or 0 until that is known
+    deviation_gain: np.ndarray
+    baseline_columns: np.ndarray  # how many columns the baselines were learnt from
+    loudest_difference: np.ndarray  # on the open column's loudest row, in baselines
+    mean_columns: np.ndarray  # how many columns the running mean was learnt from
+
+
+class Samples(NamedTuple):
+    """One float64 for each channel, since samples may carry a large offset."""
+
+    previous: np.ndarray
+    mean: np.ndarray
+
+
+class Counts(NamedTuple):
+    """Of the open column. Each is an array of one integer, so that kernels can change it."""
+
+    difference_rows: np.ndarray
+    deviation_rows: np.ndarray
+    loudness: np.ndarray  # of its loudest row
 
 
 @part
@@ -34,100 +51,107 @@ def _distance(a: float, b: float) -> np.float32:
 
 
 @part
-def _add_change(row: np.ndarray, before: np.ndarray, state: np.ndarray, tally: np.ndarray) -> None:
-    change, gain, loudest = state[CHANGE], state[CHANGE_GAIN], state[LOUDEST]
-    total = np.int32(0)
+def _add_difference(row: np.ndarray, before: np.ndarray, levels: Levels, counts: Counts) -> None:
+    sums, gain, loudest = levels.difference_sum, levels.difference_gain, levels.loudest_difference
+    loudness = np.int32(0)
     for c in range(len(row)):
-        step = _distance(row[c], before[c])
-        change[c] += step
-        scaled = step * gain[c]
-        total = np.int32(total + np.int32((scaled if scaled < _CAP else _CAP) * _UNIT))
-    tally[ROWS] += 1
-    if total > tally[LOUDNESS]:
-        tally[LOUDNESS] = total
+        difference = _distance(row[c], before[c])
+        sums[c] += difference
+        scaled = difference * gain[c]
+        clipped = scaled if scaled < p.LOUDNESS_CLIP else p.LOUDNESS_CLIP
+        loudness = np.int32(loudness + np.int32(clipped * p.LOUDNESS_STEPS))
+    counts.difference_rows[0] += 1
+    if loudness > counts.loudness[0]:
+        counts.loudness[0] = loudness
         for c in range(len(row)):
             loudest[c] = _distance(row[c], before[c]) * gain[c]
 
 
 @part
-def _add_size(row: np.ndarray, centre: np.ndarray, state: np.ndarray, tally: np.ndarray) -> None:
-    size = state[SIZE]
-    if not tally[SIZED]:
+def _add_deviation(row: np.ndarray, mean: np.ndarray, levels: Levels, counts: Counts) -> None:
+    sums = levels.deviation_sum
+    if not counts.deviation_rows[0]:
         for c in range(len(row)):
-            if np.isnan(centre[c]):
-                centre[c], state[CENTRED, c] = row[c], 0
+            if np.isnan(mean[c]):
+                mean[c], levels.mean_columns[c] = row[c], 0
     for c in range(len(row)):
-        size[c] += _distance(row[c], centre[c])
-    tally[SIZED] += 1
+        sums[c] += _distance(row[c], mean[c])
+    counts.deviation_rows[0] += 1
 
 
 @kernel
-def draw_column(state: np.ndarray, tally: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+def draw_column(levels: Levels, counts: Counts, edges: np.ndarray, out: np.ndarray) -> None:
     """Write each bin's level in the open column."""
     known = 0
-    for c in range(state.shape[1]):
-        known += state[CHANGE_GAIN, c] > 0
+    for gain in levels.difference_gain:
+        known += gain > 0
     known = max(known, 1)
-    # The loudest row shows as far as the whole fibre was loud on it, and not for its own noise.
-    # By chance, the mean of n channels on the loudest row is about 1 + 2 / sqrt(n).
-    ceiling = np.float32(np.exp(3 * (tally[LOUDNESS] / _UNIT / known - 1 - 2 / np.sqrt(known))))
-    rows, sized = np.float32(tally[ROWS]), np.float32(max(tally[SIZED], 1))
+    # The loudest row counts only as far as the whole fibre was loud on it. By chance alone, the
+    # mean of n channels on the loudest row is about 1 + 2 / sqrt(n) baselines.
+    excess = counts.loudness[0] / p.LOUDNESS_STEPS / known - 1 - 2 / np.sqrt(known)
+    ceiling = np.float32(np.exp(3 * excess))
+    rows = np.float32(counts.difference_rows[0])
+    deviation_rows = np.float32(max(counts.deviation_rows[0], 1))
     for b in range(len(out)):
-        change, size, peak, live = _ZERO, _ZERO, _ZERO, _ZERO
+        difference, deviation, peak, live = _ZERO, _ZERO, _ZERO, _ZERO
         for c in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
-            if state[CHANGE, c] > 0:
-                gain = state[CHANGE_GAIN, c]
-                change += state[CHANGE, c] * gain if gain else rows
-                size += state[SIZE, c] * state[SIZE_GAIN, c]
-                peak += state[LOUDEST, c]
+            if levels.difference_sum[c] > 0:
+                gain = levels.difference_gain[c]
+                difference += levels.difference_sum[c] * gain if gain else rows
+                deviation += levels.deviation_sum[c] * levels.deviation_gain[c]
+                peak += levels.loudest_difference[c]
                 live += _ONE
         out[b] = 0
         if live:
-            level = max(change / rows, size / sized, min(peak, ceiling * live)) / live
-            shade = 1.5 + (np.log(level) * (20 / np.log(10)) - LOW_DB) * (254 / (HIGH_DB - LOW_DB))
+            level = max(difference / rows, deviation / deviation_rows, min(peak, ceiling * live))
+            level_db = np.log(level / live) * (20 / np.log(10))
+            shade = 1.5 + (level_db - LOW_DB) * (254 / (HIGH_DB - LOW_DB))
             out[b] = np.uint8(max(shade, 1.0) if shade < 255 else 255.0)
 
 
 @part
-def _learn(
-    total: np.ndarray, rows: int, gain: np.ndarray, learnt: np.ndarray, learning: int, memory: int
+def _update_baseline(
+    sums: np.ndarray, rows: int, gain: np.ndarray, columns: np.ndarray, learning: int, memory: int
 ) -> None:
     """Move each gain towards 1 / the column's mean.
 
-    The usual level is the plain mean of the first ``learning`` columns. From then on it moves over
-    about ``memory`` columns, and by a bounded step, so that an event is not taken for the usual.
+    The baseline is the plain mean of the first ``learning`` columns. From then on it is an
+    exponential mean over about ``memory`` columns.
     """
     for c in range(len(gain)):
-        level = total[c] / np.float32(rows)
-        young = learnt[c] < np.float32(learning)
-        ratio = min(level * gain[c], np.float32(10 if young else 2))
-        columns = learnt[c] + _ONE if young else np.float32(memory)
-        moved = gain[c] / (_ONE + (ratio - _ONE) / columns) if gain[c] > 0 else _ONE / level
-        usable = (level > np.float32(1e-37)) & (level < np.float32(1e37))
-        gain[c] = moved if usable else gain[c]
+        level = sums[c] / np.float32(rows)
+        is_learning = columns[c] < np.float32(learning)
+        largest = p.LARGEST_RATIO_LEARNING if is_learning else p.LARGEST_RATIO
+        ratio = min(level * gain[c], np.float32(largest))
+        count = columns[c] + _ONE if is_learning else np.float32(memory)
+        moved = gain[c] / (_ONE + (ratio - _ONE) / count) if gain[c] > 0 else _ONE / level
+        gain[c] = moved if (level > _SMALLEST) & (level < _LARGEST) else gain[c]
 
 
 @kernel
 def close_column(
-    state: np.ndarray, exact: np.ndarray, tally: np.ndarray, learning: int, memory: int
+    levels: Levels, samples: Samples, counts: Counts, learning: int, memory: int
 ) -> None:
-    """Learn from the open column and empty it."""
-    learnt, centred, change = state[LEARNT], state[CENTRED], state[CHANGE]
-    _learn(change, tally[ROWS], state[CHANGE_GAIN], learnt, learning, memory)
-    _learn(state[SIZE], tally[SIZED], state[SIZE_GAIN], learnt, learning, memory)
-    previous, centre, most = exact[PREVIOUS], exact[CENTRE], np.float32(learning)
-    for c in range(len(centre)):
-        learnt[c] = min(learnt[c] + (_ONE if change[c] > 0 else _ZERO), most)
-        centred[c] = min(centred[c] + _ONE, most)
-    for c in range(len(centre)):
-        shift = (previous[c] - centre[c]) * (_ONE / centred[c])
-        # A channel that is out starts afresh when it is back.
-        moved = centre[c] + shift if abs(shift) < np.inf else centre[c]
-        centre[c] = moved if change[c] > 0 and abs(moved) < np.inf else np.nan
-    for field in (CHANGE, SIZE, LOUDEST):
-        for c in range(len(centre)):
-            state[field, c] = 0
-    tally[ROWS] = tally[SIZED] = tally[LOUDNESS] = 0
+    """Update the baselines and the running mean from the open column, and empty it."""
+    columns, mean_columns = levels.baseline_columns, levels.mean_columns
+    differences, deviations = levels.difference_sum, levels.deviation_sum
+    rows, deviation_rows = counts.difference_rows[0], counts.deviation_rows[0]
+    _update_baseline(differences, rows, levels.difference_gain, columns, learning, memory)
+    _update_baseline(deviations, deviation_rows, levels.deviation_gain, columns, learning, memory)
+    (previous, mean), most = samples, np.float32(learning)
+    for c in range(len(mean)):
+        columns[c] = min(columns[c] + (_ONE if differences[c] > 0 else _ZERO), most)
+        mean_columns[c] = min(mean_columns[c] + _ONE, most)
+    for c in range(len(mean)):
+        shift = (previous[c] - mean[c]) * (_ONE / mean_columns[c])
+        moved = mean[c] + shift if abs(shift) < np.inf else mean[c]
+        # A channel with no signal forgets its mean, and takes a new one when it is back.
+        mean[c] = moved if differences[c] > 0 and abs(moved) < np.inf else np.nan
+    for sums in (differences, deviations, levels.loudest_difference):
+        for c in range(len(mean)):
+            sums[c] = 0
+    for count in counts:
+        count[0] = 0
 
 
 @kernel
@@ -135,29 +159,29 @@ def reduce_rows(
     x: np.ndarray,
     offset: int,
     step: int,
-    state: np.ndarray,
-    exact: np.ndarray,
-    tally: np.ndarray,
+    levels: Levels,
+    samples: Samples,
+    counts: Counts,
     edges: np.ndarray,
     learning: int,
     memory: int,
     out: np.ndarray,
 ) -> None:
     """Take rows that begin ``offset`` samples into a column, and write the columns that end."""
-    previous, stride, column = exact[PREVIOUS], max(step // _SIZES_A_COLUMN, 1), 0
+    previous, stride, column = samples.previous, max(step // p.DEVIATION_ROWS, 1), 0
     for t in range(len(x)):
         row = x[t]
         if t:
-            _add_change(row, x[t - 1], state, tally)
+            _add_difference(row, x[t - 1], levels, counts)
         else:
-            _add_change(row, previous, state, tally)
+            _add_difference(row, previous, levels, counts)
         if offset % stride == 0:
-            _add_size(row, exact[CENTRE], state, tally)
+            _add_deviation(row, samples.mean, levels, counts)
         offset += 1
         if offset == step or t == len(x) - 1:
             for c in range(len(row)):
                 previous[c] = row[c]
         if offset == step:
-            draw_column(state, tally, edges, out[column])
-            close_column(state, exact, tally, learning, memory)
+            draw_column(levels, counts, edges, out[column])
+            close_column(levels, samples, counts, learning, memory)
             offset, column = 0, column + 1

@@ -3,22 +3,21 @@
 import numpy as np
 
 from mvlsw._state import State
+from mvlsw.products._frames import read_only
 from mvlsw.products.waterfall import kernels
+from mvlsw.products.waterfall import parameters as p
 from mvlsw.products.waterfall.tiles import FILLED, GAP, MAX_BINS, Tile, bin_edges, column_step
-
-_LEARNING_SECONDS = 2
-_MEMORY_SECONDS = 60
 
 
 class Waterfall:
-    """Turns rows into tiles of loudness, in dB above each channel's own usual level.
+    """Turns rows into tiles of loudness, in dB above each channel's own baseline.
 
     A cell is the highest of three levels, each a mean over the channels of its bin:
 
-    - the change from sample to sample over the column, which shows high frequencies;
-    - the distance from a slow mean over the column, which shows low frequencies;
-    - the change on the column's loudest row, if that row is loud along the fibre. A stripe of one
-      sample is therefore as bright as a long one, however wide the column is.
+    - the mean absolute difference between consecutive samples, which shows high frequencies;
+    - the mean absolute deviation from a running mean, which shows low frequencies;
+    - the difference on the column's loudest row, if that row is loud along the fibre. A stripe of
+      one sample is therefore as bright as a long one, however wide the column is.
 
     Columns begin at multiples of ``step``. They do not depend on how rows are cut into frames.
     """
@@ -28,13 +27,23 @@ class Waterfall:
     ) -> None:
         self.step = step or column_step(sample_rate, channels)
         self.edges = bin_edges(channels, max_bins)
-        self._learning = max(round(_LEARNING_SECONDS * sample_rate / self.step), 16)
-        self._memory = max(round(_MEMORY_SECONDS * sample_rate / self.step), 256)
+        self._learning = max(
+            round(p.LEARNING_SECONDS * sample_rate / self.step), p.FEWEST_LEARNING_COLUMNS
+        )
+        self._memory = max(
+            round(p.MEMORY_SECONDS * sample_rate / self.step), p.FEWEST_MEMORY_COLUMNS
+        )
         self._position = 0
         self._mark = 0  # of the open column
-        self._tally = np.zeros(3, np.int64)
-        self._exact = np.full((2, channels), np.nan)
-        self._state = np.zeros((kernels.FIELDS, channels), np.float32)
+        # Under the names that stored states use. The three tuples are views of these arrays.
+        self._stored = {
+            "tally": np.zeros(len(kernels.Counts._fields), np.int64),
+            "exact": np.full((len(kernels.Samples._fields), channels), np.nan),
+            "channels": np.zeros((len(kernels.Levels._fields), channels), np.float32),
+        }
+        self._counts = kernels.Counts(*self._stored["tally"][:, None])
+        self._samples = kernels.Samples(*self._stored["exact"])
+        self._levels = kernels.Levels(*self._stored["channels"])
 
     def update(self, x: np.ndarray, filled: np.ndarray | None = None) -> list[Tile]:
         """Take the next rows. ``filled`` marks their imputed values."""
@@ -45,15 +54,13 @@ class Waterfall:
             marks[(offset + np.flatnonzero(filled.any(axis=1))) // self.step] = FILLED
         marks[0] |= self._mark
         values = np.empty((columns, len(self.edges) - 1), np.uint8)
-        rows = np.ascontiguousarray(x).view()
-        rows.flags.writeable = False  # or Numba would compile again for read-only frames
         kernels.reduce_rows(
-            rows,
+            read_only(x),
             offset,
             self.step,
-            self._state,
-            self._exact,
-            self._tally,
+            self._levels,
+            self._samples,
+            self._counts,
             self.edges,
             self._learning,
             self._memory,
@@ -66,41 +73,36 @@ class Waterfall:
     def skip(self, n: int) -> list[Tile]:
         """Pass over missing rows. Columns with no row in them get no tile."""
         tiles = []
-        begun = bool(self._tally[kernels.ROWS] or self._state[kernels.LEARNT].any())
+        begun = bool(self._counts.difference_rows[0] or self._levels.baseline_columns.any())
         gap = GAP if n and begun else 0
         self._mark |= gap
         if self._position % self.step + n >= self.step:
             tiles = self.flush()
             if tiles:
-                arrays = (self._state, self._exact, self._tally)
+                arrays = (self._levels, self._samples, self._counts)
                 kernels.close_column(*arrays, self._learning, self._memory)
             self._mark = gap if (self._position + n) % self.step else 0
-        self._exact[:] = np.nan  # a step across a gap is no signal
+        self._stored["exact"][:] = np.nan  # the difference across a gap is not signal
         self._position += n
         return tiles
 
     def flush(self) -> list[Tile]:
         """The open column as it stands. It comes again when it is complete."""
-        if not self._tally[kernels.ROWS]:
+        if not self._counts.difference_rows[0]:
             return []
         values = np.empty((1, len(self.edges) - 1), np.uint8)
-        kernels.draw_column(self._state, self._tally, self.edges, values[0])
+        kernels.draw_column(self._levels, self._counts, self.edges, values[0])
         start = self._position - self._position % self.step
         return [Tile(start, self.step, values, np.array([self._mark], np.uint8))]
 
     def reset_baseline(self) -> None:
-        self._state[[kernels.CHANGE_GAIN, kernels.SIZE_GAIN, kernels.LEARNT]] = 0
+        levels = self._levels
+        levels.difference_gain[:] = levels.deviation_gain[:] = levels.baseline_columns[:] = 0
 
     def state(self) -> State:
-        return {
-            "position": self._position,
-            "mark": self._mark,
-            "tally": self._tally,
-            "exact": self._exact,
-            "channels": self._state,
-        }
+        return {"position": self._position, "mark": self._mark, **self._stored}
 
     def restore(self, state: State) -> None:
         self._position, self._mark = state["position"], state["mark"]
-        self._tally, self._exact = state["tally"].copy(), state["exact"].copy()
-        self._state = state["channels"].copy()
+        for name, array in self._stored.items():
+            array[:] = state[name]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Values 1 to 255 run from LOW_DB to HIGH_DB above a channel's usual level. 0 is no signal at all.
+# Values 1 to 255 run from LOW_DB to HIGH_DB above a channel's baseline. 0 is no signal at all.
 LOW_DB = -6.0
 HIGH_DB = 26.0
 SCALE = {"low": LOW_DB, "high": HIGH_DB, "unit": "dB"}
@@ -15,9 +15,9 @@ FILLED = 1
 GAP = 2
 
 MAX_BINS = 250
-_CELLS_A_SECOND = 25_000
+_CELLS_A_SECOND = 25_000  # what a live waterfall aims at, which bounds the broker's memory
 _MIN_STEP = 4  # fewer samples give a level too noisy to tell a stripe from
-_GOOD_STEP = 8
+_GOOD_STEP = 8  # a narrow fibre gets at least this, unless a wide one would get less
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def join_tiles(tiles: Iterable[Tile], start: int, stop: int, max_columns: int) -
 
     A cell is the highest of those that it joins, so a stripe stays as bright as it was. Columns
     are a power of two of the tiles' own and begin at multiples of their width, so that a picture
-    which scrolls does not shimmer. Where no tile covers part of the range, the column is marked
+    which scrolls does not flicker. Where no tile covers part of the range, the column is marked
     as a gap. Tiles may overlap. With no tiles the result has no columns.
     """
     tiles = list(tiles)
