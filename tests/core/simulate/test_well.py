@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mvlsw import InputError
-from mvlsw.simulate import Well
+from mvlsw.simulate import DailySwing, Fading, Leak, Pump, SlowStripe, Strain, Well
 
 BUSY = {"seed": 3, "quiet": 0.5, "interval": 0.5}
 
@@ -64,3 +64,37 @@ def test_bad_settings_name_the_field(bad):
     with pytest.raises(InputError) as caught:
         Well(**bad)
     assert caught.value.field in bad
+
+
+def changed(*changes, seconds=40):
+    return Well(16, 200.0, seed=2, faults=False, changes=changes).read(200 * seconds)
+
+
+def rise_db(x, start, stop):
+    """Each channel's power between two times, over that of the well with no changes."""
+    rows = slice(200 * start, 200 * stop)
+    return 10 * np.log10((x[rows] ** 2).mean(axis=0) / (changed()[rows] ** 2).mean(axis=0))
+
+
+@pytest.mark.parametrize("kind", [Leak, Pump, SlowStripe, Strain])
+def test_a_source_grows_lasts_and_ends_on_its_own_channels(kind):
+    x = changed(kind(5, 8, 13, db=20, growth=10, duration=25))
+    assert 3 < rise_db(x, 9, 11)[8:14].mean() < 16
+    assert rise_db(x, 15, 30)[8:14] == pytest.approx(20, abs=1.5)
+    x[1000:6000, 8:14] = changed()[1000:6000, 8:14]
+    assert np.array_equal(x, changed())
+
+
+def test_a_swing_moves_all_channels_and_fading_each_on_its_own():
+    swinging = Well(1024, 200.0, 2, faults=False, changes=[DailySwing(12, period=4)]).read(800)
+    assert 20 * np.log10(swinging[190:210].std() / swinging[590:610].std()) == pytest.approx(
+        12, abs=0.5
+    )
+    faded = rise_db(changed(Fading(6, period=1e6)), 0, 40)
+    assert faded.std() > 1
+    assert np.abs(faded).max() <= 6
+
+
+def test_a_change_must_lie_on_the_fibre():
+    with pytest.raises(InputError, match="within the 16 channels"):
+        changed(Leak(0, 10, 16))

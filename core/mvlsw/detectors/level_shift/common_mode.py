@@ -6,7 +6,7 @@ from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.energy import BandWatch
 from mvlsw.detectors.level_shift.intervals import Interval
 from mvlsw.detectors.level_shift.runs import plain_runs
-from mvlsw.detectors.level_shift.tracker import Evidence, Shift
+from mvlsw.detectors.level_shift.shifts import Evidence, Shift
 from mvlsw.detectors.level_shift.watch import Fibre, mostly_within
 from mvlsw.results import Event
 
@@ -38,7 +38,12 @@ class CommonModeWatch(BandWatch):
         faster = (rise[:, sums] - np.fmax(fibre_rise, 0)) / p.FASTER_SHARE
         change = np.minimum(rise[:, sums], faster)
         shared = interval.mean[:, sums] - interval.mean[:, differences] >= p.SHARED_DB
-        runs = plain_runs(shared & (change > threshold[:, sums]), 2)
+        ratio = np.where(shared, change / threshold[:, sums], 0)
+        runs = [  # each as far as the pairs go that have begun to rise
+            run
+            for run in plain_runs(ratio > p.RETURN_SHARE, 2)
+            if np.count_nonzero(ratio[run.band, run.columns] > 1) >= 2
+        ]
         since = interval.start if any(quick[run.band] for run in runs) else reference.since
         reference.learn(rise > threshold)
         return self.track(

@@ -36,6 +36,7 @@ class LevelShiftDetector:
         self.fibre = fibre
         self.snapshots: list[SeriesBlock] = []  # of the reference, until the owner clears them
         self._silence_is_fall, self._blind_intervals = silence_is_fall, 0
+        self._widest = int(np.diff(bands).argmax())
         self._energy = EnergyWatch(fibre, bands, step, step / sample_rate)
         self._common = self._strain = None
         if block_edges is not None and len(block_edges) > 1:
@@ -61,6 +62,8 @@ class LevelShiftDetector:
         levels = decibels(values)
         if self._silence_is_fall:
             levels[values == 0] = -np.inf
+        else:  # the narrower bands of a channel that has just died are still ringing
+            np.copyto(levels, np.nan, where=(values[:, self._widest] == 0)[:, None])
         watched = self.fibre.watched()
         levels[:, :, ~watched] = np.nan
         noisy = np.zeros(len(values), bool) if excluded is None else excluded > p.MOST_EXCLUDED

@@ -11,7 +11,7 @@ from mvlsw.detectors.level_shift.background import explained_rise, follow_fibre
 from mvlsw.detectors.level_shift.intervals import Interval
 from mvlsw.detectors.level_shift.reference import median
 from mvlsw.detectors.level_shift.runs import find_cores, local_runs, plain_runs
-from mvlsw.detectors.level_shift.tracker import Evidence, Shift
+from mvlsw.detectors.level_shift.shifts import Evidence, Shift
 from mvlsw.detectors.level_shift.watch import Fibre, Watch
 from mvlsw.results import Event
 
@@ -97,7 +97,7 @@ class EnergyWatch(BandWatch):
             is_stripe = striped and name == "fibre-rise"
             runs = [] if is_stripe else plain_runs(change > fibre_threshold, 1)
             events += self.track(name, Evidence(*when, change, fibre_threshold, runs))
-        reference.learn(rise > threshold)
+        reference.learn(find_cores(rise > threshold))
         return events
 
     def accept(self, channels: range) -> list[Event]:

@@ -19,6 +19,7 @@ SHIFT_DB = 5.0  # simulated: half of the smallest rise that must always be found
 STRIPE_DB = 4.0  # of common mode: about the transient detector's factor of 2.4
 STRAIN_DB = 20.0  # ten times the usual change from one interval to the next; simulated
 RETURN_SHARE = 0.5  # of the threshold: below this, the level has returned
+MASKED_SHARE = 0.7  # a shift that would show less on today's louder fibre is masked, not over
 # Where sources come and go, the floor itself wanders. A channel's scatter is the dB by which its
 # typical level lies above its floor. Each dB of it beyond the threshold raises that by this many.
 RESTLESS_FACTOR = 2.0
@@ -34,13 +35,20 @@ NARROWEST = 5  # this many neighbours must all shift, since fading moves one or 
 WIDER = 8  # or all but two of this many
 EDGE_SHARE = 0.6  # of a run's change in dB, at its edges,
 HIGHEST_EDGE = 1.5  # but at most this many thresholds
+EDGE_GAIN = 0.7  # under 1, so that one loud channel does not carry an edge past a quiet one
 FADING_SIGMAS = 5.0  # a run's mean must stand out this far from the fibre's fading; simulated
 FADING_CLIP_DB = 12.0  # a larger step between neighbours counts as this much fading
 VALLEY_DB = 10.0  # a dip this deep between two peaks separates two sources
-DRIFT = 3  # a run whose two edges have both moved this far one way is a passing source
+DRIFT = 3  # a run whose centre has moved this far is a passing source,
+DRIFT_SHARE = 0.1  # if that is also this share of its width
 PAUSE_FACTOR = 5  # one that has moved twice as far must stand still this much longer
 BACKGROUND_GROUP = 8  # a change of the whole fibre is measured in groups of this many,
 BACKGROUND_GROUPS = 9  # and smoothed by the median of at least this many groups
+
+# Which runs are one source
+SAME_PLACE = 0.4  # the channels that two ranges share, over those that either has
+NEAR_PEAK_DB = 3.0  # a shift's channels are those that it had when last this near its peak
+CLEAR_RATIO = 2.0  # of the change to the threshold: the shape of such a run can be trusted
 
 # Stripes
 SHARED_DB = 3.0  # two distant blocks' sum over their difference, if they share a signal

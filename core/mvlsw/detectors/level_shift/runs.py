@@ -99,11 +99,17 @@ def _with_edges(profile: np.ndarray, threshold: np.ndarray, cores: np.ndarray) -
     for first, last in spans(cores):
         core = slice(first, last + 1)
         level = min(p.EDGE_SHARE * median(profile[core]), p.HIGHEST_EDGE * median(threshold[core]))
-        gain = np.clip(profile - level, -level, 0.7 * level)
-        middle = (first + last) // 2
-        left = int(np.cumsum(gain[middle::-1]).argmax())
-        found[middle - left : middle + int(np.cumsum(gain[middle:]).argmax()) + 1] = True
+        gain = np.clip(profile / level - 1, -1, p.EDGE_GAIN)
+        left, right = first + p.NARROWEST // 2, last - p.NARROWEST // 2
+        found[left - _best_reach(gain[left::-1]) : right + _best_reach(gain[right:]) + 1] = True
     return found
+
+
+def _best_reach(gain: np.ndarray) -> int:
+    """The index at which the running sum peaks, before it falls by half of the narrowest run."""
+    total = np.cumsum(gain)
+    fallen = np.maximum.accumulate(total) - total > p.NARROWEST / 2
+    return int(total[: fallen.argmax() if fallen.any() else None].argmax())
 
 
 def _fading_sigma(change: np.ndarray, found: np.ndarray) -> float:

@@ -8,7 +8,7 @@ from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.intervals import Interval
 from mvlsw.detectors.level_shift.reference import median
 from mvlsw.detectors.level_shift.runs import local_runs
-from mvlsw.detectors.level_shift.tracker import Evidence, Shift
+from mvlsw.detectors.level_shift.shifts import Evidence, Shift
 from mvlsw.detectors.level_shift.watch import Fibre, Watch
 from mvlsw.results import Event
 

@@ -1,5 +1,7 @@
 """Rows of band energy, from the cascade's sums of squares."""
 
+from typing import Any
+
 import numpy as np
 
 from mvlsw._state import State
@@ -22,7 +24,10 @@ class BandEnergyLog:
 
     def __init__(self, design: Design, cascade: Cascade) -> None:
         self.step = design.band_step
-        self.attributes = {"bands": design.bands.tolist(), "units": "input units squared"}
+        self.attributes: dict[str, Any] = {
+            "bands": design.bands.tolist(),
+            "units": "input units squared",
+        }
         self.end: int | None = None  # one past the last real sample, once no more will come
         self._cascade, self._losses = cascade, LossCounter(cascade)
         self._delays = [band.delay for band in design.filters]
@@ -90,18 +95,29 @@ class BandEnergyLog:
         sums = self._cascade.sums
         squares, outputs = sums.squares[band], sums.outputs[band]
         total = outputs.sum()
-        with np.errstate(over="ignore"):
-            if outputs[CLEAN] and outputs[CLEAN] >= p.FEWEST_CLEAN * total:
-                self._previous[band] = squares[CLEAN] / outputs[CLEAN]
-            elif total:
-                # Power is missing as far as the prediction was the mean, and not the last value.
-                missing = sums.excluded[band] / total * (1 - self._cascade.predictor.slope)
-                covered = total * (1 - np.minimum(missing, p.MOST_EXCLUDED))
-                self._previous[band] = (squares[CLEAN] + squares[TOUCHED]) / covered
-        # A band with fewer outputs than rows keeps its last value.
+        if total:  # a band with fewer outputs than rows keeps its last value
+            if outputs[CLEAN] >= p.FEWEST_CLEAN * total:
+                power = squares[CLEAN] / outputs[CLEAN]
+            else:
+                power = (squares[CLEAN] + squares[TOUCHED]) / total / self._coverage(band)
+            # On a constant channel, all that is left is rounding.
+            power[power < (p.ROUNDING * self._cascade.predictor.recent) ** 2] = 0
+            with np.errstate(over="ignore"):
+                self._previous[band] = power
         self._waiting[self._band_rows[band] - self._first]["values"][band] = self._previous[band]
         self._band_rows[band] += 1
         squares[:], outputs[:], sums.excluded[band] = 0, 0, 0
+
+    def _coverage(self, band: int) -> np.ndarray | float:
+        """The share of a band's power that its open row holds, given the predicted samples.
+
+        Power is missing as far as the prediction was the mean, and not the last value.
+        """
+        if self.attributes["bands"][band][0] == 0:
+            return 1.0  # the mean is itself in this band
+        sums, slope = self._cascade.sums, self._cascade.predictor.slope
+        missing = sums.excluded[band] / sums.outputs[band].sum() * (1 - slope)
+        return 1 - np.minimum(missing, p.MOST_EXCLUDED)
 
     def _complete(self) -> Row:
         row, channels = self._waiting.pop(0), self._cascade.channels

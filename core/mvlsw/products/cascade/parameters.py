@@ -17,6 +17,7 @@ FEWEST_OCTAVES = 3  # by default, however slow the stream
 MAX_BANDS = 32
 MAX_LEVELS = 40
 BUTTERWORTH_ORDER = 8  # of bands that are not octaves: 48 dB down an octave outside
+ROUNDING = 1e-12  # of a channel's value: a band with a smaller amplitude is silent
 MAX_DELAY_ROWS = 1000  # rows wait in memory for their slowest band
 
 # Samples that are left out

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from daswatch.describe import event_json, iso_time
 from daswatch.formats.band_energy import BandEnergyLog
 from daswatch.scanning.origin import Origin
+from daswatch.scanning.result import file_event_json, recording_json
 from mvlsw._arguments import fraction
 from mvlsw.detectors.level_shift.detector import LevelShiftDetector
 from mvlsw.detectors.level_shift.watch import Fibre
@@ -62,16 +62,9 @@ class BandEnergyScan:
 
     def result(self) -> dict[str, Any]:
         """What ``--json`` prints."""
-        recording, start = self.recording, self.recording.start_time_ns
+        recording = self.recording
         return {
-            "file": str(self.path),
-            "format": recording.format,
-            "samples": int(recording.shape[0]),
-            "channels": int(recording.shape[1]),
-            "first_sample": self.origin.sample,
-            "first_channel": self.origin.channel,
-            "sample_rate": recording.sample_rate,
-            "start_time": None if start is None else iso_time(start),
+            **recording_json(self.path, recording, self.origin),
             "sensitivity": self._fibre.sensitivity,
             "bands": self._log.bands.tolist(),
             "level_shift": self._detector.status(),
@@ -85,10 +78,7 @@ class BandEnergyScan:
         self._events.update((event.id, event) for event in events)
 
     def _event_json(self, event: Event) -> dict[str, Any]:
-        recording, numbers = self.recording, self.recording.channel_numbers
+        recording = self.recording
         start, stop = recording.time_ns(event.start_sample), recording.time_ns(event.stop_sample)
         timed = replace(event, start_time_ns=start, stop_time_ns=stop)
-        return self.origin.shifted(event_json(timed, recording.depths)) | {
-            "first_channel_number": None if numbers is None else int(numbers[event.first_channel]),
-            "last_channel_number": None if numbers is None else int(numbers[event.last_channel]),
-        }
+        return file_event_json(timed, recording, self.origin)
