@@ -102,6 +102,8 @@ class FolderWatcher:
             if self._must_wait(file, others, now):
                 break
             self._send(file)
+            if file.state != "done":  # it has changed, and later files must not overtake it
+                break
         return any(file.state != "done" for file in pending)
 
     def _refresh_listing(self) -> None:

@@ -156,4 +156,4 @@ class Relay:
 
 def _same_depths(fibre: Fibre, stream: Stream) -> bool:
     wanted, stored = fibre.geometry(), stream["geometry"]
-    return bool(wanted and stored and all(stored[name] == wanted[name] for name in wanted))
+    return bool(wanted and stored and all(stored.get(name) == wanted[name] for name in wanted))

@@ -46,9 +46,9 @@ def stream_depths(stream: Stream) -> np.ndarray | None:
     geometry = stream["geometry"]
     if not geometry:
         return None
-    if geometry.get("spacing") is None:
+    if (spacing := geometry.get("spacing")) is None:
         return np.array(geometry["depths"])
-    return geometry["first_depth"] + geometry["spacing"] * np.arange(stream["channels"])
+    return geometry["first_depth"] + spacing * np.arange(stream["channels"])
 
 
 class Target:

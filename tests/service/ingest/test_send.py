@@ -51,8 +51,9 @@ def test_the_idas_tdms_and_hdf5_files_give_the_same_events(shared, run, client, 
     assert events[0]["first_depth"] is not None
 
 
-def test_a_spectrum_is_refused_and_makes_no_stream(shared, send, client, name):
-    assert "not a time series" in send(shared / "das" / "febus_2.h5", name, status=2)
+def test_a_spectrum_is_refused_and_makes_no_stream(shared, run, client, name):
+    with pytest.raises(InputError, match="not a time series"):
+        run(shared / "das" / "febus_2.h5", name)
     assert name not in [stream["id"] for stream in client.streams()]
 
 

@@ -99,7 +99,7 @@ class DropoutFinder:
     def _flat_rows(self, x: np.ndarray) -> np.ndarray:
         """Rows with no value at all are gaps already, and do not count."""
         probes = np.concatenate([self._previous[None, self._probes], x[:, self._probes]])
-        flat = _is_flat(probes[1:], probes[:-1]).all(axis=1)
+        flat = np.asarray(_is_flat(probes[1:], probes[:-1]).all(axis=1))
         if len(rows := np.flatnonzero(flat)):
             values = x[rows]
             flat_values = _is_flat(values, x[rows - 1])

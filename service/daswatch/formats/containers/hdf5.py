@@ -159,7 +159,7 @@ def _check_source(parent: Path, file_name: str, name: str, depth: int) -> None:
     """HDF5 reads a source that has gone as a fill value, which would look like a dead fibre."""
     source = Path(parent.name if file_name == "." else file_name.replace("%%", "%"))
     prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(parent.parent))
-    folders = [*filter(None, prefixes.split(os.pathsep)), parent.parent, Path()]
+    folders = [*map(Path, filter(None, prefixes.split(os.pathsep))), parent.parent, Path()]
     places = [Path(f, source) for f in folders] + [Path(f, source.name) for f in folders]
     if not source.is_absolute():
         del places[len(folders) :]

@@ -69,7 +69,7 @@ def open_wav(path: Path, options: ReadOptions, resources: ExitStack) -> Recordin
 
 def _read_chunks(file: IO[bytes], order: str) -> tuple[dict[bytes, bytes], int]:
     """The start of each chunk before the samples, and the stated size of the samples."""
-    chunks = {}
+    chunks: dict[bytes, bytes] = {}
     while len(head := file.read(8)) == 8:
         name, size = struct.unpack(f"{order}4sI", head)
         if name == b"data":

@@ -56,7 +56,7 @@ def _terra15(recording: Recording, file: Any) -> None:
     group = _terra15_group(file)
     stamps = group["gps_time" if "gps_time" in group else "posix_time"]
     if stamps[-1] == 0:  # room is allocated in advance, and a stopped run leaves some unused
-        keep_rows(recording, np.count_nonzero(stamps[:]))
+        keep_rows(recording, len(np.flatnonzero(stamps[:])))
     if period := positive(group["data"].attrs.get("dT", file.attrs.get("dt_computer"))):
         recording.sample_rate = 1 / period
     if frame := positive(file.attrs.get("frame_size")):

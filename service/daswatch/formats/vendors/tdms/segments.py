@@ -30,7 +30,7 @@ class Index(NamedTuple):
     """How a channel is stored in each chunk. ``code`` is None unless it holds plain numbers."""
 
     code: str | None
-    count: int
+    length: int  # in values
     size: int  # in bytes
     is_numeric: bool = True
 
@@ -162,7 +162,7 @@ class Segments:
                     self._times.setdefault(name, int(value.astype(np.int64)) * 1000)
 
     def _add_samples(self, offset: int, stated: int | None, flags: int, order: str) -> None:
-        present = {path: index for path, index in self._listed.items() if index and index.count}
+        present = {path: index for path, index in self._listed.items() if index and index.length}
         paths = self.layouts.setdefault(tuple(present), tuple(present))
         held = min(stated or self._size, self._size - offset)
         kinds, first = set(present.values()), next(iter(present.values()))
@@ -170,7 +170,7 @@ class Segments:
         if len(kinds) > 1 or first.code is None or flags & _DAQMX:
             chunk_bytes = first.size if flags & _DAQMX else sum(i.size for i in present.values())
             self.runs = None
-            self._rows[paths] += held // chunk_bytes * first.count
+            self._rows[paths] += held // chunk_bytes * first.length
             return
         dtype = np.dtype(order + first.code)
         row_bytes, by_channel = len(paths) * dtype.itemsize, not flags & _INTERLEAVED
@@ -178,7 +178,7 @@ class Segments:
             if offset + stated < self._size:
                 raise FormatError("a TDMS segment ends within a row: the file is damaged")
             self.cut_short = True
-        chunk = first.count if by_channel else max(held // row_bytes, 1)
+        chunk = first.length if by_channel else max(held // row_bytes, 1)
         chunks, spare = divmod(held, chunk * row_bytes)
         runs = [Run(offset, paths, dtype, by_channel, chunk, chunks)] * (chunks > 0)
         if by_channel and spare:
