@@ -8,11 +8,11 @@ def command(
     redis_url: RedisUrl = None,
     allow_no_token: AllowNoToken = False,
 ) -> None:
-    """Serve a simulated well with faults in it. Nothing is kept, unless --data-dir is given."""
+    """Serve a simulated field with a leak in it. Nothing is kept, unless --data-dir is given."""
     import tempfile
 
     from daswatch.api.server import listen, serve, url_of
-    from daswatch.demo import simulated_well
+    from daswatch.demo import simulated_field
     from daswatch.local import broker_and_worker
     from daswatch.logs import configure_logging
     from daswatch.settings import load_settings
@@ -29,6 +29,6 @@ def command(
         with (
             listen(settings) as listener,
             broker_and_worker(settings),
-            simulated_well(settings, url_of(listener)),
+            simulated_field(settings, url_of(listener)),
         ):
             serve(settings, listener)
