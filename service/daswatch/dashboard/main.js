@@ -1,21 +1,29 @@
-// The dashboard. Each part attaches itself to the page, and they meet in state.js.
+// The dashboard. Each part attaches itself to the page, and they meet in shared/state.js.
 
-// What is fetched
-import "./streams.js";
-import "./loader.js";
-import "./feed.js";
-import "./outlined.js";
+import "./shell/masthead.js";
+import "./shell/streams.js";
 
-// The waterfall
-import "./heading.js";
-import "./toolbar.js";
-import "./chart.js";
-import "./gestures.js";
-import "./readout.js";
+import "./field/wells.js";
+import "./alarms/current.js";
+import "./alarms/log.js";
+import "./rules/rules.js";
 
-// The panels
-import "./event-table.js";
-import "./evidence.js";
-import "./label-form.js";
-import "./labels.js";
-import "./models.js";
+import "./well/feed.js";
+import "./well/outlined.js";
+import "./well/heading.js";
+import "./well/toolbar.js";
+import "./well/address.js";
+import "./well/event-table.js";
+import "./well/chosen.js";
+import "./well/probes.js";
+import "./chart/loader.js";
+import "./chart/chart.js";
+import "./chart/gestures.js";
+import "./chart/readout.js";
+
+import "./event/event.js";
+import "./models/labels.js";
+import "./models/models.js";
+import "./setup/settings.js";
+import "./setup/zones.js";
+import "./setup/new-stream.js";

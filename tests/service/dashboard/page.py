@@ -24,6 +24,7 @@ class Dashboard:
     def __init__(self, page, url, stream=None):
         self.page, self.host = page, urlsplit(url).netloc
         self.faults, self.requests = [], []
+        page.set_default_timeout(1000 * PATIENCE)
         page.on("pageerror", lambda error: self.faults.append(error.stack))
         page.on("console", self._hear)
         page.on("request", self._note)
@@ -37,6 +38,21 @@ class Dashboard:
     def _note(self, request):
         if not request.url.startswith(("data:", "blob:")):
             self.requests.append(urlsplit(request.url))
+
+    def go(self, **members):
+        """Follow a link within the page."""
+        self.page.evaluate("address => location.hash = address", urlencode(members))
+        return self
+
+    def tab(self, name):
+        self["#views"].get_by_role("link", name=name).click()
+
+    def click(self, name, within="main"):
+        self[within].get_by_role("button", name=name).click()
+
+    def answer(self, text=""):
+        """Say yes to the next question."""
+        self.page.once("dialog", lambda question: question.accept(text))
 
     def __getitem__(self, selector):
         return self.page.locator(selector)

@@ -24,13 +24,16 @@ class Fibre:
             x[start:stop] += 8 * self._random.choice([-1, 1], (stop - start, 1))
         for start, stop in hum:
             x[start:stop, self.channels // 2 :] *= 6
+        return self.post(x)
+
+    def post(self, x):
         self.http.post(
             f"{self.path}/frames",
             params={"first_sample": self.position},
             content=x.tobytes(),
             headers={"Content-Type": "application/octet-stream"},
         ).raise_for_status()
-        self.position += rows
+        self.position += len(x)
         return self
 
     def lose(self, rows):
@@ -44,6 +47,10 @@ class Fibre:
     def label(self, name, start, stop):
         label = {"label": name, "start_sample": start, "stop_sample": stop}
         self.http.post(f"{self.path}/labels", json=label).raise_for_status()
+
+    def events(self, **filters):
+        answer = self.http.get("/v1/events", params={"stream": self.name, **filters})
+        return answer.raise_for_status().json()["events"]
 
     def get(self, part="", **params):
         return self.http.get(self.path + part, params=params).raise_for_status().json()

@@ -74,8 +74,7 @@ def tab_to(dashboard, selector):
 
 
 def test_the_keyboard_alone_will_do(eventful, fibre):
-    # Other tests' streams may be listed too, each with a stop of its own.
-    eventful["#streams a"].last.focus()
+    eventful["#fit"].focus()
     tab_to(eventful, "#plot")
     eventful.press("+")
     eventful.shows(90_000, 100_000)
@@ -86,6 +85,12 @@ def test_the_keyboard_alone_will_do(eventful, fibre):
     eventful.press("End", "Space")
     eventful.shows(80_000, 100_000)
     expect(eventful["#pause"]).to_have_text("Go live")
+
+    eventful.press("]", "ArrowDown")
+    expect(eventful["#plot"]).to_have_attribute("data-top", "24")
+    expect(eventful["#plot"]).to_have_attribute("data-bottom", "56")
+    eventful.press("[", "p", "Shift+ArrowDown")
+    expect(eventful["#levels-facts"]).to_have_text("channel 33")
 
     eventful.press("l", "Escape")
     expect(eventful["#label-form"]).to_be_hidden()

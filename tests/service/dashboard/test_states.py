@@ -1,6 +1,7 @@
 """The page when there is nothing to show, or no leave to show it. These have their own service."""
 
 import http.client
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
@@ -16,10 +17,11 @@ ADMIN, READ, INGEST = "admin-secret", "read-secret", "ingest-secret"
 
 @pytest.fixture(scope="module")
 def guarded(browser, tmp_path_factory):
-    """A service with tokens, which keeps few samples and comes back on the same port."""
+    """A service with tokens and no history, which keeps few samples and keeps its port."""
     tokens = {"token": ADMIN, "read_token": READ, "ingest_token": INGEST}
     folder = tmp_path_factory.mktemp("guarded")
-    with Daswatch(folder, "serve", port=free_port(), retain_samples_mb=2, **tokens) as running:
+    settings = {"port": free_port(), "retain_samples_mb": 2, "history": False}
+    with Daswatch(folder, "serve", **settings, **tokens) as running:
         yield running
 
 
@@ -38,23 +40,28 @@ def sign_in(dashboard, token):
 
 def test_a_token_is_asked_for_and_its_scope_explained(guarded, visit):
     fibre = Fibre(guarded.http, "well").send(4000).flush()
-    dashboard = visit(guarded.url)
+    dashboard = visit(guarded.url, "well")
     expect(dashboard["#token"]).to_be_focused()
-    expect(dashboard["#workspace"]).to_be_hidden()
+    expect(dashboard["#well-page"]).to_be_hidden()
     expect(sign_in(dashboard, "wrong")["#token-problem"]).to_contain_text("does not know")
-    expect(sign_in(dashboard, INGEST)["#token-problem"]).to_contain_text("read or admin")
+    expect(sign_in(dashboard, INGEST)["#token-problem"]).to_contain_text("read or operate or admin")
     expect(sign_in(dashboard, READ)["#token-dialog"]).to_be_hidden()
 
     dashboard.page.reload()
-    expect(dashboard["#events-note"]).to_have_text("No events yet.")
+    expect(dashboard["#events-note"]).to_contain_text("Nothing was found")
     dashboard.page.wait_for_timeout(300)
     fibre.send(2000, stripes=[(1000, 1020)]).flush()
     dashboard.rows("stripe").click()
-    dashboard["#label-event"].click()
-    dashboard.press("Enter")
-    expect(dashboard["#label-problem"]).to_contain_text("admin scope")
+    expect(dashboard["#evidence"]).to_contain_text("stripe")
+    expect(dashboard["#label-event"]).to_be_hidden()
+    expect(dashboard["#label-new"]).to_be_hidden()
+    dashboard.tab("Set-up")
+    expect(dashboard["#set-sensitivity"]).to_be_disabled()
+    expect(dashboard["#setup-page button:visible"]).to_have_count(0)
+    dashboard.tab("Watch")
     dashboard["#token-change"].click()
     expect(sign_in(dashboard, ADMIN)["#token-dialog"]).to_be_hidden()
+    dashboard["#label-event"].click()
     dashboard.save_label("stripe")
     assert not [request for request in dashboard.requests if "secret" in request.geturl()]
 
@@ -64,16 +71,22 @@ def test_from_no_streams_through_warming_up_and_back(guarded, visit):
     expect(dashboard["#empty"]).to_contain_text(f"--url {guarded.url}")
     expect(dashboard["#empty"]).to_be_visible()
     fibre = Fibre(guarded.http, "well", warmup=4000)
+    dashboard["#streams"].get_by_role("link", name="well").click()
+    expect(dashboard["#events-note"]).to_contain_text("Nothing has been judged yet")
     expect(dashboard["#plot-note"]).to_have_text("Waiting for the first frame")
     fibre.send(3000)
     expect(dashboard["#stream-state"]).to_contain_text("Warming up")
-    expect(dashboard["#streams"]).to_contain_text("Warming up")
+    expect(dashboard["#stream-health"]).to_contain_text("Warming up")
+    expect(dashboard["#events-note"]).to_contain_text("Nothing has been judged yet")
     dashboard.until(lambda: dashboard.pixels("#picture")[:, 3].any(), "a picture meanwhile")
     fibre.send(3000)
-    expect(dashboard["#stream-state"]).to_be_hidden()
+    expect(dashboard["#stream-state"]).to_contain_text("reference is still being learnt")
+    expect(dashboard["#stream-state"]).not_to_contain_text("Warming up")
     # The verdicts on the warm-up come late, and are drawn under columns that were there before.
     dashboard.until(lambda: dashboard.pixels("#lanes", 22.5 / 52)[5, 2] == 255, "early verdicts")
     guarded.http.delete(fibre.path)
+    expect(dashboard["#missing"]).to_contain_text("There is no stream “well”")
+    dashboard.tab("Field")
     expect(dashboard["#empty"]).to_be_visible()
 
 
@@ -84,7 +97,7 @@ def test_only_retained_samples_can_be_labelled_and_labels_outlive_them(guarded, 
         fibre.send(1000)
     oldest = fibre.flush().get()["retained"]["start"]
     assert 10_000 < oldest < 15_000
-    dashboard = sign_in(visit(guarded.url), ADMIN)
+    dashboard = sign_in(visit(guarded.url, "well"), ADMIN)
     dashboard.shows(0, 20_000)
     bar = dashboard.inked("#strip", 0.85, (116, 185, 255))
     assert (min(bar), max(bar)) == pytest.approx((oldest, 20_000), abs=40)
@@ -98,14 +111,40 @@ def test_only_retained_samples_can_be_labelled_and_labels_outlive_them(guarded, 
     assert fibre.get("/labels")["labels"][1]["start_sample"] == oldest
 
 
+def test_with_history_off_each_view_says_what_is_missing(guarded, visit):
+    fibre = Fibre(guarded.http, "well").send(6000, stripes=[(5000, 5020)]).flush()
+    dashboard = sign_in(visit(guarded.url), ADMIN)
+    expect(dashboard["#waiting-problem"]).to_contain_text("History is off")
+    expect(dashboard["#waiting-note"]).to_be_hidden()
+    expect(dashboard[".strip"]).to_have_attribute("title", re.compile("strongest event"))
+    for view, note in {"Alarms": "#alarms-note", "Rules": "#rules-problem"}.items():
+        dashboard.tab(view)
+        expect(dashboard[note]).to_contain_text("History is off")
+    dashboard.go(event=fibre.events()[0]["id"])
+    expect(dashboard["#review-state"]).to_contain_text("History is off")
+    expect(dashboard["#review-form"]).to_be_hidden()
+    expect(dashboard["#trace canvas"]).to_be_visible()  # from the broker's own samples
+    dashboard["#event-on-well"].click()
+    expect(dashboard["#stream-state"]).to_contain_text("History is off")
+
+
+@pytest.mark.parametrize("route", ["caller", "field", "streams/a/log", "streams/a/wavefield"])
+def test_the_pages_own_routes_need_a_token_that_may_read(guarded, route):
+    for token, status in {"": 401, INGEST: 403}.items():
+        headers = {"Authorization": f"Bearer {token}".strip()}
+        assert guarded.http.get(f"/dashboard/data/{route}", headers=headers).status_code == status
+
+
 def test_a_lost_connection_is_shown_and_mended(guarded, visit):
     fibre = Fibre(guarded.http, "well").send(4000).flush()
-    dashboard = sign_in(visit(guarded.url), READ)
-    expect(dashboard["#events-note"]).to_have_text("No events yet.")
+    dashboard = sign_in(visit(guarded.url, "well"), READ)
+    expect(dashboard["#events-note"]).to_contain_text("Nothing was found")
     guarded.stop()
     try:
         expect(dashboard["#connection"]).to_contain_text("Connection lost")
         expect(dashboard["#plot"]).to_be_visible()
+        expect(dashboard["#events-note"]).to_be_hidden()
+        expect(dashboard["#stream-health"]).to_be_hidden()
     finally:
         guarded.http.close()
         fibre.http = guarded.start().http
@@ -145,7 +184,7 @@ def prefixed(guarded):
 
 def test_the_page_works_behind_a_path_prefix(guarded, prefixed, visit):
     Fibre(guarded.http, "well").send(6000, stripes=[(5000, 5020)]).flush()
-    dashboard = sign_in(visit(prefixed), READ)
+    dashboard = sign_in(visit(prefixed, "well"), READ)
     expect(dashboard.rows("stripe")).to_have_count(1)
     dashboard.until(dashboard.bright, "the stripe")
     assert all(request.path.startswith("/site/das/") for request in dashboard.requests)

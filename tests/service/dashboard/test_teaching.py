@@ -31,11 +31,18 @@ def test_label_train_and_apply_with_markup_in_every_name(service, visit, make_fi
     assert (quiet["first_channel"], quiet["last_channel"]) == (0, 63)
     assert (loud["label"], loud["first_channel"], loud["last_channel"]) == (kind, 0, 28)
 
+    dashboard.tab("Models")
+    expect(dashboard["#method"]).to_have_value("auto")
+    dashboard["#method"].select_option("coherence")
     dashboard["#model-name"].fill(model)
     dashboard["#train"].click()
     card = dashboard["#models > li"].filter(has_text=model)
     expect(card.locator(".accuracy")).to_contain_text("cross-validated")
-    accuracy = service.http.get(f"/v1/models/{quote(model, safe='')}").json()["accuracy"]
+    trained = service.http.get(f"/v1/models/{quote(model, safe='')}").json()
+    accuracy, (low, _) = trained["accuracy"], trained["accuracy_interval"]
+    expect(card.locator(".accuracy")).to_contain_text(f"between {low:.1%} and")
+    assert trained["warnings"]  # each class rests on one occasion
+    expect(card.locator(".problem")).to_have_count(len(trained["warnings"]))
     shown = float(card.locator(".accuracy b").inner_text().rstrip("%"))
     assert shown == pytest.approx(100 * accuracy, abs=0.1)
     assert accuracy > 0.9
@@ -43,6 +50,7 @@ def test_label_train_and_apply_with_markup_in_every_name(service, visit, make_fi
     card.get_by_role("button", name="Apply to stream").click()
     expect(card).to_contain_text("in use")
     assert fibre.get()["model"] == model
+    dashboard.tab("Watch")
     fibre.send(4000, stripes=[(2000, 2600)]).flush()
     expect(dashboard.rows(kind)).to_have_count(1)
     dashboard.rows(kind).click()
@@ -50,7 +58,7 @@ def test_label_train_and_apply_with_markup_in_every_name(service, visit, make_fi
 
     expect(dashboard["#lane-names"]).to_have_text(kind)
     for place, text in {
-        "#streams": stream,
+        "#stream-choice": stream,
         "#stream-name": stream,
         "#stream-facts": model,
         "#zones": zone,
@@ -64,15 +72,24 @@ def test_label_train_and_apply_with_markup_in_every_name(service, visit, make_fi
 
     dashboard["#source"].select_option("detector")
     expect(dashboard["#lane-names span"]).to_have_text(["stripe", "disturbance"])
+    dashboard["#open-event"].click()
+    expect(dashboard["#event-title"]).to_contain_text(f"{kind} on {stream}")
+    dashboard.tab("Set-up")
+    expect(dashboard["#zone-rows input"].first).to_have_value(zone)
+    dashboard.tab("Field")
+    expect(dashboard["#streams"]).to_contain_text(stream)
+    assert dashboard["main :is(img, script, i[id])"].count() == 0
+
+    dashboard.go(view="models", stream=stream)
     card.get_by_role("button", name="Stop using").click()
-    dashboard.page.once("dialog", lambda question: question.accept())
+    dashboard.answer()
     card.get_by_role("button", name="Delete").click()
     expect(card).to_have_count(0)
 
 
 def test_a_refusal_to_train_is_explained(service, visit, fibre):
     fibre.send(5000).flush().label("normal", 1000, 2000)
-    dashboard = visit(service.url, fibre.name)
+    dashboard = visit(service.url).go(view="models", stream=fibre.name)
     dashboard["#model-name"].fill(fibre.name)
     dashboard["#train"].click()
     expect(dashboard["#models-problem"]).to_contain_text("class")

@@ -19,7 +19,8 @@ def test_an_injected_stripe_of_one_sample_appears(service, visit, fibre):
     dashboard = visit(service.url, fibre.name)
     dashboard.shows(80_000, 100_000)
     assert dashboard.bright() == []
-    expect(dashboard["#events-note"]).to_have_text("No events yet.")
+    # Its sender has stopped, so the page does not claim that all is well.
+    expect(dashboard["#events-note"]).to_contain_text("Nothing was found up to 100.0 s. No frame")
 
     seen = len(dashboard.requests)
     fibre.send(2000, stripes=[(1000, 1001)]).flush()
@@ -83,7 +84,7 @@ def test_the_axes_are_in_the_streams_own_units(service, visit, make_fibre, name)
     geometry = {"first_depth": 1500, "spacing": -10}
     fibre = make_fibre(name, geometry=geometry, start_time="2024-05-06T07:08:09Z")
     fibre.send(20_000, hum=[(10_000, 11_000)]).flush()
-    dashboard = visit(service.url, name)
+    dashboard = visit(service.url, name, timezone_id="Pacific/Honolulu")
     dashboard.shows(0, 20_000)
     expect(dashboard["#depth-title"]).to_have_text("Depth (m)")
     expect(dashboard["#time-title"]).to_have_text("UTC, 2024-05-06")
@@ -96,6 +97,15 @@ def test_the_axes_are_in_the_streams_own_units(service, visit, make_fibre, name)
     dashboard.page.mouse.move(*dashboard.point(10_500, 50.5 / 64))
     expect(dashboard["#readout"]).to_contain_text("07:08:19.")
     expect(dashboard["#readout"]).to_contain_text("1,000 m, channel 50 · +1")
+    expect(dashboard.rows("disturbance")).to_contain_text("2024-05-06 07:08:1")
+
+    dashboard["#time-zone"].select_option("local")
+    expect(dashboard["#time-title"]).to_have_text("Local time, 2024-05-05")
+    expect(dashboard.rows("disturbance")).to_contain_text("2024-05-05 21:08:1")
+    dashboard["#zoom-in"].click()
+    dashboard["#go-date"].fill("2024-05-05T21:08:16")
+    dashboard.click("Go", within="#go-form")
+    dashboard.shows(2000, 12_000)
 
 
 def test_a_gap_of_years_does_not_break_the_page(service, visit, fibre):
@@ -116,3 +126,17 @@ def test_a_tablet_needs_no_sideways_scrolling(service, visit, fibre):
     dashboard.page.touchscreen.tap(*dashboard.point(9020))
     expect(dashboard["#evidence tbody tr"]).to_have_count(6)
     assert dashboard.page.evaluate("document.documentElement.scrollWidth") <= 768
+
+
+def test_zooming_ends_on_single_samples_and_the_link_gives_them_again(service, visit, fibre):
+    fibre.send(20_000, stripes=[(9000, 9001)]).flush()
+    dashboard = visit(service.url, fibre.name)
+    dashboard.shows(0, 20_000)
+    dashboard.go(stream=fibre.name, start=8984, stop=9016, first_channel=8, last_channel=23)
+    dashboard["#zoom-in"].click()
+    dashboard.until(lambda: "start=8992&stop=9008" in dashboard.page.url, "the link")
+    dashboard.page.reload()
+    expect(dashboard["#plot"]).to_have_attribute("data-layer", "samples")
+    expect(dashboard["#plot"]).to_have_attribute("data-top", "8")
+    stripe = dashboard.bright()
+    assert (min(stripe), max(stripe)) == pytest.approx((9000, 9001), abs=0.05)

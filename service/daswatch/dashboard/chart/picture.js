@@ -1,0 +1,57 @@
+// The picture itself, and its colour bar.
+
+import { slotsAcross } from "../plots/canvas.js";
+import { DIVERGING, VIRIDIS, colourAt } from "../plots/colours.js";
+import { paint, paletteOf } from "../plots/raster.js";
+import { byId, isOutdated, setText } from "../shared/dom.js";
+import { multiples, roundStep, short, signed } from "../shared/format.js";
+import { showTicks } from "./axes.js";
+
+// A little below the usual level, so that quiet fibre is dark and still has texture.
+const LOWEST_DB = -3;
+
+const canvas = byId("picture");
+let palette = null;
+let image = null;
+
+function styleOf(layer, scale, reach) {
+  const whole = { low: scale.low, high: scale.high };
+  return {
+    waterfall: { colours: VIRIDIS, low: LOWEST_DB, high: reach, title: "dB above usual level" },
+    change: { colours: DIVERGING, low: -reach, high: reach, title: "dB against the reference" },
+    energy: { colours: VIRIDIS, ...whole, title: "Band energy, dB re 1 unit²" },
+    low: { colours: DIVERGING, ...whole, title: "Low frequency, in the input's units" },
+    samples: { colours: DIVERGING, ...whole, title: "Samples, less each channel's mean" },
+  }[layer];
+}
+
+function showColourBar({ colours, low, high, title }, unit) {
+  const bar = new ImageData(1, 256);
+  for (let y = 0; y < 256; y++) bar.data.set(colourAt(colours, 1 - y / 255), 4 * y);
+  byId("colour-bar").getContext("2d").putImageData(bar, 0, 0);
+  const levels = multiples(low, high, roundStep((high - low) / 7));
+  const text = unit ? (level) => signed(level) : short;
+  showTicks(
+    byId("colour-ticks"),
+    levels.map((level) => [(high - level) / (high - low), text(level)]),
+  );
+  setText(byId("colour-title"), title);
+}
+
+/** `reach` is the level in dB at which the colours of a relative layer end. */
+export function drawPicture(view, { layer, picture }, reach) {
+  const [width, height] = [view.width, Math.max(canvas.clientHeight, 1)];
+  if (image?.width !== width || image.height !== height) {
+    [canvas.width, canvas.height] = [width, height];
+    image = new ImageData(width, height);
+  }
+  const { scale } = picture;
+  byId("colour-axis").classList.toggle("blank", !scale);
+  if (scale && isOutdated(canvas, [layer, scale, reach])) {
+    const style = styleOf(layer, scale, reach);
+    palette = paletteOf(scale, style);
+    showColourBar(style, scale.unit);
+  }
+  paint(image, picture, slotsAcross(view, picture), view, palette);
+  canvas.getContext("2d").putImageData(image, 0, 0);
+}
