@@ -1,8 +1,8 @@
-"""The dashboard on 1,024 channels at 10 kHz: frame times, memory and the cost to the worker.
+"""The dashboard's frame times and memory over a long visit, and its cost to the worker.
 
-First the page watches a stream in real time for --minutes. Then frames are sent as fast as they
-are taken, with the page open and closed by turns: by one sender, whose requests set the pace, and
-by four, so that the worker does.
+First the page watches a stream in real time for --minutes, and tours the other views ten times.
+Then frames of 1,024 channels at 10 kHz are sent as fast as they are taken, with the page open and
+closed by turns: by one sender, whose requests set the pace, and by four, so that the worker does.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from tests.service.calls import Stream, noise, with_stripes
 from tests.service.dashboard.browser import chromium
 
 CHANNELS, RATE, ROWS = 1024, 10_000.0, 1000
+VISITED_CHANNELS, VISITED_RATE = 256, 1000.0
 TURN_SECONDS = 5
 MOST_AHEAD = 20  # frames: enough that the worker never waits, and few enough to end promptly
 
@@ -34,11 +35,11 @@ COUNT_FRAMES = """() => {
 }"""
 
 
-def eventful_frames():
+def eventful_frames(channels, rate):
     """Three seconds with a stripe and a disturbance: 40 events a minute, sent round and round."""
-    x = with_stripes(noise(30 * ROWS, CHANNELS), [12_000])
-    x[22_000:25_000, 300:380] *= 5
-    return [frame.tobytes() for frame in np.split(x, 30)]
+    x = with_stripes(noise(int(3 * rate), channels), [int(1.2 * rate)])
+    x[int(2.2 * rate) : int(2.5 * rate), channels // 3 :][:, : channels // 12] *= 5
+    return np.split(x, len(x) // ROWS)
 
 
 def processed(stream):
@@ -46,14 +47,15 @@ def processed(stream):
 
 
 @contextmanager
-def feeding(service, name, frames, *, real_time, senders=1):
-    stream, numbers = Stream(service.http, name, CHANNELS, RATE), count()
+def feeding(service, name, channels, rate, *, real_time, senders=1):
+    stream, numbers = Stream(service.http, name, channels, rate), count()
+    frames = [frame.tobytes() for frame in eventful_frames(channels, rate)]
     stopping = threading.Event()
 
     def feed():
         sender, began = Sender(service), time.monotonic()
         for sent, i in enumerate(numbers):
-            if stopping.wait(began + i * ROWS / RATE - time.monotonic() if real_time else 0):
+            if stopping.wait(began + i * ROWS / rate - time.monotonic() if real_time else 0):
                 return
             sender.post(stream, frames[i % len(frames)], i * ROWS)
             while not real_time and sent % (10 // senders) == 0 and backlog(stream) > MOST_AHEAD:
@@ -99,34 +101,52 @@ def memory(browser, session):
     return used / 1e6, resident / 1e6, session.send("Memory.getDOMCounters")["nodes"]
 
 
-def open_page(page, service):
-    page.goto(service.url)
-    page.wait_for_selector("#event-rows tr", timeout=120_000)
+def open_page(page, service, name):
+    page.goto(f"{service.url}/#stream={name}")
+    page.wait_for_selector("#event-rows tr")
 
 
-def watch(service, browser, page, frames, minutes):
-    with feeding(service, "real-time", frames, real_time=True) as stream:
-        open_page(page, service)
+def tour(page):
+    """Through each layer, five events and every other view, and back to the live waterfall."""
+    for layer in ("change", "energy", "low", "waterfall"):
+        page.select_option("#layer", layer)
+        page.wait_for_timeout(1000)
+    page.locator("#event-rows a").nth(2).dispatch_event("click")
+    for _ in range(5):
+        page.wait_for_timeout(2000)
+        page.keyboard.press("n")
+    for view in ("setup", "models", "rules", "alarms", "field"):
+        page.click(f"#views a[data-page={view}]")
+        page.wait_for_timeout(1000)
+    page.click("#streams th a")
+
+
+def watch(service, browser, page, minutes):
+    with feeding(service, "visited", VISITED_CHANNELS, VISITED_RATE, real_time=True):
+        open_page(page, service, "visited")
+        began, used = time.monotonic(), browser_seconds(browser)
         session = page.context.new_cdp_session(page)
         page.evaluate(COUNT_FRAMES)
-        print("minute  heap MB  renderer MB  DOM nodes  events listed  seconds behind the worker")
+        print("minute  heap MB  renderer MB  DOM nodes  events listed")
         for tenth in range(1, 11):
-            page.wait_for_timeout(6000 * minutes)
-            behind = (processed(stream) - float(page.get_attribute("#plot", "data-stop"))) / RATE
+            page.wait_for_selector("#event-rows tr:nth-child(3)")
+            tour(page)
+            page.wait_for_timeout(1000 * max(began + 6 * minutes * tenth - time.monotonic(), 5))
             heap, resident, nodes = memory(browser, session)
             print(
                 f"{tenth * minutes / 10:6.1f}  {heap:7.2f}  {resident:11.0f}  {nodes:9}  "
-                f"{page.evaluate('document.querySelector(`#event-rows`).rows.length'):13}  "
-                f"{max(behind, 0):.1f}",
+                f"{page.evaluate('document.querySelector(`#event-rows`).rows.length'):13}",
                 flush=True,
             )
         times = np.repeat(np.arange(2000), page.evaluate("[...frameTimes]"))
+        cores = (browser_seconds(browser) - used) / (time.monotonic() - began)
         session.detach()
         page.goto("about:blank")
     print(
         f"frame time: median {np.median(times):.0f} ms, 99th percentile "
         f"{np.percentile(times, 99):.0f} ms, longest {times.max()} ms; "
-        f"{np.mean(times > 50):.2%} over 50 ms  (60 Hz is 17 ms)"
+        f"{np.mean(times > 50):.2%} over 50 ms  (60 Hz is 17 ms)\n"
+        f"the browser takes {cores:.2f} of a core, with the counting of frames"
     )
 
 
@@ -140,14 +160,14 @@ def turn(stream, browser, page):
     return done * CHANNELS / seconds / 1e6, cores, backlog(stream)
 
 
-def compare(service, browser, page, frames, pairs, senders):
+def compare(service, browser, page, pairs, senders):
     turns = {True: [], False: []}
-    with feeding(service, "flat-out", frames, real_time=False, senders=senders) as stream:
+    with feeding(service, "flat-out", CHANNELS, RATE, real_time=False, senders=senders) as stream:
         for pair in range(pairs):
             # Each goes first by turns, so that a drift in the machine's speed favours neither.
             for is_open in (True, False) if pair % 2 == 0 else (False, True):
                 if is_open:
-                    open_page(page, service)
+                    open_page(page, service, "flat-out")
                 turns[is_open].append(turn(stream, browser, page))
                 page.goto("about:blank")
     (watched, cores, waiting), (alone, *_) = (np.transpose(turns[key]) for key in (True, False))
@@ -161,16 +181,16 @@ def compare(service, browser, page, frames, pairs, senders):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=10, help="0 skips the first part")
-    parser.add_argument("--pairs", type=int, default=8, help="turns with and without the page")
+    parser.add_argument("--minutes", type=float, default=30, help="0 skips the first part")
+    parser.add_argument("--pairs", type=int, default=8, help="of turns; 0 skips the second part")
     arguments = parser.parse_args()
-    frames = eventful_frames()
     with running() as service, chromium() as browser:
         page = browser.new_page(viewport={"width": 1440, "height": 900})
+        page.set_default_timeout(120_000)
         if arguments.minutes:
-            watch(service, browser, page, frames, arguments.minutes)
-        for senders in (1, 4):
-            compare(service, browser, page, frames, max(arguments.pairs, 2), senders)
+            watch(service, browser, page, arguments.minutes)
+        for senders in (1, 4) if arguments.pairs else ():
+            compare(service, browser, page, max(arguments.pairs, 2), senders)
 
 
 if __name__ == "__main__":
