@@ -49,6 +49,7 @@ _ROUTES = (
     dashboard,
 )
 _COMPUTE_THREADS = 2
+_INGEST_THREADS = 40
 
 
 def _add_problem_schema(app: FastAPI) -> None:
@@ -82,6 +83,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.store = Store(settings)
     app.state.records = Records(app.state.store, settings)
     app.state.compute = anyio.CapacityLimiter(_COMPUTE_THREADS)
+    app.state.ingest = anyio.CapacityLimiter(_INGEST_THREADS)
     app.state.closing = False
     for module in _ROUTES:
         app.include_router(module.router)

@@ -88,6 +88,10 @@ def list_events(
             **choices,
         )
         (_print_json if as_json else _print_csv if as_csv else _print_table)(islice(found, limit))
+        if not (as_json or as_csv):
+            for state in [client.stream(stream)] if stream else client.streams():
+                if trouble := remote.trouble(state):
+                    remote.note(f"stream {state['id']!r} is not being watched now: {trouble}")
         if next(found, None):
             remote.note(f"there are more than these {limit}: raise --limit, or add a filter")
 

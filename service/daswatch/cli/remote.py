@@ -14,11 +14,13 @@ from daswatch.describe import iso_time, printable
 from mvlsw import InputError
 
 if TYPE_CHECKING:
+    from daswatch.answers.streams import Stream
     from daswatch.client import Client
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _TIME = "such as 2026-01-02T03:04:05Z, or an age such as 90s, 15m, 12h or 7d."
 _PATIENCE_SECONDS = 10
+_SILENT_SECONDS = 120
 _PIPE_WIDTH = 400
 
 StartTime = Annotated[
@@ -85,6 +87,20 @@ def print_rows(rows: Sequence[dict[str, str]]) -> None:
     for row in rows:
         table.add_row(*(printable(row[name]) for name in names))
     console.print(table)
+
+
+def trouble(stream: "Stream") -> str | None:
+    """Why a stream may be missing events now, if it may."""
+    age = stream["last_frame_age"]
+    if stream["error"]:
+        return f"failing: {stream['error']}"
+    if age is None:
+        return "no frames yet"
+    if age > _SILENT_SECONDS:
+        return f"silent for {duration(age)}"
+    if not stream["worker"]:
+        return "no worker"
+    return "warming up" if stream["warming_up"] else None
 
 
 def duration(seconds: float) -> str:

@@ -41,19 +41,22 @@ def list_streams(
 
 def _summary(stream: "Stream") -> dict[str, str]:
     age = stream["last_frame_age"]
-    state = "no frames yet" if age is None else "warming up" if stream["warming_up"] else "running"
-    if not stream["worker"]:
-        state = "no worker"
     return {
         "stream": stream["id"],
         "channels": f"{stream['channels']:,}",
         "rate (Hz)": f"{stream['sample_rate']:g}",
-        "state": f"failing: {stream['error']}" if stream["error"] else state,
+        "state": remote.trouble(stream) or "running",
         "last frame": "" if age is None else f"{remote.duration(age)} ago",
         "open events": str(stream["open_events"]),
         "model": stream["model"] or "",
         "history": stream["history"]["state"] if "history" in stream else "",
     }
+
+
+def _plainly(series: str) -> str:
+    if series == "tiles":
+        return "waterfall"
+    return re.sub("_rows$", " probabilities", series).replace("_", " ")
 
 
 def _show(stream: "Stream") -> None:
@@ -72,7 +75,7 @@ def _show(stream: "Stream") -> None:
         remote.print_rows(
             [
                 {
-                    "kept": name,
+                    "kept": _plainly(name),
                     "for": remote.duration(reach["seconds"]),
                     "since": reach["start_time"] or f"sample {reach['start']}",
                 }

@@ -118,7 +118,6 @@ def test_a_generated_client_has_typed_events_streams_and_models(
         input_file_type=InputFileType.OpenAPI,
         output=file,
         output_model_type=DataModelType.PydanticV2BaseModel,
-        collapse_root_models=True,
         formatters=[],
     )
     spec = importlib.util.spec_from_file_location("generated", file)
@@ -131,7 +130,8 @@ def test_a_generated_client_has_typed_events_streams_and_models(
     stripe = next(event for event in events if event.kind == "stripe")
     assert (type(stripe), stripe.last_depth, stripe.review) == (generated.Event, 62.0, None)
     assert generated.Event.model_fields["start_sample"].annotation is int
-    stream = generated.Stream.model_validate_json(got["/v1/streams/{id}"])
+    streams = generated.StreamList.model_validate_json(got["/v1/streams"]).streams
+    stream = next(stream for stream in streams if stream.id == "typed")
     assert (stream.zones[-1].last_channel, stream.geometry.spacing) == (31, 2.0)
     model = generated.Model.model_validate_json(got["/v1/models/{name}"])
     assert (model.status.value, model.channels) == ("ready", 3)

@@ -46,6 +46,7 @@ def run(service, well):
 def test_streams_are_listed_configured_and_deleted(service, run, name):
     stream = Stream(service.http, name, 32)
     assert f"{NAME} " in run("streams").stdout
+    assert "no frames yet" in run("events", "--stream", name).stderr
     assert iso_time(BEGAN_NS) in run("streams", "show", NAME).stdout
     zones = "casing=0-9,perforations=1020-1040.5m"
     geometry = ("--first-depth", 1000, "--spacing", 2)

@@ -1,10 +1,12 @@
 """Taking frames in."""
 
 import time
+from functools import partial
 from typing import Annotated, Literal
 
 import anyio
-from fastapi import APIRouter, Query, Response
+import anyio.to_thread
+from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from daswatch.answers.streams import AcceptedFrame, Stream
@@ -12,6 +14,7 @@ from daswatch.api import bodies
 from daswatch.api.bodies import TheBody
 from daswatch.api.deps import INGEST, Id, Sample, TheRecords, TheStore
 from daswatch.api.streams.state import stream_json
+from daswatch.store import Store
 from daswatch.store.entries import FrameEntry, raw_samples
 from mvlsw import InputError
 from mvlsw.pipeline.frames import MAX_TIME_NS
@@ -19,27 +22,15 @@ from mvlsw.pipeline.frames import MAX_TIME_NS
 router = APIRouter(prefix="/v1/streams", tags=["frames"], dependencies=INGEST)
 
 
-@router.post(
-    "/{id}/frames",
-    status_code=202,
-    response_model=AcceptedFrame,
-    openapi_extra=bodies.takes(bodies.NPY, bodies.RAW, bodies.CSV, samples=bodies.ROWS_SCHEMA),
-)
-def post_frame(
-    id: Id,
-    body: TheBody,
-    store: TheStore,
-    first_sample: Sample = None,
-    start_time_ns: Annotated[int | None, Query(ge=0, le=MAX_TIME_NS)] = None,
-    dtype: Annotated[
-        Literal["int16", "int32", "float32", "float64"], Query(description="Of raw binary.")
-    ] = "float32",
-) -> Response:
-    """Add a frame of `(time, channel)` samples.
-
-    Place it by `first_sample`, `start_time_ns` or both, and it can safely be sent again. With
-    neither it follows the furthest sample so far.
-    """
+def _add(
+    store: Store,
+    id: str,
+    body: bodies.Body,
+    first_sample: int | None,
+    start_time_ns: int | None,
+    dtype: str,
+) -> int:
+    """Parse a frame and queue it. Gives its number of rows."""
     stream = store.streams.get(id)
     channels = stream.settings.channels
     if body.media_type == bodies.RAW:
@@ -58,7 +49,35 @@ def post_frame(
             "samples",
         )
     store.streams.append(stream, FrameEntry(values, first_sample, start_time_ns))
-    return bodies.json_response({"samples": len(values), "first_sample": first_sample}, 202)
+    return len(values)
+
+
+@router.post(
+    "/{id}/frames",
+    status_code=202,
+    response_model=AcceptedFrame,
+    openapi_extra=bodies.takes(bodies.NPY, bodies.RAW, bodies.CSV, samples=bodies.ROWS_SCHEMA),
+)
+async def post_frame(
+    id: Id,
+    body: TheBody,
+    store: TheStore,
+    request: Request,
+    first_sample: Sample = None,
+    start_time_ns: Annotated[int | None, Query(ge=0, le=MAX_TIME_NS)] = None,
+    dtype: Annotated[
+        Literal["int16", "int32", "float32", "float64"], Query(description="Of raw binary.")
+    ] = "float32",
+) -> Response:
+    """Add a frame of `(time, channel)` samples.
+
+    Place it by `first_sample`, `start_time_ns` or both, and it can safely be sent again. With
+    neither it follows the furthest sample so far.
+    """
+    # On threads of their own, so that readers who wait for history cannot hold frames up.
+    add = partial(_add, store, id, body, first_sample, start_time_ns, dtype)
+    rows = await anyio.to_thread.run_sync(add, limiter=request.app.state.ingest)
+    return bodies.json_response({"samples": rows, "first_sample": first_sample}, 202)
 
 
 @router.post(
