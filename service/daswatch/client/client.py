@@ -66,11 +66,14 @@ class Client(StreamCalls, ResultCalls, LevelCalls, EventCalls, AlarmCalls, Model
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def impute(self, samples: ArrayLike, *, method: str = "conditional") -> Imputed:
+    def impute(
+        self, samples: ArrayLike, *, method: str = "conditional", fill_empty: bool = False
+    ) -> Imputed:
         """The samples with their NaNs filled, and the standard deviation of each value."""
         body = npy_body(samples)
         body["headers"] |= AS_NPZ
-        response = self._transport.request("POST", "/v1/impute", {"method": method}, **body)
+        query = {"method": method, "fill_empty": fill_empty}
+        response = self._transport.request("POST", "/v1/impute", query, **body)
         with np.load(io.BytesIO(response.content)) as arrays:
             return Imputed(
                 *(arrays[name].reshape(np.shape(samples)) for name in ("samples", "std"))

@@ -50,10 +50,15 @@ class ResultCalls(Calls):
         first_channel: int | None = None,
         last_channel: int | None = None,
         remove_stripes: bool = False,
+        fill_empty: bool = False,
     ) -> Samples:
-        """The part of a range that the broker or a clip has, with short gaps filled."""
+        """The part of a range that the broker or a clip has, with short gaps filled.
+
+        ``fill_empty`` also fills empty and dead channels, from those beside them.
+        """
         query = span(start, stop, start_time, stop_time) | {"remove_stripes": remove_stripes}
         query |= {"first_channel": first_channel, "last_channel": last_channel}
+        query |= {"fill_empty": fill_empty}
         response = self._transport.request(
             "GET", stream_path(stream, "samples"), query, headers=AS_NPZ
         )

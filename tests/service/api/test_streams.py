@@ -113,7 +113,7 @@ def test_zones_and_differentiate_change_on_a_live_stream(service, name):
     perforations = {"name": "perforations", "first_channel": 10, "last_channel": 20}
     assert ok(http.patch(stream.path, json=changes))["zones"] == [zones[0], perforations]
 
-    again = ok(http.put(stream.path, json=first))
+    again = ok(http.put(stream.path, json=first | {"model": "of-the-plain-samples"}))
     assert (again["zones"][1], again["differentiate"]) == (perforations, True)
     refused(http.put(stream.path, json=first | {"zones": 3}), 409, "PATCH")
 

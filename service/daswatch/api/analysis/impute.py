@@ -1,7 +1,7 @@
 """Filling the gaps in samples that a caller sends."""
 
 import io
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from fastapi import APIRouter, Query, Request, Response
@@ -28,7 +28,11 @@ Part = Literal["samples", "std"]
     "/v1/impute",
     dependencies=READ,
     openapi_extra=bodies.takes(
-        NPY, CSV, samples=bodies.ROWS_SCHEMA, method={"enum": list(get_args(Method))}
+        NPY,
+        CSV,
+        samples=bodies.ROWS_SCHEMA,
+        method={"type": "string", "enum": list(get_args(Method))},
+        fill_empty={"type": "boolean"},
     ),
     response_model=Imputation,
     responses=bodies.also(NPY, CSV, NPZ),
@@ -38,6 +42,9 @@ async def impute(
     request: Request,
     method: Annotated[Method, Query(description="A JSON body may say it instead")] = "conditional",
     part: Annotated[Part, Query(description="What a .npy or CSV answer holds")] = "samples",
+    fill_empty: Annotated[
+        bool, Query(description="Also fill empty and dead channels; a JSON body may say it instead")
+    ] = False,
 ) -> Response:
     """Fill gaps, and answer in the format given.
 
@@ -47,13 +54,14 @@ async def impute(
     """
     accept = request.headers.get("accept", "").strip().lower()
     media_type = accept if accept in (JSON, NPZ) else body.media_type
-    return await compute(request, lambda: _answer(body, method, part, media_type))
+    return await compute(request, lambda: _answer(body, method, fill_empty, part, media_type))
 
 
-def _answer(body: Body, method: str, part: Part, media_type: str) -> Response:
-    samples = body.samples(extra=("method",))
+def _answer(body: Body, method: str, fill_empty: bool, part: Part, media_type: str) -> Response:
+    samples = body.samples(extra=("method", "fill_empty"))
     _check_size(*samples.values.shape)
-    result = mvlsw.impute(samples.values, samples.extra.get("method", method))
+    options: dict[str, Any] = {"method": method, "fill_empty": fill_empty} | samples.extra
+    result = mvlsw.impute(samples.values, **options)
     # With nothing to fill, the samples keep even an integer type.
     values = result.values.astype(samples.values.dtype) if result.mask.any() else samples.values
     arrays = {"samples": values, "std": result.std, "mask": result.mask}

@@ -1,6 +1,7 @@
 """Training examples from a stream: from its stored labels, or from ranges of its samples."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -14,9 +15,10 @@ from daswatch.records import Records, StreamRecords
 from daswatch.schemas import Index, Label, Name, Schema, Text
 from daswatch.store import Store
 from daswatch.store.streams import Stream
+from daswatch.training.overlaps import occasions, overlap_warnings
 from mvlsw import InputError
 from mvlsw._state import State
-from mvlsw.classify.examples import as_label
+from mvlsw.classify.inputs import as_label
 from mvlsw.detectors.model.examples import examples_from, zones_labelled
 from mvlsw.pipeline.conditioning.differentiate import differentiate
 from mvlsw.results import Zone
@@ -110,12 +112,16 @@ class StreamExamples(Schema):
 
     def gather(
         self, store: Store, records: Records, limit: int
-    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Signals and labels: of ``model_channels`` if they are given, or else of zone stacks."""
+    ) -> tuple[list[np.ndarray], list[np.ndarray], dict[str, Any]]:
+        """Signals, labels, and the options of ``mvlsw.train`` that describe them.
+
+        The signals are of ``model_channels`` if those are given, or else of zone stacks.
+        """
         view = records.stream(store.streams.state(self.stream))
         stream = view.state.stream
         signals: list[np.ndarray] = []
         labels: list[np.ndarray] = []
+        marked, counts = [], []
         for label, cut in self._cuts(store, records, view):
             x = _as_the_model_reads(stream, label, cut)
             names = np.full(len(x), None, object)
@@ -125,6 +131,8 @@ class StreamExamples(Schema):
             more = self._examples(stream, label, x, cut["first_channel"], names)
             signals += more[0]
             labels += more[1]
+            marked.append(label)
+            counts.append(len(more[0]))
             if sum(signal.nbytes for signal in signals) > limit:
                 raise TooLarge("the labels pass the limit on training data: use fewer", "ranges")
         if not signals:
@@ -133,7 +141,17 @@ class StreamExamples(Schema):
                 "that have clips and set reviews",
                 "stream",
             )
-        return signals, labels
+        return (
+            signals,
+            labels,
+            {
+                "reads": "channels" if self.model_channels else "stacks",
+                "model_channels": self.model_channels,
+                "differentiate": stream.settings.differentiate,
+                "groups": np.repeat(occasions(marked), counts).tolist(),
+                "warnings": overlap_warnings(marked),
+            },
+        )
 
     def _cuts(
         self, store: Store, records: Records, view: StreamRecords

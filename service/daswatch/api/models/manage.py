@@ -33,13 +33,14 @@ from mvlsw.classify import check_training
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
 Method = Literal["coherence", "likelihood", "spectrum", "auto"]
-_Gather = Callable[[StreamExamples], tuple[list[np.ndarray], list[np.ndarray]]]
+_Gather = Callable[[StreamExamples], tuple[list[np.ndarray], list[np.ndarray], dict[str, Any]]]
 _MOST_PROBABILITIES = 1 << 23
 _TRAINING_MEMBERS: dict[str, Any] = {
     "signals": {"type": "array", "items": bodies.ROWS_SCHEMA},
     "labels": {
         "type": "array",
-        "items": {"type": "array", "items": {"type": ["string", "integer"]}},
+        "description": "For each signal, a label a sample or one label for all of it.",
+        "items": {"type": ["array", "string", "integer"], "items": {"type": ["string", "integer"]}},
     },
     "method": {"type": "string", "enum": list(get_args(Method))},
     "stream": {"type": "string", "description": "Train on this stream's labels instead."},
@@ -57,12 +58,13 @@ def _job_from_json(members: dict[str, Any], method: str, gather: _Gather) -> Tra
     if "stream" in members:
         named = {key: members.pop(key) for key in StreamExamples.model_fields if key in members}
         source = StreamExamples.model_validate(named)
-        reads = {"reads": "channels" if source.model_channels else "stacks"}
-        return TrainingJob(*gather(source), method, members | reads)
+        series, names, facts = gather(source)
+        return TrainingJob(series, names, method, members | facts)
     signals, labels = members.pop("signals", None), members.pop("labels", None)
-    for name, given in (("signals", signals), ("labels", labels)):
-        if not (isinstance(given, list) and given and isinstance(given[0], list)):
-            raise InputError(f"{name} must be a list that holds a list for each signal", name)
+    if not (isinstance(signals, list) and signals and isinstance(signals[0], list)):
+        raise InputError("signals must be a list that holds a list for each signal", "signals")
+    if not (isinstance(labels, list) and labels):
+        raise InputError("labels must hold a list, or one label, for each signal", "labels")
     arrays = [bodies.json_samples(rows, f"signals.{i}") for i, rows in enumerate(signals)]
     return TrainingJob(arrays, labels, method, members)
 
@@ -98,6 +100,14 @@ def _check_fits_users(job: TrainingJob, store: Store, name: str) -> None:
     was = (record.description["channels"], record.description["reads"])
     first = job.signals[0]
     now = (first.shape[1] if first.ndim > 1 else 1, job.options.get("reads") or "channels")
+    differentiate = job.options.get("differentiate")
+    for stream in map(store.streams.find, _users(store, name)):
+        if stream and differentiate not in (None, stream.settings.differentiate):
+            raise Conflict(
+                f"stream {stream.id!r} runs model {name!r}, and its differentiate is not that of "
+                "these data: train them under another name",
+                "differentiate",
+            )
     if was != now and (users := _users(store, name)):
         raise Conflict(
             f"stream {users[0]!r} runs model {name!r} on {was[0]} {was[1]}, and these data have "

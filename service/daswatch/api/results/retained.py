@@ -1,5 +1,6 @@
 """Reading samples back from the broker or from clips, with their short gaps filled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,16 @@ from daswatch.api.streams.state import pipeline_status
 from daswatch.errors import NotFound, TooLarge
 from daswatch.records import EventQuery, Records, StreamRecords
 from daswatch.store.streams import Stream
-from mvlsw import InputError
+from mvlsw import InputError, impute
 from mvlsw.imputation.live import GapFiller
 from mvlsw.pipeline.conditioning.common_mode import remove_common_mode
 from mvlsw.pipeline.conditioning.unwrap import Unwrapper
 
 # Rows read on each side of a range, for the fill to lean on.
 _CONTEXT = 256
+# Channels read on each side of a range, from which an empty one is filled.
+_NEIGHBOURS = 32
+_MOST_TO_IMPUTE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -120,3 +124,24 @@ def read_destriped(records: Records, view: StreamRecords, rows: range, channels:
             )
     wanted = np.s_[rows.start - first : rows.stop - first, channels.start : channels.stop]
     return Excerpt(values[wanted], whole.filled[wanted])
+
+
+def with_empty_filled(
+    read: Callable[[range, range], Excerpt], view: StreamRecords, rows: range, channels: range
+) -> Excerpt:
+    """What ``read`` gives, with empty and dead channels filled from those beside them.
+
+    Rows in which no channel has data stay NaN.
+    """
+    last = min(channels.stop + _NEIGHBOURS, view.state.stream.settings.channels)
+    near = range(max(channels.start - _NEIGHBOURS, 0), last)
+    check_size(rows, near, _MOST_TO_IMPUTE, "fill_empty reads the neighbours too, so ask for")
+    longer = widened(view, rows, _CONTEXT)
+    whole = read(longer, near)
+    if (present := ~np.isnan(whole.values).all(axis=1)).any():
+        result = impute(whole.values[present], fill_empty=True)
+        whole.values[present] = result.values
+        whole.filled[present] |= result.mask
+    own = slice(rows.start - longer.start, rows.stop - longer.start)
+    wanted = np.s_[own, channels.start - near.start : channels.stop - near.start]
+    return Excerpt(whole.values[wanted], whole.filled[wanted])

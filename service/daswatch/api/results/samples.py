@@ -1,6 +1,7 @@
 """A stream's raw samples, from the broker or from clips."""
 
 import io
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -37,6 +38,9 @@ async def get_samples(
     remove_stripes: Annotated[
         bool, Query(description="Take the common mode out within stripe events.")
     ] = False,
+    fill_empty: Annotated[
+        bool, Query(description="Also fill empty and dead channels, from those beside them.")
+    ] = False,
 ) -> Response:
     """The part of a range that is kept, with short gaps filled. `mask` marks what was filled.
 
@@ -53,18 +57,20 @@ async def get_samples(
         most = MOST_AS_JSON if media_type == bodies.JSON else MOST_AS_FILE
         retained.check_size(rows, channels, most, "ask for")
         if media_type == bodies.HDF5:
-            if remove_stripes:
+            if remove_stripes or fill_empty:
                 raise InputError(
-                    "PRODML holds the samples as they were sent: ask for .npz to remove stripes",
-                    "remove_stripes",
+                    "PRODML holds the samples as they were sent: ask for .npz to change them",
+                    "remove_stripes" if remove_stripes else "fill_empty",
                 )
             return _prodml(view, rows, channels)
+        read = partial(retained.read_filled, view)
         if remove_stripes:
             fibre = range(stream.settings.channels)
             retained.check_size(rows, fibre, MOST_AS_FILE, "stripes span the fibre, so ask for")
-            excerpt = retained.read_destriped(records, view, rows, channels)
-        else:
-            excerpt = retained.read_filled(view, rows, channels)
+            read = partial(retained.read_destriped, records, view)
+        if fill_empty:
+            read = partial(retained.with_empty_filled, read, view)
+        excerpt = read(rows, channels)
         members = {"start": rows.start, "stop": rows.stop, "first_channel": channels.start}
         arrays = {"samples": excerpt.values, "mask": excerpt.filled}
         if media_type == bodies.JSON:

@@ -47,6 +47,8 @@ def put_again(stream_id: str, settings: StreamSettings, wanted: StreamSettings) 
     live = given & StreamChanges.model_fields.keys() - set(_PATCH_ONLY)
     if _has_zones_in_metres(settings) and (wanted.geometry is None or was_replaced("geometry")):
         live.discard("geometry")  # it would move the zones
+    if wanted.differentiate != settings.differentiate:
+        live -= {"model", "model_channels"}  # the sender's model was trained on the other input
     return _with(settings, {name: getattr(wanted, name) for name in live})
 
 
