@@ -1,4 +1,4 @@
-"""Recordings, noise and injected stripes for the detector's benchmarks and tests."""
+"""Recordings, noise, and what is injected into them, for the detector's benchmarks and tests."""
 
 from functools import cache
 from pathlib import Path
@@ -17,12 +17,20 @@ RECORDINGS = {
     "Valencia": ("valencia_febus_example.h5", 250.0),
     "Terra15": ("terra15_v5_test_file.hdf5", 3217.8),
 }
+HARDER = {
+    "Street": ("poznan_street_140s.npy", 625.0),
+    "Busy street": ("poznan_street_15min.npy", 625.0),
+    "FORGE 1": ("forge_eq1.npy", 2000.0),
+    "FORGE 25": ("forge_eq25.npy", 2000.0),
+    "Rhone": ("rhone_glacier.npy", 400.0),
+    "La Palma": ("lapalma_quake.npy", 100.0),
+}
 
 
 @cache
 def recording(name):
     """Return the samples, read-only, and their rate."""
-    file, rate = RECORDINGS[name]
+    file, rate = (RECORDINGS | HARDER)[name]
     with open_recording(SHARED / "das" / file, ReadOptions(rate=rate)) as source:
         x = np.array(source.read())
     x.flags.writeable = False
@@ -62,6 +70,36 @@ def noise_frames(channels, rows, seed, colour=0.8, common=0.25):
         yield x
 
 
+def add_source(x, rate, channel, speed, start=2.0, stop=np.inf, decibels=20, width=3.0, seed=0):
+    """Add white noise under a Gaussian of `width` channels that moves at `speed` channels a second.
+
+    It is at `channel` at `start` seconds, and `decibels` over noise of unit variance.
+    """
+    rng, reach = np.random.default_rng(seed), np.arange(-round(4 * width), round(4 * width) + 1)
+    rows = np.arange(round(start * rate), round(min(stop * rate, len(x))))
+    centres = (channel + speed * (rows / rate - start))[:, None]
+    columns = np.round(centres).astype(int) + reach
+    gains = 10 ** (decibels / 20) * np.exp(-0.5 * ((columns - centres) / width) ** 2)
+    inside = (columns >= 0) & (columns < x.shape[1])
+    rows = np.broadcast_to(rows[:, None], columns.shape)[inside]
+    x[rows, columns[inside]] += gains[inside] * rng.standard_normal(len(rows))
+    return x
+
+
+def add_wave(x, sample, size, period=25, slowness=0.6, channels=slice(None)):
+    """Add a Ricker wave with a peak of `size`, at `slowness` samples a channel, from `sample`."""
+    delays = slowness * np.arange(x[:, channels].shape[1])
+    delays += sample - delays.min()
+    rows = np.arange(max(sample - 2 * period, 0), min(int(delays.max()) + 2 * period, len(x)))
+    phase = (np.pi / period * (rows[:, None] - delays)) ** 2
+    x[rows[0] : rows[-1] + 1, channels] += size * (1 - 2 * phase) * np.exp(-phase)
+    return x
+
+
+def white(rows, channels, seed=0):
+    return np.random.default_rng(seed).standard_normal((rows, channels), np.float32)
+
+
 def latest(verdicts):
     """Return the last version of each event, in order of start."""
     events = {event.id: event for verdict in verdicts for event in verdict.events}
@@ -75,6 +113,11 @@ def detect(x, rate=1000.0, filled=None, **options):
 
 def of_kind(events, kind):
     return [event for event in events if event.kind == kind]
+
+
+def disturbances(events):
+    """Return the disturbances, without those that were merged into another."""
+    return [event for event in of_kind(events, "disturbance") if event.closed_because != "merged"]
 
 
 def matches(events, starts, length):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mvlsw.detectors.arrivals.parameters import ROWS
 from mvlsw.detectors.transient.bands import BANDS, CELL
 from mvlsw.detectors.transient.partition import Partition
 
@@ -15,15 +16,12 @@ BATCH = 64  # cells measured in one call of a kernel
 SILENT = 1  # it did not change
 MISSING = 2  # it was NaN
 SHARED = 4  # its rise in power is explained by its block's stack
-DEAD = 8  # it has been silent for long enough to be left out; the highest flag
+DEAD = 8  # it has been silent for long enough to be left out
+ABSORBED = 16  # it has been disturbed for so long that it gets a new baseline
 
 # Whether a block is in a stripe in a cell. It is 0 if not.
 INSIDE = 1
 EDGE = 2  # the stripe may cover too few of its channels to show in its stack
-
-# The last axis of ``Cells.changed``: the summed power and the number of the channels whose power
-# has changed, and the relative growth of the block's baselines.
-CHANGED_POWER, CHANGED_COUNT, BASELINE_GROWTH = range(3)
 
 
 class Cells(NamedTuple):
@@ -33,10 +31,12 @@ class Cells(NamedTuple):
     llr: np.ndarray  # log-likelihood ratio for a change of power
     flags: np.ndarray
     since_change: np.ndarray  # samples from the channel's last death or recovery to the cell's end
+    power: np.ndarray  # (cell, band, channel): over the reference; 1 where nothing was observed
+    decimated: np.ndarray  # (cell, row, channel): the coefficients that the slant stack reads
     # By band and block.
     stacks: np.ndarray  # (..., sample): the weighted mean of the block's coefficients
     channel_power: np.ndarray  # the power of a typical channel
-    changed: np.ndarray  # (..., 3): see CHANGED_POWER
+    baseline_growth: np.ndarray  # the relative change of the channels' baselines
     # By band and span.
     excess: np.ndarray  # (..., sample): common power over what is expected without a stripe
     screening: np.ndarray  # a quick estimate of a stripe's evidence, to decide where to search
@@ -50,17 +50,19 @@ def make_cells(partition: Partition, count: int) -> Cells:
     channels, blocks = (count, partition.channels), (count, BANDS, partition.blocks)
     spans = (count, BANDS, len(partition.spans))
 
-    def by_block(values: int) -> np.ndarray:
+    def by_block() -> np.ndarray:
         # Stored block by block, so that threads do not write to the same cache line.
-        return np.empty((partition.blocks, count, BANDS, values), np.float32).transpose(1, 2, 0, 3)
+        return np.empty((partition.blocks, count, BANDS), np.float32).transpose(1, 2, 0)
 
     cells = Cells(
         llr=np.empty(channels, np.float32),
         flags=np.empty(channels, np.uint8),
         since_change=np.empty(channels, np.int32),
+        power=np.empty((count, BANDS, partition.channels), np.float32),
+        decimated=np.empty((count, ROWS, partition.channels), np.int8),
         stacks=np.empty((*blocks, CELL), np.float32),
-        channel_power=by_block(1)[..., 0],
-        changed=by_block(3),
+        channel_power=by_block(),
+        baseline_growth=by_block(),
         excess=np.empty((*spans, CELL), np.float32),
         screening=np.empty(spans, np.float32),
         baseline_coherence=np.empty(spans, np.float32),
@@ -76,7 +78,7 @@ def blank(cells: Cells, first: int, stop: int) -> None:
     for array in cells:
         array[first:stop] = 0
     cells.stacks[first:stop] = cells.excess[first:stop] = np.nan
-    cells.incoherent_rise[first:stop] = 1
+    cells.incoherent_rise[first:stop] = cells.power[first:stop] = 1
 
 
 def shift(cells: Cells, first: int, stop: int) -> None:

@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from mvlsw._arguments import whole_number
+from mvlsw._arguments import positive, whole_number
 from mvlsw._state import State
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
@@ -30,7 +30,8 @@ class Detector:
     """Watch a fibre with no labels, against a baseline learned from its first samples.
 
     A *stripe* is a burst of zero-lag wavelet coherence between distant channels. A *disturbance*
-    is a change of power that a stripe does not explain. Channels that stop changing are *dead*.
+    is a change of power that a stripe does not explain, or a wave. On one or two channels alone it
+    is a *channel fault*. Channels that stop changing are *dead*.
     Results depend neither on how samples are cut into frames nor on the number of threads.
 
     Parameters
@@ -46,6 +47,8 @@ class Detector:
     warmup
         Samples that the baseline is learned from, rounded up to a multiple of 32. By default one
         second, but from 1,024 to 2,048. They are held, and judged once the baseline is known.
+    spacing
+        Metres from one channel to the next, if known. It may be changed later.
     threads
         Threads that share the channels.
     id_prefix
@@ -69,6 +72,7 @@ class Detector:
         hop: int | None = None,
         sensitivity: float = 0.5,
         warmup: int | None = None,
+        spacing: float | None = None,
         threads: int = 1,
         id_prefix: str = "",
     ) -> None:
@@ -86,6 +90,7 @@ class Detector:
         longest = min(MAX_WARMUP, max(MAX_WARMUP_VALUES // self.channels, 2048))
         self.warmup = -(-whole_number(warmup, "warmup", 1, longest) // CELL) * CELL
         self.sensitivity = sensitivity
+        self.spacing = None if spacing is None else positive(spacing, "spacing")
         self._threads = whole_number(threads, "threads", 1, 1024)
         self._id_prefix = id_prefix
         self._learning = True
@@ -162,8 +167,7 @@ class Detector:
         """Judge to the last sample and close every event. More samples may follow."""
         processor = self._ready()
         self._release()
-        processor.interrupt(0)
-        processor.close_events(dead=True)
+        processor.interrupt(0, "flushed")
         return processor.collect()
 
     def reset_baseline(self) -> None:
@@ -203,10 +207,10 @@ class Detector:
         processor.threshold = params.THRESHOLD * params.THRESHOLD_RANGE ** (
             1 - 2 * self._sensitivity
         )
+        processor.set_spacing(self.spacing)
         if self._reset_due:
             self._release()
-            processor.interrupt(0)
-            processor.close_events(dead=False)
+            processor.interrupt(0, "reset")
             self._warmup_samples.clear()
             self._learning, self._reset_due = True, False
         return processor

@@ -1,5 +1,7 @@
 """Turning each older version of the detector's state into the next."""
 
+import numpy as np
+
 from mvlsw._state import State, renamed
 
 
@@ -25,4 +27,52 @@ def _from_version_1(old: State) -> State:
     return state
 
 
-MIGRATIONS = {1: _from_version_1}
+def _from_version_2(old: State) -> State:
+    """Version 3 follows sources and waves. They start cold, and open disturbances are regions."""
+    parts = dict(old["processor"])
+    channels, cells, tracker = parts["channels"], dict(parts["cells"]), parts["disturbances"]
+    waiting, width = cells["llr"].shape
+    cells["baseline_growth"] = cells.pop("changed")[..., 2]
+    cells["power"] = np.ones((waiting, 7, width), np.float32)
+    cells["decimated"] = np.zeros((waiting, 10, width), np.int8)
+    parts["cells"], parts["channels"] = cells, {**channels, "reference": channels["baseline"]}
+    if stripe := parts["stripes"]["track"]:
+        parts["stripes"] = {**parts["stripes"], "track": _with_peak(stripe)}
+    judged, tracks = parts["counts"][1], [_with_peak(track) for track in tracker["tracks"]]
+    parts["disturbances"] = {
+        "cusum": tracker["memory"],
+        "totals": {},
+        "samples": [judged, judged],
+        "earliest": tracker["earliest"],
+        "last_disturbed": np.full(width, -(2**62)),
+        "regions": [
+            {
+                "track": t,
+                "grown": t["start"],
+                "grown_width": t["last"] - t["first"] + 1,
+                "onsets": {},
+            }
+            for t in tracks
+        ],
+        "closed": [],
+        "follower": {
+            "sources": [],
+            "moving_until": -(2**62),
+            "history": {"count": 0, "channels": [], "levels": 0},
+        },
+        "faults": {"waiting": [], "open": [], "opened": []},
+        "slant_stacks": [],
+        "waves": [],
+    }
+    return {**old, "processor": parts}
+
+
+def _with_peak(track: State) -> State:
+    """No peak was kept, so the mean power of the band that changed most stands in for it."""
+    levels = [10 * np.log10(power / count) for power, count in track["sums"][:, 4:] if power > 0]
+    severity = float(max(levels, key=abs, default=0))
+    place = {"peak_sample": track["start"], "peak_channel": (track["first"] + track["last"]) // 2}
+    return {**track, "severity_db": severity, **place}
+
+
+MIGRATIONS = {1: _from_version_1, 2: _from_version_2}

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mvlsw.detectors.transient.bands import CELL
+
 # Evidence and probability.
 THRESHOLD = 24  # nats for an event at sensitivity 0.5; tuned for no event in an hour of noise
 THRESHOLD_RANGE = 3  # the factor by which sensitivity 0 or 1 moves the threshold; chosen
@@ -23,13 +25,24 @@ class Durations(NamedTuple):
     hold: int  # a disturbance that is quiet for this long is over
     memory: int  # the time constant of the baselines
     longest: int  # a change that lasts this long becomes the baseline
+    snapshot: int  # whole cells: sources are located once in this time
+    fault_hold: int  # a channel's faults that are less far apart are one event
+    fault_window: int  # the time in which FAULT_EVENTS may open
 
     @classmethod
     def at(cls, sample_rate: float) -> "Durations":
         def samples(seconds: float, least: int) -> int:
             return max(round(seconds * min(sample_rate, 1e7)), least)
 
-        return cls(samples(0.25, 128), samples(1, 256), samples(10, 4096), samples(300, 16384))
+        return cls(
+            dead_after=samples(0.25, 128),
+            hold=samples(1, 256),
+            memory=samples(10, 4096),
+            longest=samples(300, 16384),
+            snapshot=CELL * samples(0.2 / CELL, 1),
+            fault_hold=samples(60, 4096),
+            fault_window=samples(600, 32768),
+        )
 
 
 # The power of one channel.
@@ -38,6 +51,10 @@ PENALTY = 2.0  # nats a cell; derived: ln 8, for taking the best of eight hypoth
 MAX_FALL_EVIDENCE = 8  # nats a cell, so that a channel's death is not taken for a fall; tuned
 CHANNEL_FREEZE = 12.0  # nats of CUSUM at which a channel's baseline stops learning; tuned
 CLIP_DEVIATIONS = 4  # standard deviations at which a baseline's update is clipped; chosen
+# Sources are followed against a reference: the baseline, but it rises by at most this factor in
+# the longest duration (2 dB a minute); tuned on sources that move at 0.1 m/s.
+REFERENCE_RISE = 10.0
+SETTLED_SHARE = 0.25  # of its memory: until a baseline is this old, it is the reference; chosen
 COHERENT_SHARE = 0.3  # of a channel's power that its block's stack must explain; tuned
 POWER_FLOOR = 1e-7  # of the first difference's power; derived from float32's rounding
 MAX_STEP = 1e9  # typical steps, at which a sample is clipped; derived: squares stay finite
@@ -88,9 +105,86 @@ STRIPE_PAUSE = 12  # samples without a burst that do not end a stripe
 # A stripe of LONG_STRIPE samples, with under WEAK_STRIPE nats in view, stays open while its mean
 # excess is over RAISED_EXCESS.
 LONG_STRIPE, WEAK_STRIPE, RAISED_EXCESS = 128, 1000, 1.5
+# Where channels normally correlate by STRONG_COMMON_MODE, a burst is taken for ground motion if
+# the incoherent power at level 2 is SHAKING times its own.
+STRONG_COMMON_MODE, SHAKING = 0.2, 5
 
 # Disturbance events. All are tuned.
 HEADROOM = 5.0  # nats that a disturbed channel must earn again in each cell
 LONE_SHARE = 0.4  # of the threshold: the most that a channel gains in a cell without a neighbour
 MAX_BACKDATING = 16  # cells by which an event's start is set back to where its evidence began
 SETTLING = 128  # samples for which a new event is not reported, while its parts join up
+STILL_GOING = 64  # samples: an event this near the end of the data was cut short by it
+HIDDEN_HOLDS = 4  # the most holds for which a stripe or a gap keeps an unseen event open
+FALLEN = 0.3  # of the reference: a disturbed channel with less power at level 1 has gone quiet
+RISEN = 4  # times the reference: unless another band has this much
+NEAR_METRES = 30.0  # across which disturbed channels are one event; chosen: three gauge lengths
+NEAR_CHANNELS = (4, 256)  # its limits. With no spacing it is an eighth of the fibre
+SETTLED = 192  # samples for which a region must go on without spreading to be local noise
+WIDER = 3  # times its width, from which a later event is not that noise spreading
+NARROW = 16  # channels of a region that one disturbed channel can keep open
+# A region moves if the onsets of FRONT_CHANNELS lie on a line, over FRONT_CELLS, that explains
+# FRONT_FIT of their variance.
+FRONT_CHANNELS, FRONT_CELLS, FRONT_FIT = 12, 2.5, 0.85
+
+# Channel faults. All are chosen, but for the first.
+SPIKE = 3  # thresholds of evidence in one cell, about 20 deviations; tuned
+LEAST_WIDTH = 3  # channels, among four adjacent ones, that make a sound
+LONE_PEAK = 10  # times the power of its quieter neighbour: the most that a sound's peak counts
+FAULT_FIBRE = 10  # channels: fewer are taken for separate sensors, which have no such faults
+SCATTERED_CHANNELS, SCATTERED_SHARE = 6, 0.04  # this many that begin at once are a sound too
+FAULT_EVENTS = 3  # in the fault window, after which new faults share one event
+LISTED_CHANNELS = 32  # the most that such an event lists
+
+# Peaks of the level along the fibre, in dB over the reference. Tuned on simulations and a street.
+PEAK_DB = 5.0  # the lowest peak
+PEAK_AMPLITUDE = 10 ** (PEAK_DB / 20)
+FOOT_DB = 3.0  # where a peak ends
+CORE_DB = 6.0  # below its top, where a peak's width is taken
+PROMINENCE_DB = 4.0  # of a peak over its valleys
+MAX_PEAKS = 48  # that are followed at once; chosen to bound the time that an earthquake takes
+
+
+def smoothing(spacing: float | None) -> int:
+    """The channels on either side over which the level is smoothed: 2 m, chosen."""
+    return 1 if spacing is None else round(min(max(2 / spacing, 1), 8))
+
+
+# Following sources. A *width* is the source's own. Tuned on simulations and a street.
+CENTRE_ERROR = 0.2  # widths: the deviation of a peak's centre
+WANDER = 0.03  # widths a snapshot: the deviation of a step that velocity does not explain
+SPEED_CHANGE = 0.1  # of the speed: its deviation over one width of travel
+LEAST_ACCELERATION = 3e-4  # widths a snapshot squared, so that a source at rest can start
+CANDIDATE_ACCELERATION = 0.01  # the same, until it is confirmed
+UNKNOWN_SPEED, STEADY_SPEED = 0.5, 0.02  # widths a snapshot: the deviation of a new velocity
+ADAPTATION, STEADY_ADAPTATION = 0.2, 0.05  # shares by which width and level follow a measurement
+CROSSING = 0.75  # of their summed widths, within which two sources are not measured
+COASTING, CANDIDATE_COASTING = 12, 2  # snapshots for which a source may go unseen
+HIDDEN_COST = 0.4  # snapshots that one under another's peak counts for
+CROSSING_COST = 0.01  # the same in a crossing
+PATH_POINTS, RECENT_POINTS = 64, 16
+MOVING_DB = 6.0  # the level from which a source may be reported for its motion alone
+MOVING_FIT = 0.85  # the share of its positions' variance that a line must explain
+LOUDER_DB = 8.0  # over a moving source's level, from which a peak is something else
+STALLED = 0.3  # of its usual speed: a source that slows to this has become something else
+LEAST_TRAVEL = 3.0  # channels
+# The widths that it must travel, the snapshots in which it must be seen, and a stricter fit:
+TRAVEL = (1.0, 10)
+TRAVEL_ALONE = (1.5, 3, 0.97)  # with nothing else near
+TRAVEL_IN_WIDE_EVENT = (3.0, 20, 0.95)
+WIDE_HOST, WIDE_SHARE = 6, 0.7  # a wide event disturbs this many widths, or this much of the fibre
+# Over the median level of such an event, a source must have DISTINCT_DB. With DOMINANT_DB it is
+# taken for the event's cause.
+DISTINCT_DB, DOMINANT_DB = 5.0, 8.0
+LEAD_SNAPSHOTS = 25  # by which a source may be heard before it is seen
+REACH_WIDTHS = 4  # within which a source explains weaker sound
+JOIN_WIDTHS = 6  # within which brief regions join a moving source
+BRIEF_SNAPSHOTS = 15  # the length of such a region, and how long it waits for a source
+TRAFFIC_SNAPSHOTS = 150  # after a moving source, in which brief regions wait
+
+# Steady sources. Tuned on bursts added to simulations and to a street.
+STEADY_DB = 9.0  # by which the floor must rise
+FLAT_DB = 3.0  # within which two levels are alike
+ABRUPT_SNAPSHOTS, GRADUAL_SNAPSHOTS = 10, 28  # for which it must hold, after a step or otherwise
+HISTORY = 48  # snapshots kept
+SURROUNDINGS = 5  # widths on either side that must not have risen with it

@@ -39,11 +39,6 @@ class Partition:
     def block_of(self, channel: np.ndarray | int) -> np.ndarray:
         return np.searchsorted(self.block_edges, channel, side="right") - 1
 
-    def span_around(self, first_block: int, stop_block: int) -> int:
-        """Return the shortest span that holds these blocks, or -1 on a fibre of one channel."""
-        spans = enumerate(self.spans.tolist())
-        return max((i for i, (a, b) in spans if a <= first_block and stop_block <= b), default=-1)
-
     def locate(self, first: int, last: int) -> tuple[int, int, tuple[str, ...]]:
         """Return a range of watched channels in the fibre's own numbers, and its zones."""
         first, last = int(self.watched[first]), int(self.watched[last])

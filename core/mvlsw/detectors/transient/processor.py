@@ -15,15 +15,11 @@ from mvlsw.detectors.transient.rows import RowMaker
 from mvlsw.detectors.transient.stripes.spans import SpanBank
 from mvlsw.detectors.transient.stripes.tracker import Piece, StripeTracker
 from mvlsw.detectors.transient.warmup import learn_baselines
-from mvlsw.results import Detections, Rows
+from mvlsw.results import ClosedBecause, Detections, Rows
 
 _BATCH_SAMPLES = 1 << 22  # bounds the memory for cells on a long fibre
-_PAST = (
-    "stacks",
-    "excess",
-    "screening",
-    "incoherent_rise",
-)  # all that is read of cells already judged
+# All that is read of cells already judged.
+_PAST = ("stacks", "excess", "screening", "incoherent_rise")
 
 
 class CellProcessor:
@@ -38,10 +34,8 @@ class CellProcessor:
         self._channels = ChannelBank(partition, durations.dead_after, memory, longest, threads)
         self._spans = SpanBank(partition, memory, longest)
         self._reporter = EventReporter(partition, sample_rate, id_prefix)
-        self._stripes = StripeTracker(partition, self._reporter, 2 * durations.longest)
-        self._disturbances = DisturbanceTracker(
-            partition, self._reporter, durations.hold, 2 * durations.longest
-        )
+        self._stripes = StripeTracker(partition, self._reporter, durations.longest)
+        self._disturbances = DisturbanceTracker(partition, self._reporter, durations)
         self._dead = DeadTracker(partition, self._reporter, 2 * durations.hold)
         self._rows = RowMaker(partition, hop)
         self._batch = min(max(_BATCH_SAMPLES // (CELL * partition.channels), 16), BATCH)
@@ -66,7 +60,12 @@ class CellProcessor:
     def learn(self, x: np.ndarray, filled: np.ndarray | None) -> bool:
         """Set the baselines from a warm-up. Returns whether there was enough signal in it."""
         self._advance()
-        return learn_baselines(x, filled, self._partition, self._channels, self._spans)
+        alive, cells = learn_baselines(x, filled, self._partition, self._channels, self._spans)
+        self._disturbances.learn(cells, len(x) // CELL)
+        return alive
+
+    def set_spacing(self, spacing: float | None) -> None:
+        self._disturbances.set_spacing(spacing)
 
     def take(self, x: np.ndarray, filled: np.ndarray | None) -> None:
         """Take the next samples. Unless they are whole cells, ``interrupt`` must follow.
@@ -80,22 +79,24 @@ class CellProcessor:
                 self._advance()
             self._queue.append((x[rows], None if filled is None else filled[rows]))
 
-    def interrupt(self, gap: int) -> None:
-        """Judge to the last sample, and expect the next one ``gap`` samples later."""
+    def interrupt(self, gap: int, reason: ClosedBecause | None = None) -> None:
+        """Judge to the last sample, and expect the next one ``gap`` samples later.
+
+        With a ``reason``, events are closed. A dead channel stays so through a reset.
+        """
         self._advance()
         at = REACH + self._waiting
         blank(self._cells, at, at + REACH)
         self._judge(self._waiting)
         blank(self._cells, 0, REACH)
         self._finished += self._rows.finish(self.measured, self.measured + gap, self.threshold)
+        self._stripes.close(self.measured, reason or "ended")
         self.judged = self.measured = self.measured + gap
         self._channels.interrupt(self.measured)
-        self._stripes.close()
-        self._disturbances.interrupt(self.measured)
-
-    def close_events(self, *, dead: bool) -> None:
-        self._disturbances.close()
-        if dead:
+        self._disturbances.interrupt(self.measured, self.threshold)
+        if reason:
+            self._disturbances.close(reason)
+        if reason == "flushed":
             self._dead.close(self.measured, self._channels.recoveries())
 
     def collect(self) -> Detections:
@@ -157,8 +158,10 @@ class CellProcessor:
         subthreshold, striped, pieces = self._stripes.update(
             cells, judged, start, stop, self.threshold
         )
-        evidence, hits = self._disturbances.weigh(cells, judged, striped, self.threshold)
-        self._follow(cells, judged, hits, start, stop)
+        evidence = self._disturbances.update(
+            cells, judged, striped, range(start, stop), self.threshold
+        )
+        self._follow_dead(cells, judged, start, stop)
         self._finished += self._rows.add(
             start, stop, (subthreshold, evidence), pieces, self.threshold
         )
@@ -167,14 +170,9 @@ class CellProcessor:
         self._waiting -= count
         self.judged = stop
 
-    def _follow(self, cells: Cells, judged: range, hits: np.ndarray, start: int, stop: int) -> None:
-        def samples(k: int) -> range:
-            return range(start + k * CELL, min(start + (k + 1) * CELL, stop))
-
-        if self._disturbances.busy or hits[:, :, 0].max() >= 0:
-            for k, cell in enumerate(judged):
-                self._disturbances.follow(cells, cell, hits[k], samples(k), self.threshold)
+    def _follow_dead(self, cells: Cells, judged: range, start: int, stop: int) -> None:
         for k, changed in enumerate(self._dead.changes(cells, judged)):
             if changed:
-                self._dead.follow(cells, judged[k], samples(k))
+                samples = range(start + k * CELL, min(start + (k + 1) * CELL, stop))
+                self._dead.follow(cells, judged[k], samples)
         self._dead.extend(stop)

@@ -13,7 +13,7 @@ from mvlsw.pipeline.stage import Context, Stage
 
 class TransientStage(Stage):
     name = "transient"
-    version = 2
+    version = 3
     restarts_on = ("differentiate", "zones")
 
     def __init__(self, context: Context) -> None:
@@ -25,6 +25,7 @@ class TransientStage(Stage):
             hop=settings.hop,
             sensitivity=settings.sensitivity,
             warmup=settings.warmup,
+            spacing=settings.spacing,
             threads=context.threads,
             id_prefix=context.id_prefix,
         )
@@ -44,6 +45,7 @@ class TransientStage(Stage):
 
     def configure(self, context: Context) -> None:
         self.detector.sensitivity = context.settings.sensitivity
+        self.detector.spacing = context.settings.spacing
 
     def reset_baseline(self) -> None:
         self.detector.reset_baseline()

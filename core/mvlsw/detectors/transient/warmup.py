@@ -21,8 +21,8 @@ def learn_baselines(
     partition: Partition,
     channels: ChannelBank,
     spans: SpanBank,
-) -> bool:
-    """Set the baselines, and return whether the fibre was alive for half of the warm-up.
+) -> tuple[bool, Cells]:
+    """Set the baselines. Returns whether the fibre was alive half of the time, and the cells.
 
     The first estimate is robust enough to find the warm-up's own stripes. If there are any, it is
     made again without them, in each band that has a fifth of its coefficients left.
@@ -30,7 +30,7 @@ def learn_baselines(
     count = -(-len(x) // CELL)
     padded = make_cells(partition, count + 2 * REACH)
     blank(padded, REACH + count, count + 2 * REACH)
-    padded.changed[:] = 0  # a dry run does not fill this in
+    padded.baseline_growth[:] = 0  # a dry run does not fill this in
     cells = Cells(*(array[REACH:] for array in padded))
 
     def learn(mask: np.ndarray | None, bands: Sequence[int]) -> float:
@@ -52,7 +52,7 @@ def learn_baselines(
         # Cutting out the peaks of a common mode that merely wanders must not lower its baseline.
         shrink = np.median(unit / channels.state.baseline, axis=1, keepdims=True)
         np.maximum(spans.common, common * np.minimum(shrink, 1), out=spans.common)
-    return alive
+    return alive, cells
 
 
 def _striped(padded: Cells, count: int, partition: Partition) -> np.ndarray:

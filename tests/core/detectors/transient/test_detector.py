@@ -193,7 +193,7 @@ def test_defaults_follow_the_rate_and_the_state_is_small():
     ]
     detector = Detector(1024, 1000.0)
     detector.update(noise(1055, 1024).astype(np.float32))
-    assert len(pack("detector", 1, detector.state())) < 800_000
+    assert len(pack("detector", 1, detector.state())) < 1_100_000
 
 
 @pytest.mark.parametrize(

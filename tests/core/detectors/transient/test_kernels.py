@@ -14,6 +14,7 @@ from mvlsw.detectors.transient.cells import REACH, VIEW, blank, make_cells
 from mvlsw.detectors.transient.channels.bank import ChannelBank
 from mvlsw.detectors.transient.disturbances.tracker import DisturbanceTracker
 from mvlsw.detectors.transient.events import EventReporter
+from mvlsw.detectors.transient.parameters import Durations
 from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.rows import RowMaker
 from mvlsw.detectors.transient.stripes.bursts import find_bursts, gather_screening, make_search
@@ -139,18 +140,23 @@ def test_the_extent_is_the_best_run_with_a_bonus_for_the_ends(seed):
 
 
 @pytest.mark.parametrize("channels", [1, 2, 50])
-def test_channel_evidence_and_hits(channels):
+def test_channel_evidence_and_totals(channels):
     partition = partition_of(channels)
     cells = blank_cells(partition, 31)
     cells.llr[:] = np.random.default_rng(0).normal(3, 10, cells.llr.shape)
-    tracker = DisturbanceTracker(partition, EventReporter(partition, 1.0, ""), 256, 10**6)
-    highest, hits = tracker.weigh(cells, range(30), np.zeros((30, partition.blocks), np.uint8), 24)
+    cells.power[:] = np.random.default_rng(1).uniform(0, 9, cells.power.shape)
+    reporter = EventReporter(partition, 1.0, "")
+    tracker = DisturbanceTracker(partition, reporter, Durations.at(10_000))
+    highest = tracker.update(
+        cells, range(30), np.zeros((30, partition.blocks), "u1"), range(960), 24
+    )
     evidence = naive.channel_evidence(cells.llr[:30], 24)
     by_zone = np.maximum.reduceat(evidence, partition.zone_channels[:, 0], axis=1)
     assert_allclose(highest, by_zone, atol=1e-4)
-    over = np.maximum.reduceat(evidence, partition.block_edges[:-1], axis=1) >= 24
-    assert over.any()
-    assert np.array_equal(hits[..., 0] >= 0, over)
+    totals = tracker.state()["totals"]
+    assert totals["disturbed"].any()
+    assert np.array_equal(totals["disturbed"], (evidence >= 24).sum(axis=0))
+    assert_allclose(totals["power"], cells.power[:30].sum(axis=0), rtol=1e-5)
 
 
 @pytest.mark.parametrize("hop", [1, 7, 32, 50, 1000])

@@ -61,7 +61,7 @@ class ChannelBank:
         self._partition, self._dead_after, self._limits = (
             partition,
             dead_after,
-            ChannelLimits(memory, longest),
+            ChannelLimits(memory, longest, params.REFERENCE_RISE ** (1 / longest)),
         )
         self._threads = threads
         groups, width, channels = (
@@ -87,6 +87,7 @@ class ChannelBank:
             previous=np.full(channels, np.nan),
             history=_aligned(groups, HISTORY * width, np.nan),
             baseline=np.ones((BANDS, channels), np.float32),
+            reference=np.ones((BANDS, channels), np.float32),
             spread=np.zeros((BANDS, channels), np.float32),
             age=np.zeros((BANDS, channels), np.float32),
             floor=np.zeros(channels, np.float32),
@@ -196,6 +197,7 @@ class ChannelBank:
             # Half, since these cells are learned from again while they are judged.
             state.age[band] = count * share / 2
             state.spread[band] = share * spread(powers[:, band])
+        state.reference[:] = state.baseline
         self._dry_run(x, filled, cells)
         return float(powers[:, 0].any(axis=1).mean())
 

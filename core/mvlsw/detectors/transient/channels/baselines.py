@@ -8,22 +8,14 @@ from numpy import float32 as f32
 from mvlsw._kernels import part
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_POWER
-from mvlsw.detectors.transient.cells import (
-    BASELINE_GROWTH,
-    CHANGED_COUNT,
-    CHANGED_POWER,
-    DEAD,
-    MISSING,
-    SHARED,
-    SILENT,
-    Cells,
-)
+from mvlsw.detectors.transient.cells import ABSORBED, DEAD, MISSING, SHARED, SILENT, Cells
 from mvlsw.detectors.transient.channels.cascade import FACTOR, OBSERVED, SCORE, WEIGHT, Scratch
 
 
 class ChannelLimits(NamedTuple):
     memory: int  # cells: the time constant of a baseline
     longest: int  # cells after which a change becomes the baseline
+    reference_growth: float  # the factor by which a reference may rise in one cell
 
 
 class Channels(NamedTuple):
@@ -33,6 +25,7 @@ class Channels(NamedTuple):
     previous: np.ndarray  # the last sample, as float64
     history: np.ndarray  # (group, HISTORY * width)
     baseline: np.ndarray  # (band, channel): baseline power
+    reference: np.ndarray  # (band, channel): the baseline, but slower to rise
     spread: np.ndarray  # (band, channel): variance of a cell's power over the baseline
     age: np.ndarray  # (band, channel): cells that the baseline rests on
     floor: np.ndarray  # the variance of white noise below which no baseline goes
@@ -124,6 +117,8 @@ def score_fall(state: Channels, first: int, stop: int, space: Scratch, rise: np.
         half = count[c] / (f32(CELL) * variance)
         fall = half * (f32(np.log(params.FALL)) - ratio * f32(params.FALL - 1))
         audible = (weight[c] > 0) & (baseline[c] > f32(2 * params.FALL) * floor[c])
+        # A fall that could never be reported must not freeze the baseline: it is too high.
+        audible &= half * f32(np.log(params.FALL)) > f32(params.PENALTY + params.HEADROOM)
         # The cap makes a fall last a few cells, so that a channel's death is not taken for one.
         rise[c] = min(fall, f32(params.MAX_FALL_EVIDENCE)) if audible else f32(-np.inf)
 
@@ -148,6 +143,7 @@ def update_cusum(
     for c in range(len(rise)):
         if cells_disturbed[c] > longest:
             cusum[c] = cells_disturbed[c] = 0
+            flags[c] |= ABSORBED
             for band in range(BANDS):
                 state.age[band, first + c] = 0
 
@@ -164,7 +160,7 @@ def learn(
 ) -> None:
     """Move each undisturbed channel's baseline towards this cell's power.
 
-    Leaves the power ratio in ``space.power``, and the baseline's relative growth as the score.
+    Leaves the baseline's relative growth as the score.
     """
     baseline, spread = state.baseline[band, first:stop], state.spread[band, first:stop]
     age, cusum, floor = (
@@ -186,18 +182,38 @@ def learn(
         moved = power[c] if fresh & (share > 0) else baseline[c] * (f32(1) + rate * change)
         baseline[c] = max(moved, floor[c] * WHITE_POWER[band])
         spread[c] += f32(0) if fresh else rate * (share * change * change - spread[c])
-        age[c], power[c], growth[c] = older, ratio, f32(0) if fresh else rate * change
+        age[c], growth[c] = older, f32(0) if fresh else rate * change
 
 
 @part
-def sum_changed(
-    band: int, a: int, b: int, space: Scratch, rise: np.ndarray, out: np.ndarray
+def compare_with_reference(
+    state: Channels,
+    band: int,
+    first: int,
+    stop: int,
+    space: Scratch,
+    limits: ChannelLimits,
+    cells: Cells,
+    cell: int,
 ) -> None:
-    """Write one block's entry of ``Cells.changed``."""
-    ratio, growth = space.power[band, a:b], space.rows[SCORE, a:b]
-    total = count = grown = f32(0)
-    for c in range(len(rise)):
-        total += ratio[c] * f32(rise[c] > 0)
-        count += f32(rise[c] > 0)
-        grown += growth[c]
-    out[CHANGED_POWER], out[CHANGED_COUNT], out[BASELINE_GROWTH] = total, count, grown / f32(b - a)
+    """Move each reference towards its baseline, and write the cell's power over it.
+
+    A source that approaches slowly lifts the baselines ahead of it, but not the references.
+    """
+    baseline, reference = state.baseline[band, first:stop], state.reference[band, first:stop]
+    age, power, count = state.age[band, first:stop], space.power[band], space.valid[band]
+    flags, out = cells.flags[cell, first:stop], cells.power[cell, band, first:stop]
+    growth, settled = f32(limits.reference_growth), f32(params.SETTLED_SHARE * limits.memory)
+    for c in range(len(out)):
+        highest = reference[c] * growth if age[c] >= settled else f32(np.inf)
+        reference[c] = min(baseline[c], highest)
+        observed = (age[c] > 0) & (count[c] > 0) & (flags[c] & (SILENT | DEAD) == 0)
+        out[c] = power[c] / reference[c] if observed else f32(1)
+
+
+@part
+def mean_growth(space: Scratch, a: int, b: int) -> f32:
+    growth, total = space.rows[SCORE, a:b], f32(0)
+    for c in range(len(growth)):
+        total += growth[c]
+    return total / f32(b - a)

@@ -6,6 +6,7 @@ from mvlsw._state import State
 from mvlsw.detectors.transient.bands import CELL
 from mvlsw.detectors.transient.cells import DEAD, MISSING, Cells
 from mvlsw.detectors.transient.events import EventReporter, Track
+from mvlsw.detectors.transient.parameters import SILENT_POWER
 from mvlsw.detectors.transient.partition import Partition
 
 
@@ -28,20 +29,20 @@ class DeadTracker:
         flags = cells.flags[judged.start : judged.stop]
         if not self._tracks and flags.max() < DEAD:
             return [False] * len(judged)
-        dead = np.concatenate([self._dead[None], flags >= DEAD])
+        dead = np.concatenate([self._dead[None], flags & DEAD > 0])
         return (dead[1:] != dead[:-1]).any(axis=1).tolist()
 
     def follow(self, cells: Cells, cell: int, samples: range) -> None:
         """Take in the changes of the cell that holds these samples."""
         start, stop = samples.start, samples.stop
-        dead = cells.flags[cell] >= DEAD
+        dead = cells.flags[cell] & DEAD > 0
         since = np.maximum(start + CELL - cells.since_change[cell].astype(np.int64), self._earliest)
         recovered, lasting = self._dead & ~dead, []
         for track in self._tracks:
             channels = slice(track.first, track.last + 1)
             if recovered[channels].any():
                 track.stop = max(int(since[channels][recovered[channels]].min()), track.start + 1)
-                self._reporter.report(track, open=False)
+                self._reporter.report(track, "ended")
                 self._dead[channels] = False
                 self._earliest[channels] = since[channels] = track.stop
             else:
@@ -55,14 +56,14 @@ class DeadTracker:
             due = stop // self._refresh > track.stop // self._refresh
             track.stop = stop
             if due:
-                self._reporter.report(track, open=True)
+                self._reporter.report(track)
 
     def close(self, position: int, recoveries: np.ndarray) -> None:
         """End every event, where its channels began to recover if all of them have."""
         for track in self._tracks:
             recovered = int(recoveries[track.first : track.last + 1].min())
             track.stop = recovered if recovered > track.start else track.stop
-            self._reporter.report(track, open=False)
+            self._reporter.report(track, "ended" if recovered > track.start else "flushed")
         self._tracks = []
         self._dead[:], self._earliest[:] = False, position
 
@@ -92,10 +93,12 @@ class DeadTracker:
             start = min(int(since[first : last + 1].min()), stop - 1)
             track = _track([start, stop, first, last], missing[first])
             self._tracks.append(track)
-            self._reporter.report(track, open=True)
+            self._reporter.report(track)
 
 
 def _track(extent: list[int], missing: bool) -> Track:
     start, stop, first, last = extent
     cause = "missing" if missing else "stuck"
-    return Track("dead_channel", start, stop, first, last, 1.0, detail={"cause": cause})
+    track = Track("dead_channel", start, stop, first, last, 1.0, detail={"cause": cause})
+    track.note_peak(SILENT_POWER, start, first)  # it is at least this quiet
+    return track

@@ -4,15 +4,17 @@ import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._kernels import copy, fill, kernel, part, prefetch_to_write
-from mvlsw.detectors.transient.bands import BANDS, CELL
+from mvlsw.detectors.arrivals.parameters import SCALES
+from mvlsw.detectors.transient.bands import BANDS, CELL, SUPPORT
 from mvlsw.detectors.transient.cells import Cells
 from mvlsw.detectors.transient.channels.baselines import (
     ChannelLimits,
     Channels,
+    compare_with_reference,
     follow_silence,
     learn,
+    mean_growth,
     score_fall,
-    sum_changed,
     update_cusum,
     weigh,
 )
@@ -26,7 +28,7 @@ from mvlsw.detectors.transient.channels.cascade import (
     read_cell,
     whole_power,
 )
-from mvlsw.detectors.transient.channels.stacking import stack_block
+from mvlsw.detectors.transient.channels.stacking import decimate, stack_block
 
 _AHEAD = -(-CELL // BANDS)  # rows of the next cell that are fetched during each band
 
@@ -68,6 +70,9 @@ def _measure(
         weigh(state, band, first, stop, space, flags)
         if band == 0:
             score_fall(state, first, stop, space, rise)
+        for scale in SCALES:
+            if scale.support == SUPPORT[band]:
+                decimate(d, band, state.baseline[band], first, stop, space, scale, cells, cell)
         for i in range(len(edges) - 1):
             a, b, block = edges[i] - first, edges[i + 1] - first, first_block + i
             out = cells.stacks[cell, band, block]
@@ -87,13 +92,14 @@ def _adapt(
     cell: int,
 ) -> None:
     first, stop = edges[0], edges[-1]
-    rise, flags = cells.llr[cell, first:stop], cells.flags[cell, first:stop]
+    flags = cells.flags[cell, first:stop]
     update_cusum(state, first, stop, space.rows[INCOHERENT_SCORE], limits.longest, cells, cell)
     for band in range(BANDS):
+        compare_with_reference(state, band, first, stop, space, limits, cells, cell)
         learn(state, band, first, stop, space, limits.memory, flags)
         for i in range(len(edges) - 1):
             a, b = edges[i] - first, edges[i + 1] - first
-            sum_changed(band, a, b, space, rise[a:b], cells.changed[cell, band, first_block + i])
+            cells.baseline_growth[cell, band, first_block + i] = mean_growth(space, a, b)
 
 
 @kernel

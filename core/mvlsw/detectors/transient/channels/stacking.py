@@ -1,11 +1,13 @@
-"""Stacking the coefficients of a block's channels into one series."""
+"""Stacking the coefficients of a block's channels into one series, and decimating them."""
 
 import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._kernels import fill, known, part
+from mvlsw.detectors.arrivals.parameters import UNIT, Scale
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
+from mvlsw.detectors.transient.cells import Cells
 from mvlsw.detectors.transient.channels.cascade import (
     CROSS,
     FACTOR,
@@ -117,3 +119,27 @@ def stack_block(
     if raised:
         _score_incoherent(d, out, band, a, b, space)
     return (used / total) ** 2 - f32(1)
+
+
+@part
+def decimate(
+    d: np.ndarray,
+    band: int,
+    baseline: np.ndarray,
+    first: int,
+    stop: int,
+    space: Scratch,
+    scale: Scale,
+    cells: Cells,
+    cell: int,
+) -> None:
+    """Keep the coefficients that the slant stack reads. Loud channels are scaled to baseline."""
+    width, usual = space.power.shape[1], baseline[first:stop]
+    power, weight, factor = space.power[band], space.rows[WEIGHT], space.rows[CROSS]
+    for c in range(len(usual)):
+        factor[c] = f32(UNIT) / np.sqrt(max(power[c], usual[c])) if weight[c] > 0 else f32(0)
+    for i in range(CELL // scale.stride):
+        row = d[((i + 1) * scale.stride - 1) * width :]
+        out = cells.decimated[cell, scale.first_row + i, first:stop]
+        for c in range(len(out)):
+            out[c] = np.int32(known(row[c] * factor[c]))

@@ -1,200 +1,271 @@
-"""From changes in the power of single channels to disturbance events."""
+"""From changes in the power of single channels to events, one snapshot at a time.
+
+Sources that move or stay are followed first. The disturbed channels that they leave unexplained
+form regions, together with the slant stack's wavefronts. Channels that are disturbed alone are
+faults.
+"""
 
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw._kernels import kernel, part
 from mvlsw._state import State
+from mvlsw.detectors.arrivals.slant_stack import Wavefront, slant_stacks
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
-from mvlsw.detectors.transient.cells import EDGE, SHARED, SILENT, Cells
-from mvlsw.detectors.transient.events import EventReporter, Track, probability
+from mvlsw.detectors.transient.cells import Cells
+from mvlsw.detectors.transient.disturbances.cusum import Cusum, add_cells, make_totals
+from mvlsw.detectors.transient.disturbances.faults import FaultTracker
+from mvlsw.detectors.transient.disturbances.follower import SourceFollower
+from mvlsw.detectors.transient.disturbances.regions import Region, Regions
+from mvlsw.detectors.transient.disturbances.snapshot import Snapshot
+from mvlsw.detectors.transient.disturbances.sources import Source
+from mvlsw.detectors.transient.disturbances.steady import runs
+from mvlsw.detectors.transient.events import EventReporter, Track
+from mvlsw.detectors.transient.parameters import Durations
 from mvlsw.detectors.transient.partition import Partition
+from mvlsw.results import ClosedBecause
 
-
-@part
-def _best_neighbour(rise: np.ndarray, out: np.ndarray) -> None:
-    last = len(rise) - 1
-    before, after, inner = rise[:-2], rise[2:], out[1:-1]
-    for c in range(len(inner)):
-        inner[c] = max(before[c], after[c])
-    out[0], out[last] = (rise[1], rise[last - 1]) if last else (f32(0), f32(0))
-
-
-@kernel
-def weigh_channels(
-    cells: Cells,
-    first_cell: int,
-    striped: np.ndarray,
-    edges: np.ndarray,
-    zones: np.ndarray,
-    threshold: f32,
-    memory: tuple[np.ndarray, np.ndarray, np.ndarray],
-    highest: np.ndarray,
-    hits: np.ndarray,
-) -> None:
-    """Advance each channel's CUSUM, leaving out the power of stripes.
-
-    ``memory`` is the evidence, the cells it took, and work space. ``highest`` (cell, zone)
-    receives the most evidence.
-    ``hits`` (cell, block, 5) receives the first and last channel over the threshold,
-    or -1, the most cells that one took to get there, the most evidence, and whether
-    a stripe or a gap hides the block.
-    """
-    evidence, took, beside = memory
-    for k in range(len(striped)):
-        cell = first_cell + k
-        _best_neighbour(cells.llr[cell], beside)
-        for block in range(len(edges) - 1):
-            first, stop = edges[block], edges[block + 1]
-            own, count, rise = evidence[first:stop], took[first:stop], cells.llr[cell, first:stop]
-            flags, after = cells.flags[cell, first:stop], cells.flags[cell + 1, first:stop]
-            support = beside[first:stop]
-            hidden, edge, over = SHARED if striped[k, block] else 0, striped[k, block] == EDGE, 0
-            for c in range(len(own)):
-                # The jump of a channel that sticks at a rail belongs to its death.
-                ignored = ((flags[c] & hidden) | (after[c] & SILENT)) != 0 or edge
-                # Alone, a channel must stay disturbed for three cells: fading gives it spikes.
-                most = max(f32(params.LONE_SHARE) * threshold, f32(params.HEADROOM + 1), support[c])
-                step = min(rise[c], f32(-params.PENALTY) if ignored else most)
-                total = max(min(own[c], threshold - f32(params.HEADROOM)) + step, f32(0))
-                count[c] = (
-                    min(count[c] + f32(1), f32(params.MAX_BACKDATING)) if total > 0 else f32(0)
-                )
-                own[c] = min(total, f32(1e6))
-                over += int(total >= threshold)
-            hit, unseen = hits[k, block], hidden or np.isnan(cells.channel_power[cell, 0, block])
-            hit[0], hit[1], hit[2], hit[3], hit[4] = -1, -1, 0, 0, unseen != 0
-            for c in range(len(own) if over else 0):
-                if own[c] >= threshold:
-                    hit[0] = first + c if hit[0] < 0 else hit[0]
-                    hit[1], hit[2] = first + c, max(hit[2], int(count[c]))
-                    hit[3] = max(hit[3], int(own[c] + 1))
-                    count[c] = 0
-        # Floats that are not negative sort as their bits do, and integer maxima vectorise.
-        bits, top = evidence.view(np.int32), highest[k].view(np.int32)
-        for zone in range(len(zones)):
-            inside, most = bits[zones[zone, 0] : zones[zone, 1]], np.int32(0)
-            for c in range(len(inside)):
-                most = max(most, inside[c])
-            top[zone] = most
+_NEVER = -(2**62)
+_WINDOW = np.ones(params.LEAST_WIDTH + 1, np.int8)
 
 
 class DisturbanceTracker:
-    """Joins disturbed channels that are near in time and along the fibre into events.
-
-    ``hold`` is the samples of calm that end an event, and ``longest`` the most that it may last.
-    """
-
-    def __init__(
-        self, partition: Partition, reporter: EventReporter, hold: int, longest: int
-    ) -> None:
-        self._partition, self._reporter, self._hold, self._longest = (
-            partition,
-            reporter,
-            hold,
-            longest,
-        )
-        self._near = max(min(partition.channels // 8, 256), 4)
-        self._memory = tuple(np.zeros((3, partition.channels), f32))
-        self._tracks: list[Track] = []
+    def __init__(self, partition: Partition, reporter: EventReporter, durations: Durations) -> None:
+        self._partition, self._reporter, self._durations = partition, reporter, durations
+        channels = partition.channels
+        self._cusum = Cusum(*np.zeros((3, channels), f32))
+        self._totals = make_totals(channels, partition.blocks)
+        self._samples = range(0)  # that the totals hold
         self._earliest = 0  # no event starts before this sample
+        self._last_disturbed = np.full(channels, _NEVER)
+        self._brief = params.BRIEF_SNAPSHOTS * durations.snapshot
+        self._least_width = params.LEAST_WIDTH if channels >= params.FAULT_FIBRE else 1
+        self._regions = Regions(reporter)
+        self._follower = SourceFollower(channels, reporter, self._regions, durations)
+        self._faults = FaultTracker(reporter, durations)
+        self._slant_stacks = slant_stacks(channels)
+        self._waves: list[Wavefront] = []  # found since the last snapshot
+        self._closed: list[list[int]] = []  # (stop, first, last) of the latest regions
+        self.set_spacing(None)
 
-    def weigh(
-        self, cells: Cells, judged: range, striped: np.ndarray, threshold: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the evidence by cell and zone, and the hits by cell and block."""
-        partition = self._partition
+    def set_spacing(self, spacing: float | None) -> None:
+        """Take the metres from one channel to the next, or None if they are not known."""
+        near = self._partition.channels // 8 if spacing is None else params.NEAR_METRES / spacing
+        self._regions.near = round(max(min(near, params.NEAR_CHANNELS[1]), params.NEAR_CHANNELS[0]))
+        self._follower.smoothing = params.smoothing(spacing)
+
+    def learn(self, cells: Cells, count: int) -> None:
+        """Learn the slant stacks' noise from the first cells of a warm-up."""
+        for stack in self._slant_stacks:
+            stack.learn(cells.decimated[:count])
+
+    def update(
+        self, cells: Cells, judged: range, striped: np.ndarray, samples: range, threshold: float
+    ) -> np.ndarray:
+        """Take cells that hold these samples, and return the evidence by cell and zone."""
+        partition, length, done = self._partition, self._durations.snapshot, 0
         highest = np.empty((len(judged), len(partition.zones)), f32)
-        hits = np.empty((len(judged), partition.blocks, 5), np.int64)
-        weigh_channels(
-            cells, judged.start, striped, partition.block_edges, partition.zone_channels,
-            f32(threshold), self._memory, highest, hits,
-        )  # fmt: skip
-        return highest, hits
+        if self._slant_stacks and striped.any():
+            cells.decimated[judged.start + np.flatnonzero(striped.any(axis=1))] = 0
+        while done < len(judged):
+            held = len(self._samples) // CELL
+            part = slice(done, min(done + length // CELL - held, len(judged)))
+            at, start = judged[part], samples.start + done * CELL
+            add_cells(
+                cells, at.start, striped[part], partition.block_edges, partition.spans,
+                partition.zone_channels, f32(threshold), self._cusum, held, self._totals,
+                highest[part],
+            )  # fmt: skip
+            for stack in self._slant_stacks:
+                self._waves += stack.update(cells.decimated[at.start : at.stop], start, threshold)
+            done = part.stop
+            self._samples = range(start - held * CELL, min(start + len(at) * CELL, samples.stop))
+            if len(self._samples) == length:
+                self._take_snapshot(threshold)
+        return highest
 
-    @property
-    def busy(self) -> bool:
-        return bool(self._tracks)
-
-    def follow(
-        self, cells: Cells, cell: int, hits: np.ndarray, samples: range, threshold: float
-    ) -> None:
-        """Take in the hits of the cell that holds these samples."""
-        start, stop = samples.start, samples.stop
-        self.expire(start)
-        for track in self._tracks:
-            if hits[self._partition.block_of(track.first), 4]:
-                track.hidden = min(track.hidden + CELL, 4 * self._hold)
-        for blocks, (first, last, took, evidence) in self._clusters(hits):
-            began = max(start - (took - 1) * CELL, self._earliest)
-            score = probability(evidence, threshold)
-            found = Track("disturbance", began, stop, first, last, score)
-            found.add_cell(cells, cell, self._partition, *blocks)
-            self._join(found)
-        for track in self._tracks:
-            if stop - track.start >= params.SETTLING and (track.stop == stop or track.number < 0):
-                self._reporter.report(track, open=True)
-
-    def expire(self, now: int) -> None:
-        for track in list(self._tracks):
-            if now - track.stop - track.hidden > self._hold or now - track.start > self._longest:
-                self._finish(track)
-
-    def interrupt(self, position: int) -> None:
+    def interrupt(self, position: int, threshold: float) -> None:
         """Go on from ``position``. An event outlives a gap that is shorter than its hold."""
-        self._earliest = position
-        self.expire(position)
+        for stack in self._slant_stacks:
+            self._waves += stack.interrupt(threshold)
+        if self._samples:
+            self._take_snapshot(threshold)
+        self._add_waves(self._samples.stop, threshold)
+        self._report(self._samples.stop)
+        self._earliest, self._samples = position, range(position, position)
+        self._report(position)
+        self._follower.expire(position)
 
-    def close(self) -> None:
-        for track in list(self._tracks):
-            self._finish(track)
-        self._memory[0][:] = self._memory[1][:] = 0
+    def close(self, reason: ClosedBecause) -> None:
+        """End every event. ``interrupt`` must come first."""
+        now = self._samples.stop
+        for region in self._regions.remove(lambda _: True):
+            if not (self._may_be_traffic(region) and self._join_to_source(region)):
+                region.track.path = region.front()
+                self._reporter.cut_short(region.track, now, reason)
+        self._follower.close(now, reason)
+        self._faults.close(now, reason)
+        self._cusum.evidence[:] = self._cusum.cells[:] = 0
+        self._last_disturbed[:], self._closed = _NEVER, []
 
     def state(self) -> State:
-        tracks = [track.state() for track in self._tracks]
-        return {"tracks": tracks, "memory": np.stack(self._memory[:2]), "earliest": self._earliest}
+        totals = {k: v.copy() for k, v in self._totals._asdict().items() if self._samples}
+        return {
+            "cusum": np.stack([self._cusum.evidence, self._cusum.cells]),
+            "totals": totals,
+            "samples": [self._samples.start, self._samples.stop],
+            "earliest": self._earliest,
+            "last_disturbed": self._last_disturbed.copy(),
+            "regions": [region.state() for region in self._regions.open],
+            "closed": list(self._closed),
+            "follower": self._follower.state(),
+            "faults": self._faults.state(),
+            "slant_stacks": [stack.state() for stack in self._slant_stacks],
+            "waves": [list(wave) for wave in self._waves],
+        }
 
     def restore(self, state: State) -> None:
-        self._tracks = [Track.restored(track) for track in state["tracks"]]
-        self._memory[0][:], self._memory[1][:] = state["memory"]
-        self._earliest = state["earliest"]
+        self._cusum.evidence[:], self._cusum.cells[:] = state["cusum"]
+        for name, array in state["totals"].items():
+            getattr(self._totals, name)[:] = array
+        self._samples, self._earliest = range(*state["samples"]), state["earliest"]
+        self._last_disturbed[:], self._closed = state["last_disturbed"], list(state["closed"])
+        self._regions.open = [Region.restored(region) for region in state["regions"]]
+        self._follower.restore(state["follower"])
+        self._faults.restore(state["faults"])
+        for stack, stored in zip(self._slant_stacks, state["slant_stacks"], strict=False):
+            stack.restore(stored)
+        self._waves = [Wavefront(*wave) for wave in state["waves"]]
 
-    def _finish(self, track: Track) -> None:
-        self._tracks = [other for other in self._tracks if other is not track]
-        self._reporter.report(track, open=False)
+    def _take_snapshot(self, threshold: float) -> None:
+        edges, now = self._partition.block_edges, self._samples.stop
+        snapshot = Snapshot(self._totals, self._samples, self._earliest, edges, threshold)
+        self._samples = range(now, now)
+        explained = self._follower.update(snapshot)
+        for region in self._regions.open:
+            track = region.track
+            snapshot.note_blindness(track, track.first, track.last, self._durations.hold)
+        marked = (self._totals.evidence > 0) & (self._totals.absorbed == 0)
+        if explained is not None:
+            marked &= ~explained
+        if marked.any():
+            self._add_channels(snapshot, marked)
+        self._add_waves(now, threshold)
+        self._report(now)
 
-    def _clusters(self, hits: np.ndarray) -> list[tuple[list[int], list[int]]]:
-        """Return ([first block, stop block], hit) for each run of hits that lie near each other."""
-        clusters: list[tuple[list[int], list[int]]] = []
-        for block, hit in enumerate(hits[:, :4].tolist()):
-            if hit[0] < 0:
-                continue
-            if clusters and hit[0] - clusters[-1][1][1] <= self._near:
-                blocks, joined = clusters[-1]
-                blocks[1] = block + 1
-                joined[1:] = map(max, joined[1:], hit[1:])
-            else:
-                clusters.append(([block, block + 1], hit))
-        return clusters
+    def _add_channels(self, snapshot: Snapshot, marked: np.ndarray) -> None:
+        """Sort the ``marked`` channels, which no source explains, into regions and faults."""
+        lately = self._last_disturbed >= snapshot.start - self._durations.hold
+        disturbed = marked & snapshot.disturbed
+        self._last_disturbed[disturbed] = snapshot.stop
+        raised = self._follower.amplitudes > params.PEAK_AMPLITUDE
+        sound, free = self._sound(disturbed, lately, raised), disturbed.copy()
+        self._regions.continue_settled(snapshot, free, sound)
+        for falling in (False, True):
+            channels = np.flatnonzero(free & sound & (snapshot.falling == falling))
+            for first, last in runs(channels, self._regions.near):
+                inside = channels[(first <= channels) & (channels <= last)]
+                found = Region.of_channels(snapshot, inside, ~lately)
+                if last - first + 1 < params.LEAST_WIDTH <= self._least_width:
+                    _widen(found.track, sound & (disturbed | lately | raised))
+                self._regions.join(found, self._least_width)
+        if self._least_width > 1:
+            # A spike on channels whose neighbours are raised too is a sound, too short to count.
+            alone = (free & ~sound) | (marked & ~disturbed & ~_crowded(raised | marked))
+            self._faults.add(snapshot, np.flatnonzero(alone))
 
-    def _adjoin(self, a: Track, b: Track) -> bool:
-        """Wide disturbances reach across a longer stretch of fibre that is poorly coupled."""
-        narrow, wide = sorted([a.last - a.first, b.last - b.first])
-        reach = max(self._near, 2 * narrow, wide // 2)
-        return a.first <= b.last + reach and b.first <= a.last + reach
+    def _sound(self, disturbed: np.ndarray, lately: np.ndarray, raised: np.ndarray) -> np.ndarray:
+        """Return the channels on which a change would be a sound, and not a fault."""
+        scattered = max(params.SCATTERED_CHANNELS, params.SCATTERED_SHARE * len(disturbed))
+        if self._least_width == 1 or np.count_nonzero(disturbed & ~lately) >= scattered:
+            return disturbed
+        return _crowded(disturbed | lately | raised)
 
-    def _join(self, found: Track) -> None:
-        """Add to the oldest event nearby. Others that are now joined to it end, and say so."""
-        near = [track for track in self._tracks if self._adjoin(track, found)]
+    def _add_waves(self, now: int, threshold: float) -> None:
+        waves, self._waves = self._waves, []
+        for wave in sorted(waves):
+            region = Region.of_wave(wave, range(self._earliest, now), threshold)
+            if not self._is_known(region.track):
+                self._regions.join(region, 1)
+
+    def _is_known(self, wave: Track) -> bool:
+        """Tell whether a wavefront is a source that is being followed, or an event just closed."""
+        boxes = [[t.stop, t.first, t.last] for s, t in self._follower.confirmed if _fills(s, wave)]
+        return any(
+            wave.start < stop and 2 * (min(last, wave.last) - max(first, wave.first)) > wave.width
+            for stop, first, last in boxes + self._closed
+        )
+
+    def _report(self, now: int) -> None:
+        hold, longest = self._durations.hold, 2 * self._durations.longest
+        if self._faults.busy:
+            sounds = [region.track for region in self._regions.open]
+            sounds += [source.place(track) for source, track in self._follower.confirmed]
+            self._faults.update(now, sounds, self._regions.near)
+        for region in list(self._regions.open):
+            track, waits = region.track, self._may_be_traffic(region)
+            if track.is_over(now, hold) or now - track.start > longest:
+                if waits and self._join_to_source(region):
+                    self._regions.open.remove(region)
+                elif not waits or now - track.stop > self._brief:
+                    self._finish(region)
+            elif now - track.start >= params.SETTLING and not waits:
+                before, track.path = (region.reported, track.path), region.front()
+                region.reported = [track.start, track.stop, track.first, track.last]
+                if (region.reported, track.path) != before:
+                    self._reporter.report(track)
+
+    def _finish(self, region: Region) -> None:
+        track = region.track
+        track.path = region.front()
+        self._reporter.report(track, track.why_over(self._durations.hold))
+        self._regions.open.remove(region)
+        self._closed = [*self._closed[-7:], [track.stop, track.first, track.last]]
+
+    def _may_be_traffic(self, region: Region) -> bool:
+        """Tell whether a brief region should wait, unreported, to join a moving source."""
+        track = region.track
+        lately = self._follower.moving_until + params.TRAFFIC_SNAPSHOTS * self._durations.snapshot
+        brief = track.stop - track.start < self._brief and track.start < lately
+        return brief and track.number < 0 and not region.wave and not region.falling
+
+    def _join_to_source(self, region: Region) -> bool:
+        """Make a region part of the nearest moving source, if one is near enough."""
+        track = region.track
+        near = [
+            (abs(source.position - track.peak_channel), i, own)
+            for i, (source, own) in enumerate(self._follower.confirmed)
+            if source.moving
+            and track.width <= 2 * params.REACH_WIDTHS * source.width
+            and source.place(own).touches(track, round(params.JOIN_WIDTHS * source.width))
+        ]
         if not near:
-            self._tracks.append(found)
-            return
-        oldest, *others = sorted(near, key=lambda track: (track.number < 0, track.number))
-        oldest.absorb(found)
-        for track in others:
-            oldest.absorb(track)
-            self._tracks = [other for other in self._tracks if other is not track]
-            if track.number >= 0:
-                track.detail["merged_into"] = self._reporter.name(oldest)
-                self._reporter.report(track, open=False)
+            return False
+        source = min(near)[2]
+        source.detail["joined"] = source.detail.get("joined", 0) + 1
+        if (
+            track.severity_db > source.severity_db
+            and source.start <= track.peak_sample < source.stop
+        ):
+            source.absorb(track)
+        self._reporter.report(source)
+        return True
+
+
+def _crowded(marked: np.ndarray) -> np.ndarray:
+    """Return the channels that lie among LEAST_WIDTH marked ones, with at most one left out."""
+    full = np.convolve(marked, _WINDOW, "valid") >= params.LEAST_WIDTH
+    return np.convolve(full, _WINDOW) > 0
+
+
+def _widen(track: Track, raised: np.ndarray) -> None:
+    """Extend a narrow track over the raised channels beside it that make it a sound."""
+    first = max(track.last - params.LEAST_WIDTH, 0)
+    beside = first + np.flatnonzero(raised[first : track.first + params.LEAST_WIDTH + 1])
+    nearest = beside[np.argsort(abs(2 * beside - track.first - track.last), kind="stable")]
+    nearest = nearest[: params.LEAST_WIDTH]
+    track.first, track.last = int(nearest.min()), int(nearest.max())
+
+
+def _fills(source: Source, wave: Track) -> bool:
+    return params.WIDER * source.width >= wave.width / 2 or abs(source.velocity) > source.width / 2

@@ -13,7 +13,7 @@ from numpy import float32 as f32
 from mvlsw._kernels import fill, kernel, known, part
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, FINE
-from mvlsw.detectors.transient.cells import BASELINE_GROWTH, Cells
+from mvlsw.detectors.transient.cells import Cells
 
 _CHUNK = 8  # samples to a step of the quick estimate
 COMMON, SCATTER, RESIDUAL, VALID = range(4)
@@ -219,13 +219,13 @@ def _learn(state: Spans, means: np.ndarray, memory: int) -> None:
 
 
 @part
-def _freeze(state: Spans, spans: np.ndarray, changed: np.ndarray) -> None:
+def _freeze(state: Spans, spans: np.ndarray, growths: np.ndarray) -> None:
     """Keep the baselines fixed in absolute terms while the channels learn a weak stripe."""
     for band in range(BANDS):
         for span in range(len(spans)):
             growth = f32(0)
             for block in range(spans[span, 0], spans[span, 1]):
-                growth += changed[band, block, BASELINE_GROWTH]
+                growth += growths[band, block]
             for i in range(3):
                 state.baseline[band, span, i] /= f32(1) + growth / f32(
                     spans[span, 1] - spans[span, 0]
@@ -264,4 +264,4 @@ def compute_excess(
         elif highest <= params.SPAN_FREEZE:
             _learn(state, space.means, limits.memory)
         else:
-            _freeze(state, spans, cells.changed[cell])
+            _freeze(state, spans, cells.baseline_growth[cell])

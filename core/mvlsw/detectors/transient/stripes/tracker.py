@@ -9,10 +9,12 @@ from mvlsw._state import State
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL, SUPPORT
 from mvlsw.detectors.transient.cells import EDGE, INSIDE, REACH, VIEW, Cells
-from mvlsw.detectors.transient.events import EventReporter, Track, probability
+from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.stripes.bursts import find_bursts, gather_screening, make_search
 from mvlsw.detectors.transient.stripes.extent import find_extent
+from mvlsw.detectors.transient.stripes.size import is_ground_motion, measure_piece
+from mvlsw.results import ClosedBecause
 
 _MIDDLE = REACH * CELL
 _STEADY = VIEW - CELL  # a stripe that fills the view has its extent found every eighth cell
@@ -74,9 +76,9 @@ class StripeTracker:
                 find_bursts(cells, cell, partition.spans, np.float32(threshold), self._search)
                 subthreshold[k] = (self._search.subthreshold[:, None] * self._covers).max(axis=0)
                 for piece, seen_in in self._pieces(cells, cell, begin, stop):
-                    self._follow(piece, cells, cell, threshold)
-                    self._extend_mask(piece, begin)
                     self._seen_in = seen_in
+                    self._follow(piece, cells, cell, begin, threshold)
+                    self._extend_mask(piece, begin)
                     self._blocks = [piece.first_block, piece.stop_block]
                     pieces.append(piece)
             if begin < self._mask_until:
@@ -84,9 +86,9 @@ class StripeTracker:
             self._expire(min(begin + CELL, stop))
         return subthreshold, striped, pieces
 
-    def close(self) -> None:
+    def close(self, now: int, reason: ClosedBecause) -> None:
         if self._track is not None:
-            self._reporter.report(self._track, open=False)
+            self._reporter.cut_short(self._track, now, reason)
         self._track, self._raised_until = None, 0
 
     def state(self) -> State:
@@ -120,6 +122,8 @@ class StripeTracker:
             if first < last:
                 best = a + int(evidence[a:b].argmax())
                 band, span = int(self._search.band[best]), int(self._search.span[best])
+                if is_ground_motion(cells, cell, band, span):
+                    continue
                 blocks = self._blocks
                 steady = self._track is not None and self._track.stop == first and b - a > _STEADY
                 if not steady or begin % (8 * CELL) < CELL:
@@ -153,11 +157,12 @@ class StripeTracker:
         track = self._track
         if track is not None and (
             now - max(track.stop, self._raised_until) > params.STRIPE_PAUSE
-            or now - track.start > self._longest
+            or now - track.start > 2 * self._longest
         ):
-            self.close()
+            absorbed = track.stop - track.start >= self._longest - VIEW
+            self.close(track.stop, "became_level_shift" if absorbed else "ended")
 
-    def _follow(self, piece: Piece, cells: Cells, cell: int, threshold: float) -> None:
+    def _follow(self, piece: Piece, cells: Cells, cell: int, begin: int, threshold: float) -> None:
         start, stop, first_block, stop_block, evidence = piece
         self._expire(start)
         if self._track is None:
@@ -168,6 +173,13 @@ class StripeTracker:
         members = np.flatnonzero(self._samples_by_block >= self._samples_by_block.max() / 3)
         track.first = int(partition.block_edges[members[0]])
         track.last = int(partition.block_edges[members[-1] + 1]) - 1
-        track.stop, track.score = stop, max(track.score, probability(evidence, threshold))
-        track.add_cell(cells, cell, partition, first_block, stop_block)
-        self._reporter.report(track, open=True)
+        power, sample, block = measure_piece(
+            cells, cell, self._seen_in.band, (first_block, stop_block),
+            (start - begin, stop - begin), partition.spans, track.sums,
+        )  # fmt: skip
+        track.stop = stop
+        track.note_evidence(evidence, threshold)
+        track.note_peak(
+            power, begin + sample, int(partition.block_edges[block : block + 2].sum()) // 2
+        )
+        self._reporter.report(track)
