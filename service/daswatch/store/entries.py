@@ -8,7 +8,7 @@ import numpy as np
 
 from daswatch.schemas import MAX_SAMPLE
 from mvlsw import InputError
-from mvlsw.pipeline.frames import MAX_TIME_NS
+from mvlsw.pipeline.frames import MAX_TIME_NS, sample_type
 
 VERSION = 1
 DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4", "float64": "<f8"}
@@ -44,8 +44,7 @@ class FromLaterRelease(Exception):
 
 def storable(samples: np.ndarray) -> np.ndarray:
     """Return ``samples`` in C order, in the narrowest of the entry's types that holds them."""
-    fits = (dtype for dtype in DTYPES.values() if np.can_cast(samples.dtype, dtype))
-    return np.ascontiguousarray(samples, dtype=next(fits, "<f8"))
+    return np.ascontiguousarray(samples, sample_type(samples.dtype).newbyteorder("<"))
 
 
 def encode_frame(frame: FrameEntry) -> list[object]:
