@@ -42,7 +42,9 @@ def prometheus(folder, interval, service, alertmanager_port):
     (folder / "prometheus.yml").write_text(text)
     (folder / "token").write_text(service.settings["token"])
     listen = f"--web.listen-address=127.0.0.1:{free_port()}"
-    return Process(["prometheus", listen], folder / "prometheus.log")
+    # Debian's build would otherwise use the system's configuration and data.
+    own = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/series"]
+    return Process(["prometheus", *own, listen], folder / "prometheus.log")
 
 
 @pytest.mark.timeout(600)
