@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-external test-brokers lint bench-setup
+.PHONY: demo test test-external test-brokers test-lowest lint bench-setup
 
 demo: .venv/installed
 	$(BIN)/daswatch demo $(ARGS)
@@ -19,6 +19,15 @@ test-external: .venv/installed-dev
 test-brokers: .venv/installed-dev
 	TEST_BROKER=redis $(BIN)/pytest --numprocesses 2 --dist loadfile -m any_broker $(ARGS)
 	TEST_BROKER=cluster $(BIN)/pytest --numprocesses 2 --dist loadfile -m any_broker $(ARGS)
+
+# With every dependency at its floor, the tests that lean most on those dependencies.
+LOWEST := tests/core/test_jit.py tests/core/pipeline tests/core/products tests/core/spectrum \
+	tests/core/classify tests/service/api tests/service/client tests/service/formats \
+	tests/service/history tests/service/store/test_embedded.py \
+	tests/service/alarms/test_alarms.py tests/service/alarms/test_notifications.py
+test-lowest: .venv-lowest/installed
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest --numprocesses 2 --dist loadfile \
+		-m "not external" -k "not kills" --ignore tests/service/api/test_openapi.py $(LOWEST) $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -39,4 +48,12 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+.venv-lowest/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python .ci/lowest.py > .venv-lowest/floors.txt
+	.venv-lowest/bin/python -m pip install --quiet --no-compile --constraint .venv-lowest/floors.txt \
+		--editable '.[formats,notify,postgres,s3,zmq,plot]' aiosmtpd h5netcdf hypothesis jsonschema \
+		psutil pytest pytest-timeout pytest-xdist segyio standardwebhooks xarray
 	@touch $@
