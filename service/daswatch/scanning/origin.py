@@ -20,10 +20,19 @@ class Origin(NamedTuple):
     def shifted(self, members: dict[str, Any]) -> dict[str, Any]:
         """An event or a zone in JSON form, with its samples and channels counted in the whole."""
         offsets = dict.fromkeys(_SAMPLES, self.sample) | dict.fromkeys(_CHANNELS, self.channel)
-        return {
+        shifted = {
             name: value + offsets[name] if name in offsets and value is not None else value
             for name, value in members.items()
         }
+        detail = members.get("detail", {})
+        if "path" in detail:
+            path = [[t + self.sample, round(c + self.channel, 1)] for t, c in detail["path"]]
+            shifted["detail"] = detail | {"path": path}
+        elif members.get("kind") == "channel_fault" and "channels" in detail:
+            shifted["detail"] = detail | {
+                "channels": [c + self.channel for c in detail["channels"]]
+            }
+        return shifted
 
     def column(self, channel: int, field: str) -> int:
         """Where a channel of the whole recording lies in the selection."""
