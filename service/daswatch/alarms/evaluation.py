@@ -56,7 +56,7 @@ class Evaluation:
         stored = self._history.alarms.load(state.stream)
         fibre, trackers = Fibre.of(state), []
         changed = self._history.events.changed(stored.stream, stored.cursor, _EVENTS_AT_ONCE)
-        events = sorted((event for _, event in changed), key=lambda event: event["start_sample"])
+        events = sorted((e for _, e in changed if _is_news(e)), key=lambda e: e["start_sample"])
         cursor = changed[-1][0] if changed else stored.cursor
         progress = self._settled(state, stored.recorded if cursor >= stored.changes else -1)
 
@@ -74,7 +74,9 @@ class Evaluation:
             for event in events:
                 tracker.take_event(event)
             self._watch_silence(tracker, fibre, state)
-            read_to = self._watch_band(tracker, fibre, was and was["read_to"])
+            # A new stream is read from its start, and a new rule from now.
+            read_to = was["read_to"] if was else None if stored.version else 0
+            read_to = self._watch_band(tracker, fibre, read_to)
             if progress:
                 tracker.advance(progress.processed, progress.idle_seconds)
             states[name] = tracker.state() | {"revision": revision, "read_to": read_to}
@@ -130,6 +132,11 @@ class Evaluation:
                 alarm.update(cleared_time=now, shelved_until=None)
             outgoing += messages(change, alarm, self._settings, notify=True)
         return outgoing
+
+
+def _is_news(event: dict[str, Any]) -> bool:
+    """False for an event that had ended under a release with no alarms, and so lacks a member."""
+    return event["open"] or "closed_because" in event
 
 
 def _processed(state: StreamState) -> int:

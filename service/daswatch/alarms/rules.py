@@ -110,8 +110,10 @@ class Rule(Schema):
 DEFAULT_RULES = {
     "level-shift": Rule(kinds=["level_shift"], detail={"extent": "local"}, priority="high"),
     "whole-fibre-shift": Rule(kinds=["level_shift"], detail={"extent": "fibre"}, priority="low"),
-    "lasting-stripe": Rule(kinds=["stripe"], min_seconds=10),
-    "frequent-stripes": Rule(kinds=["stripe"], min_events=20, within_seconds=300),
+    "lasting-stripe": Rule(kinds=["stripe"], source="detector", min_seconds=10),
+    "frequent-stripes": Rule(
+        kinds=["stripe"], source="detector", min_events=20, within_seconds=300
+    ),
     "lost-data": Rule(kinds=["gap"], detail={"filled": False}, priority="low"),
     "silent-stream": Rule(silent_seconds=300, priority="high"),
 }
