@@ -36,10 +36,10 @@ def judge(blocks, bands, channels, window=1):
     return [(event, raised[name], closed[name]) for name, event in events.items()]
 
 
-def simulate(seconds, *changes, channels=64, seed=0, window=1, rows=600):
-    blocks = band_energy_rows(seconds, BANDS, channels, changes, seed, window)
+def simulate(seconds, *changes, channels=64, seed=0, window=1, rows=600, bands=BANDS):
+    blocks = band_energy_rows(seconds, bands, channels, changes, seed, window)
     pieces = ((a + i, v[i : i + rows]) for a, v in blocks for i in range(0, len(v), rows))
-    return judge(pieces, BANDS, channels, window)
+    return judge(pieces, bands, channels, window)
 
 
 def on(event, first, last):
@@ -71,7 +71,7 @@ def rises():
 
 def stripes(channels=256, rate=500):
     print("A stripe that grows evenly from 0 to 2 σ in two minutes: its size at the first event")
-    for start in (40, 300):
+    for start in (0, 40, 300):
         well = Well(channels, rate, 0, faults=False, changes=[SlowStripe(start, db=7, growth=120)])
         pipeline, events = Pipeline(PipelineSettings(channels, rate, waterfall=False)), []
         while not events and well.position < (start + 120) * rate:
@@ -109,12 +109,14 @@ def street(rate=625):
 
 
 def week():
-    for db in (6, 9):
-        found = simulate(7 * 86_400, Fading(db), DailySwing(12), channels=256, seed=db, window=10)
+    for db in (8, 4):
+        changes, bands = (Fading(db), DailySwing(12)), BANDS[::4]
+        found = simulate(7 * 86_400, *changes, channels=128, seed=db, window=10, bands=bands)
         local = sum(event.detail["extent"] == "local" for event, *_ in found)
         print(
-            f"A week of 256 channels, with a 12 dB daily swing and fading of up to {db} dB either "
-            f"way: {local} local shifts, and {len(found) - local} of the whole fibre"
+            f"A week of 128 channels, with a 12 dB daily swing and fading of up to {db} dB either "
+            f"way: {local} local shifts, and {len(found) - local} of the whole fibre",
+            flush=True,
         )
 
 

@@ -1,6 +1,6 @@
 """The band energy and the low-frequency log of a whole array."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,8 +55,9 @@ def band_energy(
     window
         Seconds in a row. Samples after the last whole row are dropped, unless there is none.
     keep_stripes
-        Whether stripes count. By default they are found and left out, as in a stream's log. With
-        fewer than 8 channels they always count, since any sound may then look like one.
+        Whether stripes count. By default they are found and left out, as in a stream's log. They
+        always count on fewer than 8 channels, where any sound may look like one, and if they fill
+        most of ``x``, since they are then its signal.
 
     Examples
     --------
@@ -74,7 +75,6 @@ def band_energy(
         samples.shape[1],
         rate,
         detector=not keep_stripes and samples.shape[1] >= FIBRE_BLOCKS,
-        waterfall=False,
         bands=design.bands.tolist(),
         band_window=window,
     )
@@ -82,6 +82,8 @@ def band_energy(
     values = np.full((rows, len(design.bands), samples.shape[1]), np.nan, np.float32)
     excluded = np.ones(rows, np.float32)
     _fill("band_energy", samples, settings, {"values": values, "excluded": excluded})
+    if settings.detector and _mostly_striped(samples, excluded):
+        return band_energy(samples, rate, bands, window, keep_stripes=True)
     return BandEnergy(values, design.bands, excluded, design.band_step)
 
 
@@ -99,11 +101,15 @@ def low_frequency(x: ArrayLike, sample_rate: float, rate: float = 1.0) -> LowFre
     except InputError as error:
         raise _renamed(error, "low_frequency_rate", "rate") from None
     settings = PipelineSettings(
-        samples.shape[1], sample_rate, detector=False, waterfall=False, low_frequency_rate=rate
+        samples.shape[1], sample_rate, detector=False, low_frequency_rate=rate
     )
     values = np.full((max(len(samples) // step, 1), samples.shape[1]), np.nan, np.float32)
     _fill("low_frequency", samples, settings, {"values": values})
     return LowFrequency(values, step)
+
+
+def _mostly_striped(x: np.ndarray, excluded: np.ndarray) -> bool:
+    return bool(excluded.mean() > 0.5 and excluded.mean() - np.isnan(x).mean() > 0.5)
 
 
 def _samples(x: ArrayLike) -> np.ndarray:
@@ -126,7 +132,8 @@ def _renamed(error: InputError, setting: str, argument: str) -> InputError:
 
 def _fill(name: str, x: np.ndarray, settings: PipelineSettings, out: dict[str, np.ndarray]) -> None:
     """Run a pipeline over ``x``, and copy the rows of one of its series into ``out``."""
-    pipeline, length = Pipeline(settings), max(_FRAME_VALUES // x.shape[1], 1)
+    pipeline = Pipeline(replace(settings, waterfall=False, find_dropouts=False, wrap_period=0))
+    length = max(_FRAME_VALUES // x.shape[1], 1)
     for start in [*range(0, len(x), length), None]:
         if start is None:
             output = pipeline.flush()

@@ -74,6 +74,11 @@ def test_stripes_are_left_out(length):
     assert db(kept.values.sum() / logs[0].values.sum()) > 3
 
 
+def test_a_steady_tone_on_every_channel_is_signal():
+    energy = mvlsw.band_energy(tones([5.5] * 8, 6), RATE)
+    assert_allclose(energy.values[2:-1, 2].mean(), 1, rtol=0.1)
+
+
 @pytest.mark.parametrize("shape", [(-1, 1), (-1, 4)], ids=["rows", "values"])
 def test_filled_samples_are_left_out(shape):
     clean = noise(20 * RATE, 4)

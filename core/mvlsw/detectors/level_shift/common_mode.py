@@ -31,7 +31,13 @@ class CommonModeWatch(BandWatch):
         self.add_tracker("stripe", self._describe, quick=True)
 
     def judge(self, interval: Interval, fibre_rise: np.ndarray) -> list[Event]:
-        threshold, reference = self.take(interval, p.STRIPE_DB), self.reference
+        self.take(interval)
+        reference = self.reference
+        # The scatter starts from that within an interval and moves slowly, so that a stripe which
+        # is growing from the start does not pass for a restless common mode.
+        base = np.where(np.isnan(reference.scatter), reference.recent[-1], reference.floor)
+        reference.follow_scatter(interval.mean - base, p.STRIPE_SCATTER_DB)
+        threshold = self.threshold(p.STRIPE_DB)
         quick = self.degrees >= p.DEGREES_FOR_ONE_INTERVAL
         rise = np.where(quick, reference.recent[-1], reference.floor) - reference.values
         sums, differences = slice(self._pairs), slice(self._pairs, None)

@@ -32,16 +32,17 @@ class BandWatch(Watch):
         self.bands = bands
         self.degrees = np.maximum(2 * np.diff(bands) * row_seconds, 1).astype(np.float32)  # a row
 
-    def take(self, interval: Interval, base_db: float) -> np.ndarray:
-        """Add an interval to the floor, and return the ``(band, column)`` thresholds."""
-        reference = self.reference
+    def take(self, interval: Interval) -> None:
+        """Add an interval to the floor."""
         level = np.where(self.degrees >= p.DEGREES_FOR_MINIMUM, interval.lowest, interval.mean)
-        reference.add(interval.start, level)
-        reference.follow_scatter(interval.mean - reference.floor, p.SHIFT_DB)
+        self.reference.add(interval.start, level)
         self.position = interval.stop
+
+    def threshold(self, base_db: float) -> np.ndarray:
+        """The ``(band, column)`` thresholds: higher in narrow bands and on restless columns."""
         steady = base_db * (1 + p.FEW_DEGREES / self.degrees)
-        threshold = np.fmax(steady, base_db + p.RESTLESS_FACTOR * (reference.scatter - base_db))
-        return threshold * (reference.caution * self.fibre.factor)
+        restless = base_db + p.RESTLESS_FACTOR * (self.reference.scatter - base_db)
+        return np.fmax(steady, restless) * self.fibre.factor
 
     def band_details(self, shift: Shift, sign: int = 1) -> list[dict[str, float]]:
         return [
@@ -69,8 +70,10 @@ class EnergyWatch(BandWatch):
 
     def judge(self, interval: Interval, striped: bool) -> list[Event]:
         """Take an interval. While the fibre is ``striped``, its rise is no event of its own."""
-        threshold = self.take(interval, p.SHIFT_DB)
+        self.take(interval)
         reference = self.reference
+        reference.follow_scatter(interval.mean - reference.floor, p.SHIFT_DB)
+        threshold = self.threshold(p.SHIFT_DB) * reference.caution
         rise = reference.floor - reference.values
         # A provisional reference may have been learnt under a loud source, so it shows no falls.
         fall = np.where(reference.learnt, reference.values - reference.ceiling, np.float32("nan"))

@@ -20,7 +20,7 @@ class _Shift:
 
 
 class Handover:
-    """Remembers recent shifts in band energy, and edits the transient detector's events by them.
+    """Remembers recent shifts and slow stripes, and edits the transient detector's events by them.
 
     That detector's baseline absorbs a lasting sound. Its disturbance then closes, and should name
     the shift that goes on. When the sound ends, it sees a fall, which is no news and is dropped.
@@ -38,7 +38,7 @@ class Handover:
         less than that, so the outcome does not depend on where frames end.
         """
         for event in events:
-            if event.detail.get("quantity") != "band_energy":
+            if event.detail.get("quantity") == "strain":
                 continue
             known = self._shifts.get(event.id)
             self._shifts[event.id] = _Shift(
@@ -46,7 +46,7 @@ class Handover:
                 None if event.open else event.stop_sample,
                 event.first_channel,
                 event.last_channel,
-                event.detail["direction"] == "rise",
+                event.detail.get("direction") == "rise",
             )
 
     def edit(self, events: list[Event]) -> list[Event]:

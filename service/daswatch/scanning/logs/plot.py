@@ -25,6 +25,7 @@ except ImportError:
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _COLUMNS, _BINS = 600, 300  # the most cells of a panel, along time and along the fibre
+_NONE = "No lasting change was found."
 _NO_SIGNAL = "#808080"
 _UNITS = (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
@@ -76,9 +77,9 @@ class LogPlot:
             across = min(max(len(panels), 1), 3)
             down = max(math.ceil(len(panels) / across), 1)
             figure = Figure((5.2 * max(across, 2), 2.9 * down + 0.8), layout="constrained")
-            events = [event for event in result["events"] if _is_slow(event)]
+            events = [e for e in result["events"] if "bands" in result or _is_slow(e)]
             name = printable(Path(result["file"]).name)
-            figure.suptitle(f"{name}: {extent(result)}\nLasting changes: {tally(events)}")
+            figure.suptitle(f"{name}: {extent(result)}\n{tally(events) if events else _NONE}")
             for place, panel in enumerate(panels, 1):
                 self._draw(figure.add_subplot(down, across, place), *panel, events, result)
             figure.savefig(self._path, dpi=100)
@@ -125,11 +126,14 @@ class LogPlot:
         title = f"{band[0]:.3g} to {band[1]:.4g} Hz" if band else "Low frequency"
         limits = (first / scale, (first + self._samples) / scale)
         axes.set(title=title, xlabel=unit, ylabel="channel", xlim=limits)
+        stroke = withStroke(linewidth=2.6, foreground="black")
+        for path in (e["detail"]["path"] for e in events if band and "path" in e["detail"]):
+            times, channels = np.transpose(path)
+            axes.plot(times / scale, channels, "w--", linewidth=1.1, path_effects=[stroke])
         for event in (event for event in events if _shows_in(event, band)):
             start, stop = event["start_sample"] / scale, event["stop_sample"] / scale
             width = event["last_channel"] - event["first_channel"] + 1
             outline = Rectangle((start, event["first_channel"] - 0.5), stop - start, width)
-            stroke = withStroke(linewidth=2.6, foreground="black")
             outline.set(fill=False, edgecolor="white", linewidth=1.1, path_effects=[stroke])
             axes.add_patch(outline)
 

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from daswatch.describe import channel_spacing
 from daswatch.formats.band_energy import BandEnergyLog
+from daswatch.scanning.logs.moving import MovingSources
 from daswatch.scanning.origin import Origin
 from daswatch.scanning.result import file_event_json, recording_json
 from mvlsw._arguments import fraction
 from mvlsw.detectors.level_shift.detector import LevelShiftDetector
 from mvlsw.detectors.level_shift.watch import Fibre
 from mvlsw.results import Event, SeriesBlock, Zone
-from mvlsw.zones import make_zones
+from mvlsw.zones import make_zones, zones_within
 
 
 class BandEnergyScan:
-    """One pass of the level-shift detector over a log. It offers what :class:`Scan` does."""
+    """One pass over a log, for level shifts and moving sources. It is used as :class:`Scan` is."""
 
     def __init__(
         self,
@@ -38,10 +40,20 @@ class BandEnergyScan:
             self._fibre, log.bands, self.recording.require_rate(), 1, silence_is_fall=True
         )
         self._events: dict[str, Event] = {}
+        row_seconds, spacing = (
+            1 / self.recording.require_rate(),
+            channel_spacing(self.recording.depths),
+        )
+        self._moving = MovingSources(row_seconds, spacing)
 
     @property
     def events(self) -> list[Event]:
-        return sorted(self._events.values(), key=lambda e: (e.start_sample, e.first_channel, e.id))
+        shifts = [event for event in self._events.values() if not self._moving.explains(event)]
+        sources = [
+            replace(e, zones=zones_within(self._fibre.zones, e.first_channel, e.last_channel))
+            for e in self._moving.events
+        ]
+        return sorted(shifts + sources, key=lambda e: (e.start_sample, e.first_channel, e.id))
 
     def run(self) -> Iterator[range]:
         """Judge the log, and yield the rows of each piece once it has been judged."""
@@ -52,6 +64,7 @@ class BandEnergyScan:
                 values = np.stack(bands, axis=1)
                 self._keep(self._detector.add_energy(rows.start, values))
                 self._detector.snapshots.clear()
+                self._moving.add(rows.start, np.where(self._fibre.watched(), values, np.nan))
                 block = SeriesBlock(
                     "band_energy", rows.start, rows.stop, 1, {"values": values}, about
                 )
@@ -59,6 +72,7 @@ class BandEnergyScan:
                     listener(block)
             yield rows
         self._keep(self._detector.close("flushed"))
+        self._moving.finish()
 
     def result(self) -> dict[str, Any]:
         """What ``--json`` prints."""
