@@ -45,7 +45,7 @@ Read = Callable[[int], np.ndarray]  # gives a well's next rows
 def _leaking_well(now: float) -> Read:
     """A leak at the packer, which began two hours before ``now`` and is still growing."""
     leak = Leak(now - 2 * _HOUR, 39, 45, db=24, growth=3 * _HOUR)
-    changes = [leak, Fading(db=1.5, period=2 * _HOUR)]
+    changes = (leak, Fading(db=1.5, period=2 * _HOUR))
     return Well(_CHANNELS, _RATE, seed=2, quiet=900, interval=900, changes=changes).read
 
 

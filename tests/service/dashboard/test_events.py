@@ -2,7 +2,9 @@
 
 import csv
 import math
+import re
 
+import numpy as np
 import pytest
 
 from tests.service.dashboard.page import expect
@@ -63,6 +65,32 @@ def test_a_long_table_comes_a_page_at_a_time(service, visit, fibre):
     dashboard["#older"].click()
     expect(dashboard.rows()).to_have_count(121)
     expect(dashboard["#older"]).to_be_hidden()
+
+
+def test_a_moving_source_is_drawn_and_chosen_by_its_path(service, visit, fibre):
+    x = np.random.default_rng(0).standard_normal((20_000, 64), np.float32)
+    place = np.linspace(8, 56, 10_000)[:, None]
+    x[6000:16_000] *= 1 + 7 * np.exp(-(((np.arange(64) - place) / 2) ** 2))
+    x[4000:4002, 60] += 60
+    fibre.post(x).flush()
+    dashboard = visit(service.url, fibre.name)
+    dashboard.shows(0, 20_000)
+    events = [event for event in fibre.events() if event["closed_because"] != "merged"]
+    (mover,) = (event for event in events if event["channels_per_second"])
+    expect(dashboard.rows()).to_have_count(len(events))
+    expect(dashboard.rows("channel fault")).to_have_count(1)
+    expect(dashboard.rows("ch/s")).to_contain_text(f"{mover['severity_db']:+.1f} dB")
+
+    def drawn():
+        """Where the overlay has ink at channel 20, which the source passes at sample 8,500."""
+        return dashboard.samples_at(dashboard.pixels("#overlay", 20.5 / 64)[:, 3] > 0)
+
+    assert dashboard.until(drawn, "the path") == pytest.approx([8500] * len(drawn()), abs=700)
+    dashboard.page.mouse.click(*dashboard.point(15_000, 12 / 64))  # inside its box
+    expect(dashboard["#levels-facts"]).to_have_text(re.compile("channel 1[12]"))
+    expect(dashboard["#evidence-panel"]).to_be_hidden()
+    dashboard.page.mouse.click(*dashboard.point(11_000, 32.5 / 64))
+    expect(dashboard["#evidence"]).to_contain_text("Moving along the fibre, at +4.")
 
 
 def tab_to(dashboard, selector):

@@ -47,6 +47,8 @@ def test_durations_and_ranges_read_plainly(call):
         ({"level_shift": {"state": "blind", "reason": "a stripe"}}, "Blind"),
         ({"level_shift": {"state": "provisional", "reason": "it is new"}}, "Learning"),
         ({"history": {"state": "failing", "error": "the disk is full"}}, "Not recording"),
+        ({"history": {"state": "recording", "lag_seconds": 3600}}, "Not recording"),
+        ({"last_frame_age": 10, "level_shift": {"state": "learning", "reason": "new"}}, "Idle"),
         ({"history": {"state": "off"}}, "No history"),
     ],
 )

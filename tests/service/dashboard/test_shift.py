@@ -73,14 +73,15 @@ def test_the_pictures_and_charts_agree_with_the_api(night):
     energy = data(night, "log", layer="energy", band=3, **span)
     scale = energy["scale"]
     assert cells(energy) == pytest.approx(logged[:, 3].clip(scale["low"], scale["high"]), abs=0.15)
-    assert pytest.approx(
-        logged[:, :, 48], abs=0.06
-    ) == np.array(data(night, "levels", channel=48, **span)["levels"]).T
+    assert (
+        pytest.approx(logged[:, :, 48], abs=0.06)
+        == np.array(data(night, "levels", channel=48, **span)["levels"]).T
+    )
 
-    reference = np.array(night.get("/reference")["db"], float)[-1]
-    profile = data(night, "profile", band=len(energy_bands := night.get()["bands"]) - 1, **span)
+    reference, highest = np.array(night.get("/reference")["db"], float)[-1], logged.shape[1] - 1
+    profile = data(night, "profile", band=highest, **span)
     assert profile["reference"] == pytest.approx(reference, abs=0.06)
-    change = cells(data(night, "log", layer="change", band=len(energy_bands) - 1, **span))
+    change = cells(data(night, "log", layer="change", band=highest, **span))
     assert change == pytest.approx(logged[:, -1] - reference, abs=0.3)
     assert np.flatnonzero(change.mean(axis=0) > 10).tolist() == list(range(44, 54))
 

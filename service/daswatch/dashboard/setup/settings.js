@@ -28,14 +28,15 @@ export function onSave(form, work) {
   });
 }
 
-function historyText({ state: recording, error, reach, archive_bytes: size }) {
+function historyText({ state: recording, error, reach, lost, archive_bytes: size }) {
   if (recording !== "recording") return recording === "off" ? "Off" : `Failing: ${error}`;
+  const losses = Object.keys(lost).filter((what) => lost[what].count);
   const longest = Math.max(0, ...Object.values(reach).map(({ seconds }) => seconds));
-  return `${duration(Math.round(longest))} kept, in ${bytes(size ?? 0)}`;
+  return `${duration(Math.round(longest))} kept, in ${bytes(size ?? 0)}${losses.length ? `. Some could not be kept: ${losses.join(", ")}` : ""}`;
 }
 
 function facts(stream) {
-  const bands = bandsOf(stream);
+  const [bands, unwatched] = [bandsOf(stream), stream.level_shift?.unwatched_channels];
   const { word, advice } = health(stream);
   return {
     Health: advice || word,
@@ -43,7 +44,9 @@ function facts(stream) {
     "Band energy": bands.length
       ? `${plural(bands.length, "band")}, ${bandText([bands[0][0], bands.at(-1)[1]])}, every ${duration(stream.band_window)}`
       : "Not kept",
-    Reference: referenceTrouble(stream)?.advice ?? "Learnt",
+    Reference:
+      referenceTrouble(stream)?.advice ??
+      `Learnt${unwatched ? `, but not for ${plural(unwatched, "channel")}` : ""}`,
     Model: stream.model
       ? `${stream.model}, version ${stream.model_version ?? "not yet running"}`
       : "None",

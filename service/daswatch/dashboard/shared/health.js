@@ -6,6 +6,7 @@ import { bytes, duration, plural } from "./format.js";
 const QUIET_SECONDS = 3;
 const SILENT_SECONDS = 120; // a sender of one-minute files is idle for less
 const BEHIND_SECONDS = 5;
+const LATE_SECONDS = 300;
 const STRAINED_SECONDS = 0.25;
 const STRAINED_REST_MS = 2000;
 const USUAL_BYTES_A_VALUE = 4;
@@ -84,6 +85,12 @@ export function referenceTrouble({ level_shift: status }) {
 function historyTrouble({ history }) {
   if (history?.state === "failing")
     return verdict("bad", "Not recording", `History is not being recorded: ${history.error}`);
+  if (history?.state === "recording" && history.lag_seconds > LATE_SECONDS)
+    return verdict(
+      "bad",
+      "Not recording",
+      `History is ${duration(Math.round(history.lag_seconds))} behind, so alarms may come late.`,
+    );
   if (history?.state === "off")
     return verdict(
       "idle",

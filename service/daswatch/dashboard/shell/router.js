@@ -61,8 +61,7 @@ export function showPage() {
     tab.hidden = !stream;
     if (stream) tab.href = linkTo(name, stream.id);
   }
-  const waiting = state.alarms?.waiting.length ? `(${state.alarms.waiting.length}) ` : "";
-  const title = `${waiting}${[stream?.id, TITLES[page], "daswatch"].filter(Boolean).join(" · ")}`;
+  const title = [stream?.id, TITLES[page], "daswatch"].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;
 }
 
@@ -84,4 +83,3 @@ choice.onchange = () => {
 
 addEventListener("hashchange", follow);
 on("caller", follow);
-on("alarms", showPage);

@@ -17,6 +17,7 @@ const SLOWER_OFF_THE_FIELD = 5;
 
 let watching = new AbortController();
 let isCallerKnown = false;
+let isOpenFresh = true; // otherwise the list has the later word on the open stream
 
 function open(stream) {
   watching.abort();
@@ -47,13 +48,19 @@ function openLinked() {
   const isSame = stream?.id === state.stream?.id && stream?.created_ns === state.stream?.created_ns;
   if (isSame) showPage();
   else open(stream);
+  if (isSame && stream && !isOpenFresh) change("stream", stream);
   return !isSame;
 }
 
 async function refreshList() {
   let caller = null;
   try {
-    const { streams, unreadable } = await get("v1/streams", {}, null, PATIENCE_MS + 100 * state.streams.length);
+    const { streams, unreadable } = await get(
+      "v1/streams",
+      {},
+      null,
+      PATIENCE_MS + 100 * state.streams.length,
+    );
     if (!isCallerKnown) caller = await get("dashboard/data/caller");
     Object.assign(state, { streams, unreadable });
   } catch (error) {
@@ -72,12 +79,16 @@ async function refreshList() {
 
 async function refreshOpen() {
   if (!state.stream) return REST_MS;
+  const { id, created_ns: created } = state.stream;
   try {
-    change("stream", await get(streamPath(state.stream.id), {}, state.signal, PATIENCE_MS));
+    const stream = await get(streamPath(id), {}, state.signal, PATIENCE_MS);
+    isOpenFresh = stream.created_ns === created;
+    if (isOpenFresh) change("stream", stream);
   } catch (error) {
-    wakeList(); // which finds out what is wrong
-    throw error;
+    if (!(error instanceof ApiError)) throw error;
+    isOpenFresh = false;
   }
+  if (!isOpenFresh) wakeList(); // which finds out what is wrong
   return REST_MS;
 }
 
