@@ -90,7 +90,7 @@ def test_a_moving_source_is_drawn_and_chosen_by_its_path(service, visit, fibre):
     expect(dashboard["#levels-facts"]).to_have_text(re.compile("channel 1[12]"))
     expect(dashboard["#evidence-panel"]).to_be_hidden()
     dashboard.page.mouse.click(*dashboard.point(11_000, 32.5 / 64))
-    expect(dashboard["#evidence"]).to_contain_text("Moving along the fibre, at +4.")
+    expect(dashboard["#evidence"]).to_contain_text("ch/s, towards the last channel")
 
 
 def tab_to(dashboard, selector):

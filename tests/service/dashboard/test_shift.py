@@ -92,6 +92,11 @@ def test_the_pictures_and_charts_agree_with_the_api(night):
     )
     reach = picture["scale"]["high"]
     assert cells(picture) == pytest.approx((raw - raw.mean(0)).clip(-reach, reach), abs=reach / 200)
+    # That is a stripe, which is the common mode, and after it the channels differ only in level.
+    span |= {"stop": 33_000, "columns": 1000}
+    even, clean = (cells(data(night, "wavefield", scaling=s, **span)) for s in ("even", "clean"))
+    assert even[200:].std(axis=0) == pytest.approx(even[200:].std(), rel=0.25)
+    assert clean[:150].std() < even[:150].std() / 2
     assert data(night, "log", layer="low", start=10**9)["reason"]
 
 

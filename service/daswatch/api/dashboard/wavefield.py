@@ -1,6 +1,6 @@
 """Raw samples as a picture."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
@@ -17,6 +17,9 @@ router = APIRouter(prefix="/dashboard/data/streams/{id}", dependencies=READ)
 _MOST_VALUES = 1 << 25
 _VALUES_AT_ONCE = 1 << 21
 
+# "even" divides each channel by its usual size. "clean" then takes out what the channels share.
+Scaling = Literal["raw", "even", "clean"]
+
 
 @router.get("/wavefield")
 async def wavefield(
@@ -27,6 +30,7 @@ async def wavefield(
     last_channel: Sample = None,
     columns: pictures.Pixels = 1000,
     bins: pictures.Pixels = 500,
+    scaling: Scaling = "raw",
 ) -> Response:
     """The samples that the broker or a clip has, less each channel's mean."""
 
@@ -35,13 +39,23 @@ async def wavefield(
         start, stop = span.samples(view)
         oldest, newest = view.samples.held(start, stop) or (0, 0)
         rows = range(max(oldest, start or 0), newest if stop is None else min(newest, stop))
-        return json_response(_reduced(view, rows, channels, columns, bins))
+        return json_response(_reduced(view, rows, channels, columns, bins, scaling))
 
     return await compute(request, answer)
 
 
+def _usual_size(x: np.ndarray) -> np.ndarray:
+    """Each column's median size, which an event in a minority of its rows hardly moves."""
+    if not x.size:
+        return np.ones(x.shape[1])
+    sizes = np.nanmedian(np.abs(x - np.nanmedian(x, axis=0)), axis=0)
+    return np.where(
+        sizes > 0, sizes, np.maximum(np.nanmax(np.abs(x), axis=0), np.finfo(float).tiny)
+    )
+
+
 def _reduced(
-    view: StreamRecords, rows: range, channels: range, columns: int, bins: int
+    view: StreamRecords, rows: range, channels: range, columns: int, bins: int, scaling: Scaling
 ) -> dict[str, Any]:
     if not rows:
         return pictures.no_picture("Samples are kept only for the last minutes, and around events.")
@@ -49,17 +63,24 @@ def _reduced(
         return pictures.no_picture("There are too many samples in view to draw: zoom in.")
     step = -(-len(rows) // columns)
     at_once = max(_VALUES_AT_ONCE // len(channels) // step, 1) * step
-    highs, lows = [], []
-    sums, counts = np.zeros((2, len(channels)))
+    slabs = []
+    means, sizes = np.full((2, len(channels)), np.nan)
     for start in rows[::at_once]:
         x = view.samples.read(start, min(start + at_once, rows.stop), channels)
         x[np.isinf(x)] = np.nan
-        sums += np.nansum(x, axis=0)
-        counts += np.isfinite(x).sum(axis=0)
-        highs.append(np.fmax.reduceat(x, np.arange(0, len(x), step)))
-        lows.append(np.fmin.reduceat(x, np.arange(0, len(x), step)))
-    means = sums / np.maximum(counts, 1)
-    high, low = np.concatenate(highs) - means, np.concatenate(lows) - means
-    cells = np.where(high >= -low, high, low)
-    cells = pictures.extremes(cells, pictures.bin_starts(channels, bins), axis=1)
+        # A channel is measured on the first slab in which it has samples.
+        new = np.isnan(means) & ~np.isnan(x).all(axis=0)
+        means[new] = np.nanmean(x[:, new], axis=0)
+        x -= means
+        if scaling != "raw":
+            sizes[new] = _usual_size(x[:, new])
+            x /= sizes
+        if scaling == "clean":
+            known = ~np.isnan(x).all(axis=1)
+            x[known] -= np.nanmedian(x[known], axis=1, keepdims=True)
+        columns_of_slab = pictures.extremes(x, np.arange(0, len(x), step), axis=0)
+        slabs.append(
+            pictures.extremes(columns_of_slab, pictures.bin_starts(channels, bins), axis=1)
+        )
+    cells = np.concatenate(slabs)
     return pictures.picture(cells, rows.start, step, channels, pictures.signed_scale(cells))

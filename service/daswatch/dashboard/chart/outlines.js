@@ -1,7 +1,7 @@
 // Outlines on the waterfall: events, labels, and the range being chosen.
 
 import { INK } from "../plots/canvas.js";
-import { isMerged, kindText, pathOf } from "../shared/events.js";
+import { isMerged, kindText, pathOf, speedText } from "../shared/events.js";
 import { clamp } from "../shared/format.js";
 import { overlaps } from "../well/event-set.js";
 import { isLog } from "./layers.js";
@@ -163,7 +163,8 @@ export function drawOutlines(pen, state, frame) {
   const events = eventShapes(state, frame.height);
   const shapes = events.map(({ event, ...shape }) => ({
     ...shape,
-    name: event.source === "model" ? `model: ${event.kind}` : kindText(event.kind),
+    name:
+      event.source === "model" ? `model: ${event.kind}` : speedText(event) || kindText(event.kind),
     colour: event.id === chosen?.id ? "#fff" : INK.text,
     isChosen: event.id === chosen?.id,
     isNameless: events.length > MOST_TAGGED && shape.box.right - shape.box.left < WIDE_PIXELS,

@@ -39,6 +39,12 @@ async function partsOf({ sample_rate: rate, retained, channels }, event) {
   return [{ part: "recent samples", start, stop, first_channel: 0, last_channel: channels - 1 }];
 }
 
+/** A weak wave shows only once noisy channels and common mode are tamed. A steady leak would not. */
+function usualScaling(event) {
+  if (pathOf(event).length === 2) return "clean";
+  return event.kind === "disturbance" ? "even" : "raw";
+}
+
 function absenceText(event) {
   if (event.source === "gaps") return "A gap has no samples.";
   if (!state.caller.history)
@@ -68,7 +74,7 @@ function drawWavefield({ ctx, bbox: { left, top, width, height } }) {
 function drawMarks(plot) {
   const { ctx: pen, bbox } = plot;
   const { event } = state;
-  if (!event) return;
+  if (!event || !byId("clip-outline").checked) return;
   const point = (sample, place) => [
     plot.valToPos(sample, "x", true),
     plot.valToPos(place, "y", true),
@@ -168,8 +174,10 @@ export async function showClip(viewing) {
   byId("clip-part").hidden = parts.length < 2;
   byId("clip-download").hidden = !event.clip;
   byId("clip-whole").hidden = !zoomed;
+  if (isOutdated(byId("clip-scaling"), event.id)) byId("clip-scaling").value = usualScaling(event);
+  const scaling = byId("clip-scaling").value;
   const range = zoomed ?? parts[byId("clip-part").selectedIndex];
-  if (!isOutdated(box, [event.id, range, zoneName()])) return;
+  if (!isOutdated(box, [event.id, range, scaling, zoneName()])) return;
   if (!range) return showAbsence(absenceText(event));
   byId("event-main").classList.remove("no-clip");
   const { start, stop, first_channel, last_channel } = range;
@@ -180,7 +188,7 @@ export async function showClip(viewing) {
   const raster = new Raster(
     await get(
       dataPath(stream.id, "/wavefield"),
-      { start, stop, first_channel, last_channel, ...size },
+      { start, stop, first_channel, last_channel, scaling, ...size },
       signal,
     ),
   );
@@ -189,7 +197,7 @@ export async function showClip(viewing) {
   setText(byId("clip-note"), "");
   setText(
     byId("clip-facts"),
-    `${duration((stop - start) / stream.sample_rate)}, blue to orange ±${short(raster.scale.high)}`,
+    `${duration((stop - start) / stream.sample_rate)}, blue to orange ±${short(raster.scale.high)}${scaling === "raw" ? "" : " times the usual size"}`,
   );
   channel ??= event.peak_channel ?? (event.first_channel + event.last_channel) >> 1;
   chart.draw([stream.id, stream.geometry?.spacing], options, [
@@ -205,6 +213,8 @@ byId("clip-part").onchange = byId("clip-whole").onclick = () => {
   zoomed = null;
   reload();
 };
+byId("clip-scaling").onchange = reload;
+byId("clip-outline").onchange = () => chart.redraw();
 byId("trace-channel").onchange = ({ target }) => choose(Math.round(target.valueAsNumber) || 0);
 byId("clip-download").onclick = ({ target }) =>
   attempt(target, byId("event-problem"), async () => {

@@ -39,7 +39,7 @@ function show() {
   const name = kindText(event.kind);
   setText(
     byId("event-title"),
-    `${event.source === "model" ? name : capitalised(name)} on ${stream.id}, ${timeText(stream, event.start_sample, event.start_time, 0)}`,
+    `${event.source === "model" ? name : capitalised(name)} on ${stream.id}, ${timeText(stream, event.start_sample, event.start_time, event.start_time ? 0 : 3)}`,
   );
   const layer = { layer: layerOf(event), band: bandOf(event, bandsOf(stream)) };
   byId("event-on-well").href = link({

@@ -140,10 +140,10 @@ function zonesText({ zones }) {
 
 function sizeText(stream, event) {
   const place = event.peak_channel == null ? "" : ` at ${channelText(stream, event.peak_channel)}`;
-  const along = event.channels_per_second > 0 ? "along" : "back along";
+  const end = event.channels_per_second > 0 ? "last" : "first";
   return [
     severityText(event) && `Peak ${severityText(event)}${place}.`,
-    speedText(event) && `Moving ${along} the fibre, at ${speedText(event)}.`,
+    speedText(event) && `Speed ${speedText(event)}, towards the ${end} channel.`,
     stateText(event),
   ]
     .filter(Boolean)

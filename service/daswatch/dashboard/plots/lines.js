@@ -70,7 +70,7 @@ export function decibelRange(_, low, high) {
 export const line = (stroke, options) => ({
   stroke,
   width: 1.25,
-  points: { show: false },
+  points: { show: (chart) => chart.data[0].length === 1 },
   ...options,
 });
 
