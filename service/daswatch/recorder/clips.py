@@ -19,6 +19,17 @@ from daswatch.store.recording import Report, dropped_early
 _ROUND_SECONDS = 1.0  # so that a flood of clips does not hold up events and series
 
 
+def _superseded(one: Pending, wanted: dict[str, Window]) -> list[Clip]:
+    """The stored parts that better ones have made needless."""
+    parts, found = one.parts, []
+    if FIRST_SEEN in parts and len(parts) > 1:
+        found.append(parts[FIRST_SEEN])
+    onset_stop = parts[ONSET].window.rows.stop if ONSET in parts else 0
+    if PEAK in parts and PEAK not in wanted and onset_stop > (one.event.get("peak_sample") or 0):
+        found.append(parts[PEAK])
+    return found
+
+
 class ClipRound:
     """One pass over a stream's events that await their clips.
 
@@ -39,19 +50,18 @@ class ClipRound:
 
     def run(self, claim: Claim, writer: Callable[[], ArchiveWriter], report: Report) -> None:
         """Cut what can be cut, and report which samples the rest still need."""
-        deadline = time.monotonic() + _ROUND_SECONDS
         pending = self._history.clips.pending(claim.key)
         needed, done, unwanted = [self._position - self._sizes.lookback], [], []
+        deadline, zones = time.monotonic() + _ROUND_SECONDS, self._status.get("zones", [])
         try:
             for one in pending:
-                wanted, is_whole = self._sizes.windows(
-                    one.event, self._status["zones"], self._position
-                )
+                wanted, is_whole = self._sizes.windows(one.event, zones, self._position)
                 waiting, lost = [], self._dropped(one, wanted)
                 for part, window in self._obtainable(one, wanted).items():
                     is_final = self._is_final(one, part, window, is_whole)
-                    self.is_behind |= (is_final or self._is_idle) and time.monotonic() > deadline
-                    if (is_final or self._is_idle) and not self.is_behind:
+                    is_due = is_final or self._is_idle
+                    self.is_behind |= is_due and time.monotonic() > deadline
+                    if is_due and not self.is_behind:
                         try:
                             self._cut(writer, one, part, window)
                         except OverBudget as error:
@@ -61,7 +71,7 @@ class ClipRound:
                 needed += waiting
                 if not waiting:
                     done.append((one, lost))
-                    unwanted += self._superseded(one, wanted)
+                    unwanted += _superseded(one, wanted)
         finally:
             if done:
                 self._history.clips.finish(claim, [one for one, _ in done], unwanted)
@@ -76,27 +86,16 @@ class ClipRound:
         event, found = one.event, {}
         for part, (rows, channels) in wanted.items():
             held = Window(range(max(rows.start, self._oldest), rows.stop), channels)
-            centre, stored = (
-                event["peak_sample" if part == PEAK else "start_sample"],
-                one.parts.get(part),
-            )
+            centre = event["peak_sample" if part == PEAK else "start_sample"]
+            stored = one.parts[part].window if part in one.parts else None
             # A later cut must not lose the beginning that an earlier one has.
-            keeps_start = stored is None or held.rows.start <= max(
-                rows.start, stored.window.rows.start
-            )
-            if (
-                held.rows
-                and centre >= self._oldest
-                and keeps_start
-                and not (stored and stored.window == held)
-            ):
+            loses_start = stored and held.rows.start > max(rows.start, stored.rows.start)
+            if held.rows and centre >= self._oldest and held != stored and not loses_start:
                 found[part] = held
         stop = self._position if event["open"] else min(event["stop_sample"], self._position)
         if not (found or one.parts) and stop > self._oldest:
-            onset = wanted[ONSET]
-            found[FIRST_SEEN] = Window(
-                range(max(stop - len(onset.rows), self._oldest), stop), onset.channels
-            )
+            rows, channels = wanted[ONSET]
+            found[FIRST_SEEN] = Window(range(max(stop - len(rows), self._oldest), stop), channels)
         return found
 
     def _is_final(self, one: Pending, part: str, window: Window, is_whole: bool) -> bool:
@@ -114,42 +113,24 @@ class ClipRound:
         is_gone = one.event["start_sample"] < min(self._oldest, dropped_early(self._view.state))
         return [wanted[ONSET].rows] if is_gone and not one.parts else []
 
-    def _superseded(self, one: Pending, wanted: dict[str, Window]) -> list[Clip]:
-        """The parts that are no longer wanted, once all that are wanted are there."""
-        if not wanted.keys() <= one.parts.keys():
-            return [
-                clip
-                for part, clip in one.parts.items()
-                if part == FIRST_SEEN and len(one.parts) > 1
-            ]
-        covered = one.parts[ONSET].window.rows.stop > (one.event.get("peak_sample") or 0)
-        return [
-            clip
-            for part, clip in one.parts.items()
-            if part not in wanted and (covered or part != PEAK)
-        ]
-
     def _cut(
         self, writer: Callable[[], ArchiveWriter], one: Pending, part: str, window: Window
     ) -> None:
-        stream, (rows, channels), stored = self._view.state.stream, window, one.parts.get(part)
-        if stored and stored.window == Window(
-            range(rows.start, min(rows.stop, self._head)), channels
-        ):
+        stream, channels = self._view.state.stream, window.channels
+        rows = range(window.rows.start, min(window.rows.stop, self._head))
+        stored = one.parts[part].window if part in one.parts else None
+        if stored == (rows, channels):
             return
-        found = self._store.series.pieces(stream, rows.start, min(rows.stop, self._head), channels)
+        found = self._store.series.pieces(stream, rows.start, rows.stop, channels)
         pieces = [(first, channels.start, values) for first, values in found]
         if not pieces:
             return
         # A gap at either end is left out, so that whole numbers need not become floats.
         rows = range(pieces[0][0], pieces[-1][0] + len(pieces[-1][2]))
-        if stored and stored.window == Window(rows, channels):
+        if stored == (rows, channels):
             return
-        samples, file, depths = (
-            assembled(pieces, rows, channels),
-            io.BytesIO(),
-            stream.settings.depths(),
-        )
+        samples, file = assembled(pieces, rows, channels), io.BytesIO()
+        depths = stream.settings.depths()
         with RawWriter(
             file,
             channels=len(channels),

@@ -50,15 +50,12 @@ class Samples:
 
         With ``channels``, only clips that have them all count.
         """
-        oldest = self._retained[0] if self._retained else 0
-        if self._retained and (
-            (start is None and (stop is None or stop > oldest)) or (start or 0) >= oldest
-        ):
-            return self._retained
+        if self._retained and (stop is None or stop > self._retained[0]):
+            oldest = self._retained[0]
+            if start is None or start >= oldest:
+                return self._retained
+            return self._runs(max(start, oldest - _FURTHEST), oldest, channels)[-1]
         start = start or 0
-        if self._retained and (stop is None or stop > oldest):
-            start = max(start, oldest - _FURTHEST)
-            return self._runs(start, oldest, channels)[-1]
         first = None
         if self._past:
             with self._past.optional():
@@ -76,9 +73,8 @@ class Samples:
         """The samples as float64, with NaN where none is kept."""
         out = np.full((stop - start, len(channels)), np.nan)
         for row, channel, values in self._pieces(range(start, stop), channels):
-            out[row - start :, channel - channels.start :][: len(values), : values.shape[1]] = (
-                values
-            )
+            corner = out[row - start :, channel - channels.start :]
+            corner[: len(values), : values.shape[1]] = values
         return out
 
     def as_sent(self, start: int, stop: int, channels: range) -> np.ndarray:
@@ -87,12 +83,9 @@ class Samples:
         return assembled(self._pieces(rows, channels), rows, channels)
 
     def _clips(self, start: int, stop: int) -> "list[Clip]":
-        with self._past.optional():
-            return (
-                self._past.history.clips.overlapping(self._past.row.key, start, stop)
-                if self._past
-                else []
-            )
+        past = self._past
+        with past.optional():
+            return past.history.clips.overlapping(past.row.key, start, stop) if past else []
         return []
 
     def _runs(self, start: int, stop: int, channels: range | None) -> list[tuple[int, int]]:
@@ -121,18 +114,13 @@ class Samples:
         done = rows.start  # all of the channels have been given up to here
         for clip in self._clips(rows.start, rows.stop):
             held = clip.window
-            some, across = (
-                _common(held.rows, range(done, rows.stop)),
-                _common(held.channels, channels),
-            )
+            some = _common(held.rows, range(done, rows.stop))
+            across = _common(held.channels, channels)
             if not (some and across):
                 continue
+            row, channel = some.start - held.rows.start, across.start - held.channels.start
             with self._past.history.clips.samples(clip) as dataset:
-                row, channel = some.start - held.rows.start, across.start - held.channels.start
-                yield (
-                    some.start,
-                    across.start,
-                    dataset[row : row + len(some), channel : channel + len(across)],
-                )
+                values = dataset[row : row + len(some), channel : channel + len(across)]
+            yield some.start, across.start, values
             if across == channels and some.start == done:
                 done = some.stop

@@ -64,22 +64,14 @@ class _Search:
         in_facets = [] if self._facets is None else [_unindexed(events.c.facet).in_(self._facets)]
         overlaps = [events.c.stop_sample > wanted.start] if wanted.start is not None else []
         if wanted.verdict not in (None, "none"):
-            reviewed = [
-                self._own,
-                events.c.verdict.is_not(None),
-                events.c.verdict == wanted.verdict,
-            ]
-            return self._page([*reviewed, *overlaps, *in_facets], walk=False)
+            reviewed = [events.c.verdict.is_not(None), events.c.verdict == wanted.verdict]
+            return self._page([self._own, *reviewed, *overlaps, *in_facets], walk=False)
 
         found = []
         if wanted.start is not None:
-            edge = wanted.start
+            edge, length = wanted.start, events.c.length_class
             reaching = (
-                and_(
-                    self._own,
-                    events.c.length_class == k,
-                    start.between(edge - longest(k), edge - 1),
-                )
+                and_(self._own, length == k, start.between(edge - longest(k), edge - 1))
                 for k in LENGTH_CLASSES
             )
             found = self._page([or_(*reaching), *overlaps, *in_facets], walk=False)
@@ -114,10 +106,8 @@ class _Search:
     def _are_few(self, conditions: Conditions) -> bool:
         cap = max(_FEW, 20 * self._limit)
         some = select(literal_column("1")).select_from(events).where(*conditions).limit(cap)
-        return (
-            self._connection.execute(select(func.count()).select_from(some.subquery())).scalar_one()
-            < cap
-        )
+        count = select(func.count()).select_from(some.subquery())
+        return self._connection.execute(count).scalar_one() < cap
 
     def _page(self, conditions: Conditions, walk: bool) -> list[Place]:
         """The first events that meet the conditions, and those that no index serves."""
