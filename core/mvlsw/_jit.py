@@ -10,6 +10,7 @@ import logging
 import os
 import pickle
 import sys
+import tempfile
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -51,6 +52,16 @@ def cache_folders() -> list[Path]:
     with suppress(RuntimeError):  # a user with no home folder
         folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mvlsw")
     return folders
+
+
+def writable_cache_folder() -> Path:
+    """The folder that new machine code goes to. Raises OSError if there is none."""
+    for folder in cache_folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    raise OSError("there is no folder to cache compiled code in: set NUMBA_CACHE_DIR to one")
 
 
 def fingerprint(dispatcher: Any) -> str:

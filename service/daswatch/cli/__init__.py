@@ -9,6 +9,7 @@ from daswatch.cli import (
     alarms,
     api,
     backup,
+    compile,
     demo,
     diagnose,
     events,
@@ -31,7 +32,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for _module in (demo, serve, api, worker, send, scan, train, impute, diagnose, export, backup):
+_SERVICE = (demo, serve, api, worker, send, export, backup)
+for _module in (*_SERVICE, scan, train, impute, diagnose, compile):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 app.add_typer(streams.app, name="streams")
 app.add_typer(events.app, name="events")
