@@ -22,7 +22,7 @@ def service(request, tmp_path_factory):
     """
     broker = os.environ.get("TEST_BROKER", "embedded")
     folder = tmp_path_factory.mktemp("service")
-    settings = {"max_streams": 2000}
+    settings = {"max_streams": 2000, "history": True}
     with ExitStack() as stack:
         if broker != "embedded":
             request.getfixturevalue("redis_installed")

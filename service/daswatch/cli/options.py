@@ -136,7 +136,9 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
-def choose_differentiate(recording: "Recording", asked: bool | None, has_model: bool = False) -> bool:
+def choose_differentiate(
+    recording: "Recording", asked: bool | None, has_model: bool = False
+) -> bool:
     """What the user asked for, or else whether the file holds velocity, which gets a note."""
     from daswatch.formats.recording import VELOCITY_NOTE, VELOCITY_NOTE_FOR_MODEL
 

@@ -65,7 +65,9 @@ class Alarms:
                 live = select(alarms.c.id, alarms.c.body).where(
                     alarms.c.stream == row.key, alarms.c.state.in_(["active", "shelved"])
                 )
-                bodies = {one.id: one.body for one in connection.execute(live.order_by(alarms.c.key))}
+                bodies = {
+                    one.id: one.body for one in connection.execute(live.order_by(alarms.c.key))
+                }
                 states = json.loads(row.states)
                 return Stored(
                     row.key, row.version, row.read, states, bodies, row.changes, row.cursor
