@@ -47,10 +47,17 @@ def on_stacks(recording, period, method, rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", nargs="?", type=Path, default=USUAL_PATH)
-    recording, rng = np.load(parser.parse_args().path).astype(float), np.random.default_rng(0)
+    parser.add_argument("--trials", type=int, default=TRIALS, help="an eighth as many on stacks")
+    parser.add_argument("--methods", nargs="+", default=["coherence", "likelihood"])
+    options = parser.parse_args()
+    recording, rng = np.load(options.path).astype(float), np.random.default_rng(0)
+    kinds = [
+        ("4 channels", on_four_channels, options.trials),
+        ("stacks", on_stacks, -(-options.trials // 8)),
+    ]
     print("Share of samples right, mean (worst); target 0.9 for coherence on four channels")
-    for name, trial, count in (("4 channels", on_four_channels, TRIALS), ("stacks", on_stacks, 5)):
-        for method in ("coherence", "likelihood"):
+    for name, trial, count in kinds:
+        for method in options.methods:
             cells = []
             for period in (300, 500, 800):
                 scores = [trial(recording, period, method, rng) for _ in range(count)]

@@ -22,6 +22,12 @@ MODELS = {
     "coherence, default settings": {},
     "likelihood, six levels": {"method": "likelihood", "levels": 6},
 }
+COSTLIEST = {"window": 16, "features": "level,power,coherence", "jitter": 3, "linear": 0.5}
+ON_STACKS = {
+    "coherence": {},
+    "spectrum": {"method": "spectrum"},
+    "spectrum, its costliest settings": {"method": "spectrum", **COSTLIEST},
+}
 
 
 def striped(length, seed):
@@ -83,14 +89,20 @@ def on_zone_stacks(channels=1024, rate=10_000):
     well, zones = Well(channels, rate, seed=0, faults=False), make_zones(channels)
     x, (series, labels) = well.read(rate), striped(rate, 2)
     x += np.outer(series[:, 0] * labels, well.levels)
-    model = mvlsw.train(*examples_from(x[:3000], zones, labels[:3000]), reads="stacks")
-    monitor = ModelMonitor(model, channels, zones=zones)
-    costs = [sum(seconds(monitor.update, f) for f in np.split(x, 10)) for _ in range(ROUNDS)]
-    print(
-        f"stacks of {len(zones)} zones, {channels:,} channels at {rate:,} Hz: "
-        f"{1 / np.median(costs):.0f} times real time, "
-        f"state {len(pack('monitor', 1, monitor.state())) / 1e3:.0f} kB"
-    )
+    examples = examples_from(x[:3000], zones, labels[:3000])
+    models = {name: mvlsw.train(*examples, reads="stacks", **o) for name, o in ON_STACKS.items()}
+    monitors = [ModelMonitor(model, channels, zones=zones) for model in models.values()]
+    frames = np.split(x, 10)
+    rounds = [[sum(seconds(m.update, f) for f in frames) for m in monitors] for _ in range(ROUNDS)]
+    costs = np.median(rounds, axis=0)
+    print(f"stacks of {len(zones)} zones, {channels:,} channels at {rate:,} Hz:")
+    for (name, model), monitor, cost in zip(models.items(), monitors, costs, strict=True):
+        print(
+            f"  {name}: {1 / cost:.1f} times real time, {costs[0] / cost:.2f} of the speed of "
+            f"coherence (target 0.5), "
+            f"state {len(pack('monitor', 1, monitor.state())) / 1e3:.0f} kB, "
+            f"model {len(model.to_bytes()) / 1e3:.0f} kB"
+        )
     cost = min(seconds(well.read, rate) for _ in range(3))
     print(f"simulating that well: {1 / cost:.0f} times real time")
 

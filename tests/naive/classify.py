@@ -87,3 +87,34 @@ def stacks(x, first_channel, last_channel):
                     weights = 1 / np.maximum(levels[seen], floor)
                     out[t, stack] = np.average(steps[t, seen], weights=weights)
     return out
+
+
+def window_features(x, centre, window, levels, filters):
+    """The features of the spectrum method in one window, each from its definition."""
+    x = np.where(np.isfinite(x), x, np.nan)
+    times = range(centre - window // 2, centre + window // 2)
+
+    def mean(values, each=1):
+        seen = (~np.isnan(values)).sum(axis=0)
+        return np.where(
+            seen * each >= window / 8, np.nansum(values, 0) / np.maximum(seen, 1), np.nan
+        )
+
+    def haar(half):
+        steps = [x[t : t + half].sum(axis=0) - x[t - half : t].sum(axis=0) for t in times]
+        return np.array(steps) / np.sqrt(2 * half)
+
+    details, taps = [haar(2**level) for level in range(levels)], filters.shape[2]
+    powers = [mean(detail**2) + 1e-6 for detail in details]
+    for band in filters:
+        pieces = [x[t - taps // 4 :][:taps] for t in times[:: taps // 2]]
+        powers.append(mean(np.array([((band @ p) ** 2).sum(0) for p in pieces]), taps // 2) + 1e-6)
+    coherences = [
+        np.nansum(d[:, p] * d[:, q])
+        / max((~np.isnan(d[:, [p, q]])).sum(axis=0).min(), 1)
+        / np.sqrt(power[p] * power[q])
+        for d, power in zip(details, powers, strict=False)
+        for p, q in zip(*np.triu_indices(x.shape[1], 1), strict=True)
+    ]
+    fisher_z = np.arctanh(0.99 * np.clip(coherences, -1, 1))
+    return np.concatenate([mean(x[times]), mean(details[-1]), *np.log(powers), fisher_z])

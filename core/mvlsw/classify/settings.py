@@ -52,6 +52,7 @@ class SpectrumSettings:
 
     window: int
     features: tuple[str, ...]
+    jitter: float
     linear: float
     tempering: float
     switch: float
@@ -91,6 +92,7 @@ _RANGES: dict[str, tuple[type, float, float]] = {
     "shrinkage": (float, 0, 1),
     "tails": (float, 1, 1e6),
     "window": (int, MIN_WINDOW, MAX_WINDOW),
+    "jitter": (float, 0, 20),
     "linear": (float, 0, 1),
     "calibration": (float, 0.01, 1),
 }

@@ -93,7 +93,7 @@ def train(signals: Any, labels: Any, method: str = "coherence", **options: Any) 
         afresh) and ``lag`` (how far the chain looks ahead). ``coherence`` and ``likelihood`` have
         ``levels``, ``difference``, ``shrinkage`` and ``tails``, and ``coherence`` also
         ``smoothing``, ``indices`` and ``bias_correct``. ``spectrum`` has ``window``, ``features``,
-        ``linear`` and ``calibration``. docs/classifier.md describes each.
+        ``jitter``, ``linear`` and ``calibration``. docs/classifier.md describes each.
 
     Examples
     --------

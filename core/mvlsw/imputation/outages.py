@@ -15,7 +15,8 @@ _FEWEST_ROWS = 8
 _TILE_ROWS = 4096
 _MOST_DONORS_A_SIDE = 3
 _ENOUGH_TRIALS, _MOST_TRIALS = 4, 24
-_SEARCHED = 64  # channels on each side; doubled until there are donors
+_MOST_RATIO = 5.0  # between the size of a channel and that of its donors
+_SEARCHED = 64  # channels on each side; for an empty channel, doubled until there are donors
 
 
 def runs(flags: np.ndarray, least: int) -> Iterator[tuple[int, slice]]:
@@ -92,18 +93,30 @@ def _fill_tile(
         intact = usable[near] & (lost <= most)
         if known is not None:
             intact &= missing[known, near].mean(axis=0) <= 0.5
-        if intact.any() or reach >= len(usable):
+        if intact.any() or usable[channel] or reach >= len(usable):
             break
         reach *= 2
     if not intact.any():
         return
     pattern = _pattern(intact, channel - near.start)
     earlier = None if known is None else pattern.gather(values[known, near])
+    if earlier is not None and not _is_like_its_neighbours(pattern, earlier):
+        return
     mean, deviation = predict(pattern, pattern.gather(values[rows, near]), earlier)
     donors_own = std[rows, channel + pattern.offsets] @ pattern.line
     largest = np.finfo(values.dtype).max
     values[rows, channel] = mean.clip(-largest, largest)
     std[rows, channel] = np.hypot(deviation, donors_own).clip(0, largest)
+
+
+def _is_like_its_neighbours(pattern: Pattern, known: np.ndarray) -> bool:
+    """Trials say nothing of a channel whose size or offset is far from all of theirs."""
+    known = known / (np.abs(known).max() or 1.0)
+    own, *donors = known[0].std(axis=1)
+    means = known.mean(axis=2)
+    offset, *others = np.abs(means[:, 0] - means[:, 1:] @ pattern.line)
+    usual_offset = offset <= own + _MOST_RATIO * np.median(others or [offset])
+    return bool(usual_offset and own / _MOST_RATIO <= np.median(donors) <= own * _MOST_RATIO)
 
 
 def _pattern(intact: np.ndarray, channel: int) -> Pattern:

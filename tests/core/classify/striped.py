@@ -2,7 +2,20 @@
 
 import numpy as np
 
-METHODS = ("coherence", "likelihood")
+import mvlsw
+
+METHODS = ("coherence", "likelihood", "spectrum")
+_DENSITY = {"levels": 2, "shrinkage": 0.1, "tails": 30, "switch": 0.003}
+# Settings that leave little to search for, for tests that are not about the search.
+QUICK = {
+    "coherence": {**_DENSITY, "difference": True, "smoothing": 8, "indices": 12, "tempering": 0.1},
+    "likelihood": {**_DENSITY, "difference": False, "tempering": 1},
+    "spectrum": {"window": 32, "features": "level,power,coherence", "jitter": 0, "linear": 0.5},
+}
+
+
+def quickly(signals, labels, method="coherence", **options):
+    return mvlsw.train(signals, labels, method, **QUICK[method] | options)
 
 
 def striped(seed, length=2400, channels=4, strength=2.0, run=200):

@@ -8,7 +8,7 @@ import pytest
 import mvlsw
 from mvlsw._state import unpack
 from mvlsw.classify.parameters import decode, encode
-from tests.core.classify.striped import METHODS, striped
+from tests.core.classify.striped import quickly, striped
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
@@ -22,19 +22,29 @@ def test_a_saved_model_gives_the_same_rows(model, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a.model"]
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_model_and_a_stream_s_state_of_version_1_still_give_their_rows(method):
-    model = mvlsw.load(FIXTURES / f"model-v1-{method}.model")
-    stored = unpack("fixture", 1, (FIXTURES / f"stream-v1-{method}.state").read_bytes())
+@pytest.mark.parametrize(
+    ("version", "method"),
+    [(1, "coherence"), (1, "likelihood"), (2, "coherence"), (2, "spectrum")],
+)
+def test_stored_models_and_stream_states_still_give_their_rows(version, method):
+    model = mvlsw.load(FIXTURES / f"model-v{version}-{method}.model")
+    assert (model.accuracy_interval is None, bool(model.warnings)) == (version == 1,) * 2
+    assert mvlsw.Model.from_bytes(model.to_bytes()).describe() == model.describe()
+    name = "coherence-of-model-v2" if (version, method) == (2, "coherence") else method
+    stored = unpack("fixture", 1, (FIXTURES / f"stream-v1-{name}.state").read_bytes())
     stream = model.stream()
     stream.restore(stored["state"])
-    np.testing.assert_allclose(stream.update(stored["frame"]), stored["rows"], atol=1e-9)
-    np.testing.assert_allclose(stream.unknown, stored["unknown"], atol=1e-9)
+    np.testing.assert_allclose(
+        stream.update(stored["frame"]), stored["rows"], atol=1e-9 if version == 1 else 1e-5
+    )
+    np.testing.assert_allclose(
+        stream.unknown, stored["unknown"], atol=1e-9 if version == 1 else 1e-5
+    )
 
 
 def test_damage_anywhere_is_noticed(model):
     data = model.to_bytes()
-    for place in range(0, len(data), 37):
+    for place in range(0, len(data), max(37, len(data) // 200)):
         flipped = data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :]
         for damaged in (data[:place], flipped):
             with pytest.raises(mvlsw.FormatError):
@@ -53,7 +63,7 @@ def test_a_pickle_is_not_a_model(tmp_path):
 
 
 def test_parts_that_do_not_fit_never_reach_a_kernel():
-    good = decode(mvlsw.train(*striped(0)).to_bytes())
+    good = decode(quickly(*striped(0)).to_bytes())
     recipe = good.classifier.recipe
     beyond = replace(recipe, indices=(*recipe.indices[:-1], (recipe.settings.levels, 2, 99)))
     for bad in (

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mvlsw
-from tests.core.classify.striped import striped
+from tests.core.classify.striped import quickly, striped
 
 
 def flagged(model, x):
@@ -29,9 +29,9 @@ def test_a_travelling_tone_is_unknown(model):
 
 
 @pytest.mark.parametrize("gain", [0.01, 10])
-def test_only_the_likelihood_finds_a_new_loudness_unknown(model, gain):
+def test_only_coherence_is_blind_to_a_new_loudness(model, gain):
     share = flagged(model, gain * striped(1, strength=0)[0])
-    assert share > 0.95 if model.method == "likelihood" else share == 0
+    assert share > 0.95 if model.method != "coherence" else share == 0
 
 
 def test_a_stronger_stripe_is_still_a_stripe_to_coherence():
@@ -42,5 +42,5 @@ def test_a_stronger_stripe_is_still_a_stripe_to_coherence():
 
 def test_numbers_stay_numbers_beside_a_name_for_unknown():
     x, labels = striped(0)
-    model = mvlsw.train([x], [(labels == "stripe").astype(int)])
+    model = quickly([x], [(labels == "stripe").astype(int)])
     assert model.predict(x, unknown="?")[[100, 300]].tolist() == [0, 1]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import mvlsw
 from mvlsw._state import pack, unpack
-from tests.core.classify.striped import accuracy, striped
+from tests.core.classify.striped import accuracy, quickly, striped
 
 
 def stored(state):
@@ -61,7 +61,7 @@ def test_the_state_does_not_grow(model):
 def test_the_state_of_another_model_is_refused(model):
     x, labels = striped(0, channels=3)
     with pytest.raises(mvlsw.FormatError):
-        model.stream().restore(mvlsw.train([x], [labels]).stream().state())
+        model.stream().restore(quickly([x], [labels]).stream().state())
 
 
 @pytest.mark.parametrize("length", [0, 1, 2, 7, 97])
@@ -87,7 +87,7 @@ AWKWARD = {
 @pytest.mark.filterwarnings("error")
 def test_awkward_data_give_probabilities(model, spoil):
     x, labels = striped(1, 1200)
-    for each in (model, mvlsw.train([x, spoil(x)], [labels, labels], model.method)):
+    for each in (model, quickly([x, spoil(x)], [labels, labels], model.method)):
         probabilities, unknown = each.predict_proba(spoil(x)), each.predict_unknown(spoil(x))
         assert probabilities.min() >= 0
         np.testing.assert_allclose(probabilities.sum(axis=1), 1)
@@ -98,7 +98,7 @@ def test_awkward_data_give_probabilities(model, spoil):
 @pytest.mark.filterwarnings("error")
 def test_training_on_awkward_data_alone_gives_a_model_that_opens(model, name):
     x, labels = striped(1, 1200)
-    trained = mvlsw.train([AWKWARD[name](x)], [labels], model.method)
+    trained = quickly([AWKWARD[name](x)], [labels], model.method)
     assert np.isfinite(mvlsw.Model.from_bytes(trained.to_bytes()).predict_proba(x)).all()
 
 

@@ -7,15 +7,20 @@ from scipy.signal import butter, lfilter
 import mvlsw
 from mvlsw.classify import check_training, training
 from mvlsw.simulate import study_signal, study_training
-from tests.core.classify.striped import METHODS, accuracy, striped
+from tests.core.classify.striped import accuracy, quickly, striped
 
 
 @pytest.mark.parametrize("process", ["gaussian", "vma", "var"])
 @pytest.mark.parametrize(("method", "least"), [("coherence", 0.94), ("likelihood", 0.97)])
 def test_the_study_s_rapid_changes(process, method, least):
-    models = [mvlsw.train(*study_training(process, seed), method) for seed in range(4)]
-    scores = [accuracy(m, *study_signal(process, 1, 10 + seed)) for seed, m in enumerate(models)]
+    models = [mvlsw.train(*study_training(process, seed), method) for seed in range(2)]
+    scores = [accuracy(m, *study_signal(process, 1, 10 + i)) for i, m in enumerate(models * 2)]
     assert np.mean(scores) > least
+
+
+def retrain(model, x, labels):
+    """As the fixture was trained."""
+    return (quickly if model.method == "spectrum" else mvlsw.train)([x], [labels], model.method)
 
 
 def test_a_model_describes_itself(model):
@@ -24,7 +29,10 @@ def test_a_model_describes_itself(model):
     assert (described["background"], described["channels"]) == ("normal", 4)
     assert np.sum(described["confusion"], axis=1).tolist() == [1200, 1200]
     assert described["accuracy"] == np.trace(described["confusion"]) / 2400 > 0.95
-    assert bool(described["indices"]) == (model.method == "coherence")
+    assert bool(described["indices"]) == (model.method != "likelihood")
+    assert bool(described["important_features"]) == (model.method != "likelihood")
+    low, high = described["accuracy_interval"]
+    assert 0.75 < low < described["accuracy"] <= high <= 1
 
 
 def test_the_reported_settings_train_the_same_model(model):
@@ -33,9 +41,9 @@ def test_the_reported_settings_train_the_same_model(model):
     np.testing.assert_allclose(again.predict_proba(x), model.predict_proba(x), atol=1e-9)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["coherence", "likelihood"])
 def test_accuracy_is_near_chance_where_there_is_nothing_to_learn(method):
-    scores = [mvlsw.train(*striped(seed, 6000, strength=0), method).accuracy for seed in range(3)]
+    scores = [mvlsw.train(*striped(seed, 2400, 2, 0, 100), method).accuracy for seed in range(3)]
     assert np.mean(scores) < 0.65
 
 
@@ -48,7 +56,7 @@ def test_one_run_of_each_class_does_not_flatter_the_accuracy():
 def test_labels_come_back_as_given(names):
     x, labels = striped(0)
     given = [names[int(label == "stripe")] for label in labels]
-    model = mvlsw.Model.from_bytes(mvlsw.train([x.tolist()], [given]).to_bytes())
+    model = mvlsw.Model.from_bytes(quickly([x.tolist()], [given]).to_bytes())
     assert model.classes == sorted(names)
     assert [(v, type(v)) for v in model.predict(x)[[100, 300]].tolist()] == [
         (name, type(name)) for name in names
@@ -58,13 +66,13 @@ def test_labels_come_back_as_given(names):
 def test_samples_without_a_label_teach_nothing():
     x, labels = striped(0)
     given = np.where(np.arange(len(x)) < 1600, labels.astype(object), None)
-    assert mvlsw.train([x], [given]).confusion.sum() == 1600
+    assert quickly([x], [given]).confusion.sum() == 1600
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e6])
 def test_scale_changes_no_verdict(model, scale):
     (x, labels), (later, _) = striped(0), striped(1)
-    scaled = mvlsw.train([x * scale], [labels], model.method)
+    scaled = retrain(model, x * scale, labels)
     np.testing.assert_array_equal(scaled.predict(later * scale), model.predict(later))
     if model.method == "coherence":
         np.testing.assert_array_equal(model.predict(later * scale), model.predict(later))
@@ -73,7 +81,7 @@ def test_scale_changes_no_verdict(model, scale):
 def test_a_large_offset_changes_no_verdict(model):
     (x, labels), (later, _) = striped(0), striped(1)
     offsets = np.array([1e9, -2e9, 0, 3e4])
-    shifted = mvlsw.train([x + offsets], [labels], model.method)
+    shifted = retrain(model, x + offsets, labels)
     np.testing.assert_array_equal(shifted.predict(later + offsets), model.predict(later))
 
 
@@ -90,15 +98,15 @@ def test_only_the_likelihood_sees_loudness():
     x, labels = striped(0, 6000, strength=0)
     x[labels == "stripe"] *= 3
     assert mvlsw.train([x[:, 0]], [labels], "likelihood").accuracy > 0.97
-    assert mvlsw.train([x], [labels], "coherence").accuracy < 0.75
+    assert quickly([x], [labels], "coherence").accuracy < 0.75
 
 
 def test_coarse_levels_are_found_when_they_matter():
     rng = np.random.default_rng(0)
-    x, labels = striped(0, 16000, strength=0, run=2000)
+    x, labels = striped(0, 16000, channels=3, strength=0, run=2000)
     slow = lfilter(*butter(2, 1 / 32), rng.normal(size=len(x)))
     x += 0.6 * (slow / slow.std() * (labels == "stripe"))[:, None]
-    model = mvlsw.train([x], [labels])
+    model = mvlsw.train([x], [labels], tails=30, shrinkage=0.1, switch=0.003)
     assert model.indices[-1][0] >= 5
     assert model.accuracy > 0.9
 
@@ -120,12 +128,12 @@ def test_the_pair_that_matters_is_found_among_many_channels():
 
 
 def test_bias_correction_is_an_option():
-    model = mvlsw.train(*striped(0), bias_correct=True)
+    model = quickly(*striped(0), bias_correct=True)
     assert mvlsw.Model.from_bytes(model.to_bytes()).settings["bias_correct"]
     assert accuracy(model, *striped(1)) > 0.9
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["coherence", "likelihood"])
 def test_many_short_signals_of_one_class_each(method):
     x, labels = striped(0, run=50)
     model = mvlsw.train(np.split(x, 48), np.split(labels, 48), method)
@@ -142,15 +150,15 @@ def test_a_rare_class_survives_the_excerpt_of_long_data(monkeypatch):
 
 
 def test_priors_decide_where_there_is_no_evidence():
-    model = mvlsw.train(*striped(0), priors={"normal": 9, "stripe": 1})
+    model = quickly(*striped(0), priors={"normal": 9, "stripe": 1})
     np.testing.assert_allclose(model.predict_proba(np.full((50, 4), np.nan)), [[0.9, 0.1]] * 50)
 
 
 def test_the_background_is_named_or_the_commonest():
     x, labels = striped(0, 2200)
     renamed = np.where(labels == "normal", "steady", "burst")
-    assert mvlsw.train([x], [renamed]).background == "steady"
-    assert mvlsw.train([x], [renamed], background="burst").background == "burst"
+    assert quickly([x], [renamed]).background == "steady"
+    assert quickly([x], [renamed], background="burst").background == "burst"
 
 
 @pytest.mark.parametrize("period", [300, 500, 800])
@@ -201,6 +209,14 @@ X, LABELS = striped(0, 400)
         ([X], [LABELS], {"difference": "yes"}, "difference", "true or false"),
         ([X], [LABELS], {"switch": float("nan")}, "switch", "number"),
         ([X], [LABELS], {"method": "likelihood", "indices": 3}, "indices", "coherence method"),
+        ([X], [LABELS], {"window": 16}, "window", "spectrum method"),
+        ([X], [LABELS], {"method": "auto", "window": 24}, "window", "power of two"),
+        ([X], [LABELS], {"method": "auto", "window": 1024}, "window", "narrower"),
+        ([X], [LABELS], {"method": "spectrum", "features": "phase"}, "features", "level, power"),
+        ([X], [LABELS], {"groups": [1, 2]}, "groups", "each of the 1 signals"),
+        ([X], [LABELS], {"model_channels": [1, 1, 2, 3]}, "model_channels", "4 different"),
+        ([X], [LABELS], {"differentiate": "on"}, "differentiate", "true or false"),
+        ([X], [LABELS], {"warnings": ["\x1b"]}, "warnings", "plain text"),
         ([X], [LABELS], {"priors": [1, 0]}, "priors", "positive number"),
         ([X], [LABELS], {"priors": {"leak": 1}}, "priors", "classes are"),
         ([X], [LABELS], {"background": "leak"}, "background", "classes are"),

@@ -42,6 +42,14 @@ def test_half_a_channel_keeps_its_own_gain_and_offset():
     assert judged(truth, slice(1000, None), 20)[0] < 0.1
 
 
+@pytest.mark.parametrize(("gain", "offset"), [(1e3, 0), (1e-3, 0), (1, 1e5)])
+def test_a_column_in_other_units_is_not_taken_for_a_neighbour(gain, offset):
+    x = X[:600, :9].copy()
+    x[:, 4] = gain * x[:, 4] + offset
+    x[300:, 4] = np.nan
+    assert np.std((mvlsw.impute(x).values[300:, 4] - offset) / gain - X[300:600, 4]) < 0.7
+
+
 def test_empty_and_dead_channels_change_only_on_request():
     x = X.copy()
     x[:, 5], x[:, 15], x[800:, 25] = np.nan, 0.0, x[800, 25]

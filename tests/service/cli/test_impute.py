@@ -29,6 +29,16 @@ def npy(tmp_path, gappy):
     return tmp_path / "x.npy"
 
 
+def test_an_empty_channel_is_filled_on_request(tmp_path, gappy):
+    gappy[:, 1] = np.nan
+    np.save(tmp_path / "x.npy", gappy)
+    assert "--fill-empty" in impute(tmp_path / "x.npy").stderr
+    impute(tmp_path / "x.npy", "--fill-empty", "--force")
+    expected = mvlsw.impute(gappy, fill_empty=True).values
+    assert np.isfinite(expected).all()
+    np.testing.assert_array_equal(np.load(tmp_path / "x.filled.npy"), expected)
+
+
 def test_npy_keeps_its_type_and_axes(tmp_path, gappy):
     np.save(tmp_path / "x.npy", gappy.T)
     result = impute(tmp_path / "x.npy", "--axes", "channel,time", "--std", tmp_path / "std.npy")

@@ -9,13 +9,14 @@ import mvlsw
 from daswatch import Client
 from daswatch.cli import scan, train
 from daswatch.training import files
-from tests.core.classify.striped import accuracy, striped
+from tests.core.classify.striped import QUICK, accuracy, striped
 
 app = typer.Typer()
 app.command("train")(train.command)
 app.command("scan")(scan.command)
 
 X, LABELS = striped(0)
+QUICKLY = [f"--set={name}={value}" for name, value in QUICK["coherence"].items()]
 STRIPES = "start,stop,label\n" + "".join(f"{t},{t + 200},stripe\n" for t in range(200, 2400, 400))
 
 
@@ -58,10 +59,19 @@ def test_every_way_of_giving_the_same_labels_gives_the_same_model(folder):
     ]
     (folder / "table.csv").write_text("a,b,c,d,label\n" + "\n".join(rows))
     (folder / "nested.csv").write_text(STRIPES + "0,2400,normal\n")
-    expected = trained("both.npz", "-o", "a.model")
+    expected = trained("both.npz", "-o", "a.model", *QUICKLY)
     for name in ("labels.npy", "labels.csv", "stripes.csv", "nested.csv"):
-        assert trained("four.npy", "--labels", name, "-o", "a.model") == expected
-    assert trained("table.csv", "-o", "a.model") == expected
+        assert trained("four.npy", "--labels", name, "-o", "a.model", *QUICKLY) == expected
+    assert trained("table.csv", "-o", "a.model", *QUICKLY) == expected
+
+
+def test_an_archive_of_segments_and_a_range_labelled_twice(folder):
+    np.savez("segments.npz", signals=X.reshape(12, 200, 4), labels=LABELS[::200])
+    assert np.sum(trained("segments.npz", *QUICKLY)["confusion"], axis=1).tolist() == [1200, 1200]
+    (folder / "twice.csv").write_text(STRIPES + "200,400,stripe\n")
+    text = run("train", "four.npy", "--labels", "twice.csv", *QUICKLY).stdout
+    assert "Warning: The same range is labelled twice: samples 200 to 400" in text
+    assert "95% interval" in text
 
 
 def test_several_files_and_options():
@@ -75,7 +85,7 @@ def test_several_files_and_options():
 
 
 def test_a_wide_file_teaches_a_model_of_stacks_that_scan_runs():
-    assert trained("wide.npy", "--labels", "stripes.csv")["reads"] == "stacks"
+    assert trained("wide.npy", "--labels", "stripes.csv", *QUICKLY)["reads"] == "stacks"
     np.save("later.npy", striped(1, 1500, channels=80, run=500)[0])
     result = run("scan", "later.npy", "--rate", 100, "--model", "wide.model", "--json")
     events = [event for event in json.loads(result.stdout)["events"] if event["source"] == "model"]
@@ -86,7 +96,8 @@ def test_a_wide_file_teaches_a_model_of_stacks_that_scan_runs():
 
 
 def test_chosen_channels_of_a_wide_file():
-    trained("wide.npy", "--labels", "stripes.csv", "--model-channels", "0,20,40,60")
+    trained("wide.npy", "--labels", "stripes.csv", "--model-channels", "0,20,40,60", *QUICKLY)
+    assert mvlsw.load("wide.model").model_channels == [0, 20, 40, 60]
     assert accuracy(mvlsw.load("wide.model"), *striped(1)) > 0.96
 
 

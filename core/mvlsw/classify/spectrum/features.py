@@ -139,10 +139,8 @@ class Windows:
         sum_bands(samples, reach, hop, features.filters, sums[new], counts[new])
         self._blocks = [array[count:].copy() for array in blocks]
         window_means(sums, counts, cross, max(_LEAST_SHARE * features.window, 1.0), out)
-        powers = out[:, 2 * features.channels : features.series * features.channels]
-        coherences = out[:, features.series * features.channels :]
-        powers[:] = np.log(powers.copy())
-        coherences[:] = 0.5 * np.log((1 + coherences) / (1 - coherences))
+        logarithmic = out[:, 2 * features.channels :]
+        logarithmic[:] = np.log(logarithmic.copy())
         seen = counts[:, 0].max(axis=1)
         return out, sum(seen[i : i + count] for i in range(BLOCKS)) / features.window
 

@@ -30,8 +30,13 @@ def moments(values: np.ndarray) -> np.ndarray:
     return np.array([mean, np.maximum(np.sqrt(squares / count), _LEAST_DEVIATION)])
 
 
-def fit_head(samples: Sequence[np.ndarray], trees: int, rows: int) -> Fitted:
-    """Fit to each class's ``(window, feature)`` array. A tree sees up to ``rows`` windows."""
+def fit_head(samples: Sequence[np.ndarray], jitter: np.ndarray, trees: int, rows: int) -> Fitted:
+    """Fit to each class's ``(window, feature)`` array. A tree sees up to ``rows`` windows.
+
+    ``jitter`` is the deviation by which each feature may be off on other occasions: half of its
+    variance is common to all features, as in a change of gain. The fit then prefers differences
+    between classes that are large to those that are merely steady.
+    """
     sizes = np.array([len(each) for each in samples])
     values = np.concatenate(samples)
     scaling = moments(values)
@@ -41,8 +46,8 @@ def fit_head(samples: Sequence[np.ndarray], trees: int, rows: int) -> Fitted:
         missing = np.isnan(values[:, column])
         known = values[~missing, column]
         values[missing, column] = rng.choice(known, missing.sum()) if len(known) else 0.0
-    grown = _grow(values, sizes, trees, rows)
-    weights = _discriminant([_standardised(each, scaling) for each in samples])
+    grown = _grow(values, sizes, jitter, trees, rows)
+    weights = _discriminant([_standardised(each, scaling) for each in samples], jitter / scaling[1])
     head = Head(*_flatten(grown), scaling, weights)
     gains = np.sum([tree.compute_feature_importances() for tree in grown], axis=0)
     return Fitted(head, _shares(gains), _shares(weights[:-1].var(axis=1)))
@@ -52,8 +57,13 @@ def _shares(values: np.ndarray) -> np.ndarray:
     return values / (values.sum() or 1.0)
 
 
-def _grow(values: np.ndarray, sizes: np.ndarray, trees: int, rows: int) -> list[Any]:
-    """A balanced random forest: each tree gets a bootstrap sample of equally large classes."""
+def _grow(
+    values: np.ndarray, sizes: np.ndarray, jitter: np.ndarray, trees: int, rows: int
+) -> list[Any]:
+    """A balanced random forest: each tree gets a bootstrap sample of equally large classes.
+
+    With jitter its thresholds are random too, as in extremely randomised trees.
+    """
     from sklearn import config_context
     from sklearn.tree import DecisionTreeRegressor
 
@@ -64,16 +74,22 @@ def _grow(values: np.ndarray, sizes: np.ndarray, trees: int, rows: int) -> list[
     # as a classification tree, and does not spend half of its time on checking the labels.
     targets = np.eye(len(sizes))[codes]
     random, firsts, grown = np.random.RandomState(0), sizes.cumsum() - sizes, []
+    rng = np.random.default_rng(0)
     with config_context(skip_parameter_validation=True, assume_finite=True):
         for _ in range(trees):
-            picked = firsts[codes] + (random.random_sample(len(codes)) * sizes[codes]).astype(int)
+            picked = firsts[codes] + (rng.random(len(codes)) * sizes[codes]).astype(int)
+            seen = values[picked]
+            if jitter.any():
+                noise = rng.standard_normal((len(seen), count + 1), np.float32)
+                seen += 0.5**0.5 * jitter * (noise[:, 1:] + noise[:, :1])
             tree = DecisionTreeRegressor(
+                splitter="random" if jitter.any() else "best",
                 max_features=tried,
-                min_samples_leaf=_LEAST_IN_LEAF,
+                min_samples_leaf=_LEAST_IN_LEAF * (2 if jitter.any() else 1),
                 max_leaf_nodes=_MOST_LEAVES,
                 random_state=random,
             )
-            grown.append(tree.fit(values[picked], targets, check_input=False).tree_)
+            grown.append(tree.fit(seen, targets, check_input=False).tree_)
     return grown
 
 
@@ -108,10 +124,10 @@ def _standardised(values: np.ndarray, scaling: np.ndarray) -> np.ndarray:
     return ((values - scaling[0]) / scaling[1]).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
 
 
-def _discriminant(samples: list[np.ndarray]) -> np.ndarray:
+def _discriminant(samples: list[np.ndarray], jitter: np.ndarray) -> np.ndarray:
     """Fisher's linear discriminant with a shrunk covariance, as ``(feature + 1, class)``."""
     means = np.array([moments(each)[0] for each in samples])
-    covariance = np.zeros((means.shape[1],) * 2)
+    covariance = (np.diag(jitter**2) + np.outer(jitter, jitter)) / 2
     for each, mean in zip(samples, means, strict=True):
         centred = np.nan_to_num(each - mean)
         covariance += centred.T @ centred / (len(each) * len(samples))

@@ -20,15 +20,50 @@ MOST_DEVIATIONS = 6.0  # a feature further than this from its mean is clipped, f
 @jit(nogil=True)
 def _vote(
     values: np.ndarray,
+    rows: np.ndarray,
     roots: np.ndarray,
     nodes: np.ndarray,
     splits: np.ndarray,
     leaves: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The trees' mean probabilities. At a missing feature both branches count, by their size."""
+    """The trees' mean probabilities for ``rows`` that have every feature.
+
+    All rows take one step down a tree at a time, with no branch, so that their loads overlap.
+    """
+    at, walking = np.empty(len(values), np.uint32), np.empty(len(rows), np.uint32)
+    for root in roots:
+        count = len(rows) if nodes[root, 0] != LEAF else 0
+        for i in range(len(rows)):
+            walking[i], at[rows[i]] = rows[i], root
+        while count:
+            kept = np.uint64(0)
+            for i in range(count):
+                row = walking[i]
+                node = at[row]
+                higher = values[row, np.uint32(nodes[node, 0])] > splits[node, 0]
+                node = np.uint32(nodes[node, np.uint32(1 + higher)])
+                at[row], walking[kept] = node, row
+                kept += np.uint64(nodes[node, 0] != LEAF)
+            count = np.int64(kept)
+        for k in range(out.shape[1]):
+            for row in rows:
+                out[row, k] += leaves[np.uint32(nodes[at[row], 1]), k] * (1.0 / len(roots))
+
+
+@jit(nogil=True)
+def _vote_with_gaps(
+    values: np.ndarray,
+    rows: np.ndarray,
+    roots: np.ndarray,
+    nodes: np.ndarray,
+    splits: np.ndarray,
+    leaves: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The same for any rows. At a missing feature both branches count, by their size."""
     waiting, weights = np.empty(len(nodes), np.uint32), np.empty(len(nodes))
-    for row in range(len(values)):
+    for row in rows:
         for root in roots:
             node, weight, depth = np.uint32(root), 1.0 / len(roots), 0
             while True:
@@ -97,7 +132,13 @@ class Head:
     def forest(self, values: np.ndarray) -> np.ndarray:
         """The forest's ``(window, class)`` log-evidence."""
         out = np.zeros((len(values), self.leaves.shape[1]))
-        _vote(values, self.roots, self.nodes, self.splits, self.leaves, out)
+        trees, gaps = (
+            (self.roots, self.nodes, self.splits, self.leaves),
+            np.isnan(values).any(axis=1),
+        )
+        _vote(values, np.flatnonzero(~gaps).astype(np.uint32), *trees, out)
+        if gaps.any():
+            _vote_with_gaps(values, np.flatnonzero(gaps), *trees, out)
         return np.log(out + _FLOOR / out.shape[1])
 
     def linear(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

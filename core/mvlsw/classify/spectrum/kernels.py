@@ -91,7 +91,7 @@ def sum_bands(
 def window_means(
     sums: np.ndarray, counts: np.ndarray, cross: np.ndarray, least: float, out: np.ndarray
 ) -> None:
-    """Fill each window's row with its means, its mean squares and its coherences."""
+    """Fill each row with a window's means, mean squares, and exp(Fisher's z) of its coherences."""
     _, series, channels = sums.shape
     means, seen = np.empty((series, channels)), np.empty((series, channels))
     for window in range(len(out)):
@@ -115,6 +115,7 @@ def window_means(
                         total += cross[window + block, level, pair]
                     value = total / min(seen[i, p], seen[i, q]) / np.sqrt(means[i, p] * means[i, q])
                     value = 1.0 if value > 1.0 else (-1.0 if value < -1.0 else value)
-                    out[window, column] = _COHERENCE_LIMIT * value
+                    value *= _COHERENCE_LIMIT
+                    out[window, column] = np.sqrt((1.0 + value) / (1.0 - value))
                     column += 1
                     pair += 1

@@ -1,7 +1,7 @@
-"""Choosing the settings of ``spectrum`` by cross-validation, and fitting it."""
+"""Cross-validating and fitting ``spectrum``."""
 
 from functools import cache, lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,32 +13,25 @@ from mvlsw.classify.folds import (
     Folds,
     brier_scores,
     loss_weights,
-    sure_gain,
 )
-from mvlsw.classify.settings import FAMILIES, MAX_WINDOW, MIN_WINDOW, SpectrumSettings, Task
+from mvlsw.classify.settings import FAMILIES, SpectrumSettings, Task
 from mvlsw.classify.spectrum.classifier import SpectrumClassifier
 from mvlsw.classify.spectrum.features import FeatureSet, measure
 from mvlsw.classify.spectrum.fitting import fit_head
 from mvlsw.classify.spectrum.head import balancing_offsets, blend
 from mvlsw.classify.spectrum.kernels import BLOCKS
 from mvlsw.classify.spectrum.novelty import class_scaling, misfit, misfit_limits
+from mvlsw.classify.spectrum.search import STACKS_WINDOW, Design, best_option, choose_design
 
-# Each list begins with what is kept unless held-out data favour another. Power leads, because
-# offsets and the coupling between channels are the first to change with the conditions.
-_FEATURES = (("power",), ("level", "power"), ("level",), FAMILIES, ("coherence",))
+# The first of each is kept unless held-out data favour another.
 _LINEAR = (0.0, 0.5, 1.0)
-_HOP_WEIGHTS = (0.5, 0.2, 1.0)  # the tempering, times the hop
+_HOP_WEIGHTS = (1.0, 0.4, 2.5)  # the tempering, times the hop
 _CALIBRATIONS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08, 0.05)
-_STANDARD_ERRORS = 0.5
-_WIDEST_START = 512
 # The trees of a forest and the windows that each sees: in the search, in scoring, and at last.
 _SEARCH, _SCORING, _FINAL = (16, 600), (32, 2000), (128, 4000)
-_FOLD_WINDOWS, _FINAL_VALUES, _SEARCH_VALUES = 4000, 2**22, 2**23
-# A model of stacks runs on every zone, so its forest may walk only so many trees a sample.
-_STACKS_WINDOW, _STACKS_TREES_A_SAMPLE = 16, 6
-
-
-_Option = TypeVar("_Option")
+_FOLD_WINDOWS, _FINAL_VALUES = 4000, 2**22
+# A model of stacks runs on every zone and is part of each checkpoint, so its forest is small.
+_STACKS_TREES_A_SAMPLE, _MOST_STACKS_TREES = 6, 48
 
 
 class Choice(NamedTuple):
@@ -68,32 +61,13 @@ class SpectrumValidator:
         self._measured = lru_cache(2)(self._measure)
 
     def choose(self) -> Choice:
-        """Try other features, then wider and narrower windows, until neither gains."""
-        given, tune = self._task.given, cache(self._tune)
-        windows, window = self._windows()
-        options = [names for names in _FEATURES if self._channels > 1 or "coherence" not in names]
-        options = [given["features"]] if "features" in given else options
-        current = (window, options[0])
-
-        def best(candidates: list[tuple[int, tuple[str, ...]]]) -> tuple[int, tuple[str, ...]]:
-            if tune(*current)[1].mean() < LEAST_GAIN:
-                return current
-            return _best({each: tune(*each)[1] for each in (current, *candidates)})
-
-        before = None
-        while current != before:
-            before = current
-            current = best([(current[0], names) for names in options])
-            near = [each for each in windows if current[0] / 4 <= each <= current[0] * 2]
-            current = best([(each, current[1]) for each in near])
-        return tune(*current)[0]
+        tune = cache(self._tune)
+        return tune(choose_design(self._task, self._examples, lambda design: tune(design)[1]))[0]
 
     def verdicts(self, choice: Choice) -> np.ndarray:
         settings = choice.settings
         trees = min(_SCORING[0], self._most_trees(settings))
-        forest, linear, trust = self._held_out(
-            settings.window, settings.features, trees, _SCORING[1]
-        )
+        forest, linear, trust = self._held_out(Design.of(settings), trees, _SCORING[1])
         measured = self._measured(settings.window)
         evidence = blend(forest, linear, settings.linear * trust) + choice.offsets
         evidence *= measured.shares[:, None]
@@ -108,8 +82,10 @@ class SpectrumValidator:
         values, _, nearest = measure(features, examples, task.centre, task.scale, rows)
         codes = examples.codes[rows]
         samples = [values[np.unique(nearest[codes == code])] for code in range(len(task.priors))]
-        columns = features.columns(settings.features)
-        fitted = fit_head([s[:, columns] for s in samples], self._most_trees(settings), _FINAL[1])
+        columns, jitter = Design.of(settings).inputs(self._channels)
+        fitted = fit_head(
+            [s[:, columns] for s in samples], jitter, self._most_trees(settings), _FINAL[1]
+        )
         shares = fitted.forest_shares + settings.linear * (
             fitted.linear_shares - fitted.forest_shares
         )
@@ -122,36 +98,21 @@ class SpectrumValidator:
         if self._task.reads != "stacks":
             return _FINAL[0]
         return min(
-            _FINAL[0], _STACKS_TREES_A_SAMPLE * max(settings.window, _STACKS_WINDOW) // BLOCKS
+            _MOST_STACKS_TREES,
+            _STACKS_TREES_A_SAMPLE * max(settings.window, STACKS_WINDOW) // BLOCKS,
         )
 
-    def _windows(self) -> tuple[list[int], int]:
-        """The windows that the runs of labels can fill, and the one to start from."""
-        examples, given = self._examples, self._task.given
-        if "window" in given:
-            return [given["window"]], given["window"]
-        least = _STACKS_WINDOW if self._task.reads == "stacks" else MIN_WINDOW
-        fitting = [
-            window
-            for window in (2**j for j in range(least.bit_length() - 1, MAX_WINDOW.bit_length()))
-            if len(FeatureSet(self._channels, window).families) * len(examples.x) * BLOCKS
-            <= _SEARCH_VALUES * window
-        ]
-        run = min(examples.shortest_run, min(len(rows) for rows in examples.rows) // 4)
-        windows = [window for window in fitting if window <= run] or fitting[:1]
-        # Where the class changes within signals, a wide window would blur the changes.
-        changes = np.count_nonzero(np.diff(examples.codes)[np.diff(examples.signals) == 0])
-        usual = min(run / (8 if 2 * changes >= len(examples.starts) else 2), _WIDEST_START)
-        return windows, max(window for window in windows if window <= max(usual, windows[0]))
-
-    def _tune(self, window: int, names: tuple[str, ...]) -> tuple[Choice, np.ndarray]:
+    def _tune(self, design: Design) -> tuple[Choice, np.ndarray]:
         """The best of the settings that need no new fit, and the Brier score of each block."""
+        window = design.window
         given, hop, measured = self._task.given, window // BLOCKS, self._measured(window)
-        forest, linear, trust = self._held_out(window, names, *_SEARCH)
+        forest, linear, trust = self._held_out(design, *_SEARCH)
         switch = given.get("switch", min(0.3 / self._examples.shortest_run, 0.003))
         lag = given.get("lag", max(2 * window, 64))
         temperings = (
-            [given["tempering"]] if "tempering" in given else [w / hop for w in _HOP_WEIGHTS]
+            [given["tempering"]]
+            if "tempering" in given
+            else [min(w / hop, 1.0) for w in _HOP_WEIGHTS]
         )
         rows, codes, _, weights = measured.targets
         losses = {}
@@ -163,9 +124,9 @@ class SpectrumValidator:
                 chain = (1 - (1 - switch) ** hop, tempering * hop, lag // hop)
                 smoothed = smooth_signals(evidence, measured.starts, self._task.priors, *chain)
                 exponent, loss = self._calibrate(smoothed, measured)
-                settings = SpectrumSettings(window, names, share, tempering, switch, lag, exponent)
+                settings = SpectrumSettings(*design, share, tempering, switch, lag, exponent)
                 losses[Choice(settings, tuple(offsets))] = loss
-        best = _best(losses)
+        best = best_option(losses)
         return best, losses[best]
 
     def _calibrate(self, smoothed: np.ndarray, measured: _Measured) -> tuple[float, np.ndarray]:
@@ -199,16 +160,17 @@ class SpectrumValidator:
         return [np.unique(nearest[spaced(rows, most)]) for rows in kept]
 
     def _held_out(
-        self, window: int, names: tuple[str, ...], trees: int, rows: int
+        self, design: Design, trees: int, rows: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each window's evidence from the forest and the linear model, and the latter's trust."""
+        window, (columns, jitter) = design.window, design.inputs(self._channels)
         measured = self._measured(window)
-        values = measured.values.take(FeatureSet(self._channels, window).columns(names), axis=1)
+        values = measured.values.take(columns, axis=1)
         forest, linear = np.empty((2, len(values), len(self._task.priors)))
         trust = np.empty(len(values))
         for fold in self._folds.used:
             samples = [values[own] for own in self._training_windows(window, fold)]
-            head, inside = fit_head(samples, trees, rows).head, measured.folds == fold
+            head, inside = fit_head(samples, jitter, trees, rows).head, measured.folds == fold
             forest[inside] = head.forest(values[inside])
             linear[inside], trust[inside] = head.linear(values[inside])
         return forest, linear, trust
@@ -223,11 +185,3 @@ class SpectrumValidator:
                 values[inside], shares[inside], scaling, features.families
             )
         return misfit_limits(held_out, [np.unique(nearest[rows]) for rows in self._examples.rows])
-
-
-def _best(losses: dict[_Option, np.ndarray]) -> _Option:
-    """The first option, unless the blocks' losses clearly favour another."""
-    first = next(iter(losses))
-    gains = {each: sure_gain(losses[first], own, _STANDARD_ERRORS) for each, own in losses.items()}
-    gains[first] = 0.0
-    return max(gains, key=gains.__getitem__)

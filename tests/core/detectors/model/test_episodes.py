@@ -64,3 +64,17 @@ def test_no_event_is_withdrawn_and_cuts_change_none(seed, cuts):
     final = {event.id: event for event in run(leak, cuts)}
     assert final == {event.id: event for event in run(leak)}
     assert not any(event.open for event in final.values())
+
+
+def test_an_event_says_why_it_closed_and_where_it_peaked():
+    leak = np.zeros((600, 6))
+    leak[100:400, [0, 2]] = leak[300:400, 1] = leak[550:, 5] = 0.995
+    leak[333, 2] = leak[590, 5] = 0.999
+    last = {event.id: event for event in run(leak, [200])}.values()
+    assert sorted(
+        (e.start_sample, e.stop_sample, e.closed_because, e.peak_sample) for e in last
+    ) == [
+        (100, 300, "merged", 100),
+        (100, 400, "ended", 333),
+        (550, 600, "flushed", 590),
+    ]

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -23,21 +25,23 @@ def fibre(seed, stripes, length=3000):
     return x
 
 
-def train(reads, method="coherence"):
+@cache
+def train(reads, method):
     x = fibre(0, [(500, 700, CHANNELS), (1500, 1700, CHANNELS), (2500, 2700, CHANNELS)])
     labels = np.where((np.arange(3000) - 500) % 1000 < 200, "stripe", "normal")
     examples = examples_from(x, ZONES, labels) if reads == "stacks" else ([x[:, PICKED]], [labels])
-    return mvlsw.train(*examples, method, reads=reads)
+    options = {"window": 32, "features": "coherence", "jitter": 0} if method == "spectrum" else {}
+    return mvlsw.train(*examples, method, reads=reads, **options)
 
 
 @pytest.fixture(scope="module")
 def stacks():
-    return train("stacks")
+    return train("stacks", "coherence")
 
 
 @pytest.fixture(scope="module")
 def channels():
-    return train("channels")
+    return train("channels", "coherence")
 
 
 def collect(verdicts):
@@ -57,7 +61,7 @@ def assert_events(events, expected, slack=25):
     np.testing.assert_allclose(times, [each[3:] for each in expected], atol=slack)
 
 
-@pytest.mark.parametrize("method", ["coherence", "likelihood"])
+@pytest.mark.parametrize("method", ["coherence", "likelihood", "spectrum"])
 def test_a_model_of_stacks_places_stripes_in_time_and_along_the_fibre(method):
     rows, events = judge(train("stacks", method), fibre(0, [(400, 550, 128), (2000, 2300, 64)]))
     assert_events(events, [("stripe", 0, 127, 400, 550), ("stripe", 0, 63, 2000, 2300)])
