@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mvlsw.classify.inputs import UNLABELLED, Inputs, Label, Runs, as_label  # noqa: F401
+from mvlsw.classify.inputs import UNLABELLED, Inputs, Label, Runs
 from mvlsw.classify.settings import MIN_CLASS_SAMPLES
 from mvlsw.errors import InputError
 

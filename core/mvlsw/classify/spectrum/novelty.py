@@ -9,6 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mvlsw._jit import jit
+from mvlsw.classify.examples import Examples
+from mvlsw.classify.inputs import UNLABELLED
 from mvlsw.classify.settings import FAMILIES
 from mvlsw.classify.spectrum.fitting import moments
 
@@ -30,6 +32,14 @@ def _misfit(values: np.ndarray, scaling: np.ndarray, edges: np.ndarray, out: np.
                     total += min(square, np.float32(_MOST_SQUARE))
                     count += np.float32(z == z)
                 out[k, family, row] = total / max(count, np.float32(1.0))
+
+
+def settled(examples: Examples, rows: np.ndarray, window: int) -> np.ndarray:
+    """Those of a class's rows whose window holds no other class, if there are enough of them."""
+    near = (rows + np.array([[-window], [window]]) // 2).clip(0, len(examples.codes) - 1)
+    other = (examples.codes[near] != examples.codes[rows]) & (examples.codes[near] != UNLABELLED)
+    mixed = (other & (examples.signals[near] == examples.signals[rows])).any(axis=0)
+    return rows[~mixed] if mixed.mean() < 0.75 else rows
 
 
 def class_scaling(samples: Sequence[np.ndarray]) -> np.ndarray:

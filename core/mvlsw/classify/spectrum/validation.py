@@ -20,7 +20,7 @@ from mvlsw.classify.spectrum.features import FeatureSet, measure
 from mvlsw.classify.spectrum.fitting import fit_head
 from mvlsw.classify.spectrum.head import balancing_offsets, blend
 from mvlsw.classify.spectrum.kernels import BLOCKS
-from mvlsw.classify.spectrum.novelty import class_scaling, misfit, misfit_limits
+from mvlsw.classify.spectrum.novelty import class_scaling, misfit, misfit_limits, settled
 from mvlsw.classify.spectrum.search import STACKS_WINDOW, Design, best_option, choose_design
 
 # The first of each is kept unless held-out data favour another.
@@ -80,8 +80,15 @@ class SpectrumValidator:
         task, features = self._task, FeatureSet(self._channels, settings.window)
         rows = examples.spaced_rows(_FINAL_VALUES // len(features.families) // len(task.priors))
         values, _, nearest = measure(features, examples, task.centre, task.scale, rows)
-        codes = examples.codes[rows]
-        samples = [values[np.unique(nearest[codes == code])] for code in range(len(task.priors))]
+
+        def windows(own: np.ndarray) -> np.ndarray:
+            return values[np.unique(nearest[np.searchsorted(rows, own)])]
+
+        by_class = [rows[examples.codes[rows] == code] for code in range(len(task.priors))]
+        samples = [windows(own) for own in by_class]
+        usual = class_scaling(
+            [windows(settled(examples, own, settings.window)) for own in by_class]
+        )
         columns, jitter = Design.of(settings).inputs(self._channels)
         fitted = fit_head(
             [s[:, columns] for s in samples], jitter, self._most_trees(settings), _FINAL[1]
@@ -89,7 +96,7 @@ class SpectrumValidator:
         shares = fitted.forest_shares + settings.linear * (
             fitted.linear_shares - fitted.forest_shares
         )
-        rest = (np.array(choice.offsets), shares, class_scaling(samples), self._limits(features))
+        rest = (np.array(choice.offsets), shares, usual, self._limits(features))
         return SpectrumClassifier(settings, task.centre, task.scale, fitted.head, *rest)
 
     def _most_trees(self, settings: SpectrumSettings) -> int:
@@ -177,11 +184,16 @@ class SpectrumValidator:
 
     def _limits(self, features: FeatureSet) -> np.ndarray:
         values, shares, nearest, _, folds, _ = self._measured(features.window)
+
+        def windows(by_class: list[np.ndarray]) -> list[np.ndarray]:
+            kept = (settled(self._examples, rows, features.window) for rows in by_class)
+            return [np.unique(nearest[spaced(rows, _FOLD_WINDOWS)]) for rows in kept]
+
         held_out = np.empty((len(self._task.priors), len(FAMILIES), len(values)))
         for fold in self._folds.used:
-            windows, inside = self._training_windows(features.window, fold), folds == fold
-            scaling = class_scaling([values[own] for own in windows])
+            rest, inside = windows(self._folds.training_rows(fold, features.window)), folds == fold
+            scaling = class_scaling([values[own] for own in rest])
             held_out[..., inside] = misfit(
                 values[inside], shares[inside], scaling, features.families
             )
-        return misfit_limits(held_out, [np.unique(nearest[rows]) for rows in self._examples.rows])
+        return misfit_limits(held_out, windows(self._examples.rows))

@@ -65,9 +65,10 @@ def assert_events(events, expected, slack=25):
 def test_a_model_of_stacks_places_stripes_in_time_and_along_the_fibre(method):
     rows, events = judge(train("stacks", method), fibre(0, [(400, 550, 128), (2000, 2300, 64)]))
     assert_events(events, [("stripe", 0, 127, 400, 550), ("stripe", 0, 63, 2000, 2300)])
+    judged = (3000 - train("stacks", method).delay) // 64 * 64
     assert [(row.start, row.stop, row.hop) for row in rows] == [
-        (0, 2880, 64),
-        (2880, 2944, 64),
+        (0, judged, 64),
+        (judged, 2944, 64),
         (2944, 3000, 64),
     ]
     assert rows[0].values[2100 // 64].argmax(axis=1).tolist() == [1, 1, 0, 0]
