@@ -23,6 +23,8 @@ _OPTIONS = {
 
 # A part is called only from kernels, whose caches hold its code too.
 part = njit(no_cpython_wrapper=True, **_OPTIONS)
+# A part that takes or returns vectors must be copied into its caller, or they go through memory.
+inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 # A kernel is called from Python.
 kernel = jit(**_OPTIONS)
 

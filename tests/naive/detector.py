@@ -97,3 +97,18 @@ def rows(stripe, disturbance, hop, threshold):
         )
         out.append(np.stack([(1 - p) * (1 - q), p, (1 - p) * q], axis=1))
     return np.array(out)
+
+
+def wavefront_evidence(traces):
+    """(segment, moveout, step) for fronts towards higher groups, from (group, 48) deviations."""
+    out = np.zeros((len(traces) // 8, 17, 48))
+    for segment, moveout, t in np.ndindex(len(out), 17, 32):
+        delays = np.floor(moveout * (7.5 - np.arange(8)) / 8 + 0.5).astype(int)
+        z = traces[8 * segment + np.arange(8), 16 + t - delays].sum()
+        entries = [
+            out[segment - 1, before, 16 + t - moveout] - abs(before - moveout)
+            for before in range(max(moveout - 1, 0), min(moveout + 2, 17))
+            if segment
+        ]
+        out[segment, moveout, 16 + t] = 3 * min(z, 4 + (z - 4) / 20) - 4.5 + max([0, *entries])
+    return out

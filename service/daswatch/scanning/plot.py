@@ -19,7 +19,7 @@ from mvlsw.results import Event
 try:
     import matplotlib as mpl
     from matplotlib.axes import Axes
-    from matplotlib.collections import PatchCollection
+    from matplotlib.collections import LineCollection, PatchCollection
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
     from matplotlib.patches import Rectangle
@@ -34,9 +34,11 @@ _STYLES: dict[str, tuple[str, Any]] = {
     "stripe": ("#E69F00", "solid"),
     "disturbance": ("#009E73", "dashed"),
     "dead_channel": ("#CC79A7", "dashdot"),
+    "channel_fault": ("#D55E00", "dashdot"),
+    "level_shift": ("#F0E442", "solid"),
     "gap": ("#BBBBBB", "dotted"),
 }
-_MORE_COLOURS = ("#56B4E9", "#D55E00", "#0072B2", "#F0E442")
+_MORE_COLOURS = ("#56B4E9", "#0072B2", "#882255", "#999933")
 _MODEL_DASHES: Any = "dotted"
 _NO_SIGNAL = "#808080"
 _MARGIN = 0.003  # of the width: an outline stands clear of a stripe that is one pixel wide
@@ -52,7 +54,8 @@ class Plot:
         self._samples, self._channels = scan.recording.shape
         self._picture = picture_for(self._samples, self._channels, scan.settings.sample_rate)
         self._styles, self._colours = dict(_STYLES), cycle(_MORE_COLOURS)
-        seconds = self._samples / scan.settings.sample_rate
+        self._first_sample, self._first_channel = scan.origin
+        seconds = (self._first_sample + self._samples) / scan.settings.sample_rate
         self._unit, length = (
             ("h", 3600) if seconds > 4 * 3600 else ("min", 60) if seconds > 600 else ("s", 1)
         )
@@ -82,8 +85,12 @@ class Plot:
         title += ", differenced along the fibre" * result["differentiate"]
         figure.suptitle(f"{title}\n{extent(result)}. {tally(result['events'])[:90]}", fontsize=11)
         panels[-1].set_xlabel(f"time ({self._unit})")
-        panels[-1].set_xlim(0, self._samples * self._per_sample)
+        panels[-1].set_xlim(self._time(0), self._time(self._samples))
         return figure
+
+    def _time(self, sample: Any) -> Any:
+        """Where samples of the scanned part lie on the time axis."""
+        return (self._first_sample + sample) * self._per_sample
 
     def _style(self, kind: str) -> tuple[str, Any]:
         if kind not in self._styles:
@@ -91,17 +98,18 @@ class Plot:
         return self._styles[kind]
 
     def _draw_image(self, axes: Axes, image: Image) -> None:
-        bottom = self._channels - 0.5
+        top = self._first_channel - 0.5
+        bottom = top + self._channels
         shown = axes.imshow(
             image.values.T,
             cmap=mpl.colormaps[image.colours].with_extremes(bad=_NO_SIGNAL),
             vmin=image.limits[0],
             vmax=image.limits[1],
-            extent=(0, len(image.values) * image.step * self._per_sample, bottom, -0.5),
+            extent=(self._time(0), self._time(len(image.values) * image.step), bottom, top),
             aspect="auto",
             interpolation="nearest",
         )
-        axes.set_ylim(bottom, -0.5)
+        axes.set_ylim(bottom, top)
         axes.set_ylabel("channel")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.figure.colorbar(shown, ax=axes, label=image.label, extend="both", pad=0.01, aspect=30)
@@ -120,12 +128,14 @@ class Plot:
             places = np.linspace(0, len(depths) - 1, 8).round()
             ticks = depths[places.astype(int)].round()
         scale = axes.secondary_yaxis("right")
-        scale.set_ticks(places, [f"{tick:g}" for tick in ticks])
+        scale.set_ticks(self._first_channel + places, [f"{tick:g}" for tick in ticks])
         scale.set_ylabel("distance along the fibre (m)")
 
     def _draw_events(self, axes: Axes) -> None:
         by_kind: dict[tuple[str, bool], list[Event]] = {}
         for event in self._scan.events:
+            if event.closed_because == "merged":
+                continue
             by_kind.setdefault((event.kind, event.source == "model"), []).append(event)
         handles, labels = [], []
         for (kind, by_model), events in by_kind.items():
@@ -135,18 +145,8 @@ class Plot:
             edge = [withStroke(linewidth=2.8, foreground="black")]
             # Many short gaps would hide the picture, so they are only ticked off along its top.
             if kind != "gap" or len(events) <= 20:
-                outlines = PatchCollection(
-                    [self._outline(event) for event in events],
-                    facecolor="none",
-                    edgecolor=colour,
-                    linestyle=dashes,
-                    linewidth=1.5,
-                    path_effects=edge,
-                    clip_on=False,
-                    zorder=3,
-                )
-                axes.add_collection(outlines, autolim=False)
-            starts = [event.start_sample * self._per_sample for event in events]
+                self._draw_shapes(axes, events, colour, dashes, edge)
+            starts = [self._time(event.start_sample) for event in events]
             top = np.full(len(starts), 1.016)
             marker = {"marker": "v", "color": colour, "markeredgecolor": "black"}
             flags = Line2D(starts, top, linestyle="none", clip_on=False, **marker)  # type: ignore[arg-type]
@@ -162,18 +162,48 @@ class Plot:
             }
             axes.legend(handles, labels, ncols=8, frameon=False, handlelength=3, **place)
 
-    def _outline(self, event: Event) -> Rectangle:
+    def _draw_shapes(
+        self, axes: Axes, events: list[Event], colour: str, dashes: Any, edge: list[Any]
+    ) -> None:
+        """Draw a moving source as its path, a wave as a line in a thin box, others as boxes."""
+        style: dict[str, Any] = {"edgecolor": colour, "facecolor": "none", "zorder": 3}
+        paths = [np.array(event.detail["path"]) for event in events if "path" in event.detail]
+        lines = [np.c_[self._time(p[:, 0]), self._first_channel + p[:, 1]] for p in paths]
+        boxes = [box for e in events if "path" not in e.detail for box in self._outlines(e)]
+        waves = [
+            box for e in events if len(e.detail.get("path", ())) == 2 for box in self._outlines(e)
+        ]
+        style |= {"linewidth": 1.5, "path_effects": edge, "clip_on": False}
+        for collection in (
+            PatchCollection(boxes, linestyle=dashes, **style),
+            PatchCollection(
+                waves, linestyle=dashes, **style | {"linewidth": 1, "path_effects": []}
+            ),
+            LineCollection(lines, **style),
+        ):
+            if collection.get_paths():
+                axes.add_collection(collection, autolim=False)
+
+    def _outlines(self, event: Event) -> list[Rectangle]:
+        """One box, or one for each channel of a group of faults."""
         margin = _MARGIN * (2 if event.source == "model" else 1)  # or one would hide the other
         pad_x, pad_y = margin * self._samples, 2 * margin * self._channels
-        left, right = event.start_sample - pad_x, event.stop_sample + pad_x
-        top = max(event.first_channel - pad_y, 0) - 0.5
-        bottom = min(event.last_channel + pad_y, self._channels - 1) + 0.5
-        corner = (left * self._per_sample, top)
-        return Rectangle(corner, (right - left) * self._per_sample, bottom - top)
+        left, right = self._time(event.start_sample - pad_x), self._time(event.stop_sample + pad_x)
+        if event.kind == "channel_fault" and "channels" in event.detail:
+            # Faults come and go within such an event, so only its start is marked.
+            right = self._time(event.start_sample + pad_x)
+            ranges = [(channel, channel) for channel in event.detail["channels"]]
+        else:
+            ranges = [(event.first_channel, event.last_channel)]
+        boxes = []
+        for first, last in ranges:
+            top, bottom = max(first - pad_y, 0) - 0.5, min(last + pad_y, self._channels - 1) + 0.5
+            boxes.append(Rectangle((left, self._first_channel + top), right - left, bottom - top))
+        return boxes
 
     def _draw_probabilities(self, axes: Axes, source: str) -> None:
         summary = self._scan.summaries[source]
-        edges = np.arange(len(summary.trace) + 1) * summary.step * self._per_sample
+        edges = self._time(np.arange(len(summary.trace) + 1) * summary.step)
         handles, labels = [], []
         for name, trace in zip(summary.classes, summary.trace.T, strict=True):
             if name != self._scan.background[source]:

@@ -6,18 +6,28 @@ the fibre. The best front that ends at each segment, moveout and step is found f
 end at the segment before, as in the Viterbi algorithm.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw._kernels import kernel, part
+from mvlsw._kernels import inlined, kernel
 from mvlsw.detectors.arrivals import parameters as params
 from mvlsw.detectors.arrivals.parameters import CHUNK, GROUP, GROUPS, MAX_MOVEOUT
+from mvlsw.detectors.arrivals.simd import (
+    LANES,
+    add,
+    full,
+    load,
+    multiply,
+    store,
+    total,
+    where_greater,
+)
 
 MOVEOUTS = MAX_MOVEOUT + 1
 STEPS = MAX_MOVEOUT + CHUNK  # a chunk, after the steps before it that its slants reach
-ONE_SEGMENT = 1 << 16  # a front's length is its segments times this, plus its moveout in steps
+ONE_SEGMENT = 1 << 13  # a front's length is its segments times this, plus its moveout in steps
 
 
 class Fronts(NamedTuple):
@@ -35,8 +45,8 @@ class Picks(NamedTuple):
     evidence: np.ndarray
     step: np.ndarray
     length: np.ndarray
-    moveout: np.ndarray  # in its last segment
-    stack: np.ndarray  # the sum of that segment's channels along it
+    amplitude: np.ndarray  # the sum of its last segment's channels
+    stack: np.ndarray  # (LANES,): work space
 
 
 @kernel
@@ -51,130 +61,128 @@ def sum_groups(rows: np.ndarray, first_row: int, count: int, at: int, out: np.nd
 
 
 @kernel
-def remove_common_mode(sums: np.ndarray, running: np.ndarray, out: np.ndarray) -> None:
-    """Transpose (step, group) ``sums`` into ``out``, less the mean of the groups around each."""
-    groups = len(out)
-    for g in range(groups):
-        for t in range(STEPS):
-            out[g, t] = sums[t, g]
+def remove_common_mode(sums: np.ndarray, out: np.ndarray, running: np.ndarray) -> bool:
+    """Transpose (step, group) ``sums`` into ``out``, less the mean of the groups around each.
+
+    Returns whether the chunk is whole. Steps that are missing or striped are zero.
+    """
+    groups, whole = len(out), True
     for t in range(STEPS):
-        running[0, t] = 0
-    for g in range(groups):
-        before, after, own = running[g], running[g + 1], out[g]
-        for t in range(STEPS):
-            after[t] = before[t] + own[t]
+        some = False
+        for g in range(groups):
+            out[g, t] = sums[t, g]
+            some |= sums[t, g] != 0
+        whole &= some or t < MAX_MOVEOUT
     width = min(2 * params.COMMON_GROUPS + 1, groups)
-    for g in range(groups):
-        first = min(max(g - params.COMMON_GROUPS, 0), groups - width)
-        before, after, own = running[first], running[first + width], out[g]
-        for t in range(STEPS):
-            own[t] -= (after[t] - before[t]) * f32(1 / width)
+    for t in range(0, STEPS, LANES):
+        store(running, t, full(0))
+        for at in range(t, groups * STEPS, STEPS):
+            store(running, at + STEPS, add(load(running, at), load(out, at)))
+        for g in range(groups):
+            at = min(max(g - params.COMMON_GROUPS, 0), groups - width) * STEPS + t
+            around = add(load(running, at + width * STEPS), multiply(load(running, at), full(-1)))
+            own = load(out, g * STEPS + t)
+            store(out, g * STEPS + t, add(own, multiply(around, full(-1 / width))))
+    return whole
 
 
-@part
-def _at(direction: int, segment: int, moveout: int, i: int) -> int:
-    """The flat index of the ``i``-th group that a front meets, delayed to the segment's end."""
-    group = segment * GROUPS + (GROUPS - 1 - i if direction else i)
-    delay = (moveout * (2 * (GROUPS - i) - 1) + GROUPS) // (2 * GROUPS)
-    return group * STEPS + MAX_MOVEOUT - delay
-
-
-@part
-def _stack(traces: np.ndarray, d: int, segment: int, moveout: int, out: np.ndarray) -> None:
-    x = traces.reshape(traces.size)
-    a, b = x[_at(d, segment, moveout, 0) :], x[_at(d, segment, moveout, 1) :]
-    c, e = x[_at(d, segment, moveout, 2) :], x[_at(d, segment, moveout, 3) :]
-    f, g = x[_at(d, segment, moveout, 4) :], x[_at(d, segment, moveout, 5) :]
-    h, i = x[_at(d, segment, moveout, 6) :], x[_at(d, segment, moveout, 7) :]
-    for t in range(len(out)):
-        out[t] = a[t] + b[t] + c[t] + e[t] + f[t] + g[t] + h[t] + i[t]
+@inlined
+def _stack(traces: np.ndarray, direction: int, segment: int, moveout: int, t: int) -> Any:
+    """Sum a segment's groups along a slant, for the fronts that leave it from step ``t`` on."""
+    stack = full(0)
+    for i in range(GROUPS):
+        group = segment * GROUPS + (GROUPS - 1 - i if direction else i)
+        delay = (moveout * (2 * (GROUPS - i) - 1) + GROUPS) // (2 * GROUPS)
+        stack = add(stack, load(traces, group * STEPS + MAX_MOVEOUT + t - delay))
+    return stack
 
 
 @kernel
-def stack_powers(traces: np.ndarray, stack: np.ndarray, out: np.ndarray) -> None:
+def stack_powers(traces: np.ndarray, out: np.ndarray) -> None:
     """Write the mean square of each (direction, segment, moveout) stack of one chunk."""
     for d in range(2):
         for segment in range(out.shape[1]):
             for moveout in range(MOVEOUTS):
-                _stack(traces, d, segment, moveout, stack)
-                total = f32(0)
-                for t in range(len(stack)):
-                    total += stack[t] * stack[t]
-                out[d, segment, moveout] = total / f32(CHUNK)
+                squares = full(0)
+                for t in range(0, CHUNK, LANES):
+                    stack = _stack(traces, d, segment, moveout, t)
+                    squares = add(squares, multiply(stack, stack))
+                out[d, segment, moveout] = total(squares) / f32(CHUNK)
 
 
-@part
-def _score(stack: np.ndarray, scale: f32) -> f32:
-    """Turn a stack into log-likelihood ratios. Returns its mean square, clipped, in variances."""
-    total = f32(0)
-    for t in range(len(stack)):
-        z = stack[t] * scale
-        total += min(z * z, f32(params.CAP**2))
-        z = min(z, f32(params.CAP) + f32(params.ABOVE_CAP) * (z - f32(params.CAP)))
-        stack[t] = f32(params.AMPLITUDE) * z - f32(params.AMPLITUDE**2 / 2)
-    return total / f32(CHUNK)
+@inlined
+def _lesser(a: Any, b: Any) -> Any:
+    return where_greater(a, b, b, a)
 
 
-@part
+@inlined
+def _log_likelihood_ratio(z: Any) -> Any:
+    """For a stack of ``z`` deviations, which counts for little above CAP."""
+    above = add(multiply(z, full(params.ABOVE_CAP)), full(params.CAP * (1 - params.ABOVE_CAP)))
+    return add(
+        multiply(_lesser(z, above), full(params.AMPLITUDE)), full(-(params.AMPLITUDE**2) / 2)
+    )
+
+
+@inlined
+def _best_entry(evidence: np.ndarray, length: np.ndarray, at: int, moveout: int) -> tuple[Any, Any]:
+    """The best fronts that end at a flat index, at this moveout or the next, or else none."""
+    best = best_length = full(0)
+    for change in (0, -1, 1):
+        if 0 <= moveout + change <= MAX_MOVEOUT:
+            nats = add(load(evidence, at + change * STEPS), full(-params.BEND * abs(change)))
+            best_length = where_greater(nats, best, load(length, at + change * STEPS), best_length)
+            best = where_greater(nats, best, nats, best)
+    return best, best_length
+
+
+@inlined
 def _extend(
-    fronts: Fronts, d: int, segment: int, before: int, moveout: int, scores: np.ndarray
-) -> None:
-    """Add a segment's scores to the best fronts that enter it from segment ``before``."""
-    evidence = fronts.evidence[d, segment, moveout, MAX_MOVEOUT:]
-    length = fronts.length[d, segment, moveout, MAX_MOVEOUT:]
-    added = np.int32(ONE_SEGMENT + moveout)
-    if not 0 <= before < fronts.evidence.shape[1]:
-        for t in range(len(scores)):
-            evidence[t], length[t] = scores[t], added
-        return
-    entry, less, more = MAX_MOVEOUT - moveout, max(moveout - 1, 0), min(moveout + 1, MAX_MOVEOUT)
-    nats, lengths = fronts.evidence[d, before], fronts.length[d, before]
-    same, flatter, steeper = nats[moveout, entry:], nats[less, entry:], nats[more, entry:]
-    of_same, of_flatter = lengths[moveout, entry:], lengths[less, entry:]
-    of_steeper = lengths[more, entry:]
-    for t in range(len(scores)):
-        a, b, c = same[t], flatter[t] - f32(params.BEND), steeper[t] - f32(params.BEND)
-        i, j, k = of_same[t], of_flatter[t], of_steeper[t]
-        i, a = (j if b > a else i), (b if b > a else a)
-        i, a = (k if c > a else i), (c if c > a else a)
-        evidence[t] = scores[t] + (a if a > 0 else f32(0))
-        length[t] = added + (i if a > 0 else np.int32(0))
-
-
-@part
-def _pick(fronts: Fronts, d: int, segment: int, threshold: f32, picks: Picks) -> None:
-    evidence, over = fronts.evidence[d, segment], np.int32(0)
+    traces: np.ndarray, fronts: Fronts, d: int, segment: int, caution: f32, rate: f32
+) -> Any:
+    """Extend the fronts through one segment. Returns their highest evidence, by lane."""
+    evidence, length, variance = fronts.evidence, fronts.length, fronts.variance[d, segment]
+    segments, upstream = evidence.shape[1], 2 * d - 1
+    typical, highest = f32(0), full(0)
     for moveout in range(MOVEOUTS):
-        row = evidence[moveout, MAX_MOVEOUT:]
-        for t in range(len(row)):
-            over |= np.int32(row[t] >= threshold)
-    picks.evidence[d, segment] = 0
-    for moveout in range(MOVEOUTS if over else 0):
+        typical += variance[moveout] / f32(MOVEOUTS)
+    for moveout in range(MOVEOUTS):
+        row, squares = ((d * segments + segment) * MOVEOUTS + moveout) * STEPS, full(0)
+        for t in range(0, MAX_MOVEOUT, LANES):  # the end of the last chunk
+            store(evidence, row + t, load(evidence, row + CHUNK + t))
+            store(length, row + t, load(length, row + CHUNK + t))
+        used = max(variance[moveout], typical, f32(params.UNIT**2)) * caution
+        for t in range(0, CHUNK, LANES):
+            z = multiply(_stack(traces, d, segment, moveout, t), full(f32(1) / np.sqrt(used)))
+            squares = add(squares, _lesser(multiply(z, z), full(params.CAP**2)))
+            at, nats, size = row + MAX_MOVEOUT + t, full(0), full(0)
+            if 0 <= segment + upstream < segments:
+                entry = at + upstream * MOVEOUTS * STEPS - moveout
+                nats, size = _best_entry(evidence, length, entry, moveout)
+            nats = add(nats, _log_likelihood_ratio(z))
+            store(evidence, at, nats)
+            store(length, at, add(size, full(ONE_SEGMENT + moveout)))
+            highest = where_greater(nats, highest, nats, highest)
+        variance[moveout] += rate * (total(squares) * used / f32(CHUNK) - variance[moveout])
+    return highest
+
+
+@inlined
+def _pick(traces: np.ndarray, fronts: Fronts, d: int, segment: int, picks: Picks) -> None:
+    best, step, moveout = f32(0), 0, 0
+    for m in range(MOVEOUTS):
         for t in range(CHUNK):
-            value = evidence[moveout, MAX_MOVEOUT + t]
-            if value >= threshold and value > picks.evidence[d, segment]:
-                picks.evidence[d, segment], picks.step[d, segment] = value, t
-                picks.moveout[d, segment] = moveout
-                picks.length[d, segment] = fronts.length[d, segment, moveout, MAX_MOVEOUT + t]
-
-
-@part
-def _keep_tail(rows: np.ndarray) -> None:
-    for moveout in range(MOVEOUTS):
-        head, tail = rows[moveout, :MAX_MOVEOUT], rows[moveout, CHUNK:]
-        for t in range(len(head)):
-            head[t] = tail[t]
+            if fronts.evidence[d, segment, m, MAX_MOVEOUT + t] > best:
+                best, step, moveout = fronts.evidence[d, segment, m, MAX_MOVEOUT + t], t, m
+    picks.evidence[d, segment], picks.step[d, segment] = best, step
+    picks.length[d, segment] = fronts.length[d, segment, moveout, MAX_MOVEOUT + step]
+    store(picks.stack, 0, _stack(traces, d, segment, moveout, step - step % LANES))
+    picks.amplitude[d, segment] = picks.stack[step % LANES]
 
 
 @kernel
 def search_chunk(
-    traces: np.ndarray,
-    fronts: Fronts,
-    caution: f32,
-    rate: f32,
-    threshold: f32,
-    stack: np.ndarray,
-    picks: Picks,
+    traces: np.ndarray, fronts: Fronts, caution: float, rate: float, threshold: float, picks: Picks
 ) -> int:
     """Extend the fronts through one chunk of (group, STEPS) traces. Returns the number of picks.
 
@@ -185,26 +193,15 @@ def search_chunk(
         upstream = f32(0)
         for i in range(segments):
             segment = segments - 1 - i if d else i
-            variance, typical = fronts.variance[d, segment], f32(0)
-            for moveout in range(MOVEOUTS):
-                typical += variance[moveout] / f32(MOVEOUTS)
-            _keep_tail(fronts.evidence[d, segment])
-            _keep_tail(fronts.length[d, segment])
-            for moveout in range(MOVEOUTS):
-                _stack(traces, d, segment, moveout, stack)
-                used = max(variance[moveout], typical, f32(params.UNIT**2)) * caution
-                power = _score(stack, f32(1) / np.sqrt(used)) * used
-                variance[moveout] += rate * (power - variance[moveout])
-                _extend(fronts, d, segment, segment + 2 * d - 1, moveout, stack)
-            _pick(fronts, d, segment, threshold, picks)
+            highest = _extend(traces, fronts, d, segment, f32(caution), f32(rate))
+            picks.evidence[d, segment] = 0
+            if total(where_greater(highest, full(threshold), full(1), full(0))):
+                _pick(traces, fronts, d, segment, picks)
             # Past the end of a wave its front keeps evidence for a while, but gains none.
             found, earlier = picks.evidence[d, segment], fronts.peak[d, segment]
             fronts.peak[d, segment] = max(found, upstream) if found else f32(0)
             if found < upstream:
                 picks.evidence[d, segment] = 0
-            elif found:
-                _stack(traces, d, segment, picks.moveout[d, segment], stack)
-                picks.stack[d, segment] = stack[picks.step[d, segment]]
-                count += 1
+            count += picks.evidence[d, segment] > 0
             upstream = max(fronts.peak[d, segment], earlier)
     return count

@@ -20,6 +20,7 @@ from mvlsw.detectors.arrivals.kernels import (
     sum_groups,
 )
 from mvlsw.detectors.arrivals.parameters import CHUNK, MAX_MOVEOUT, SEGMENT, Scale
+from mvlsw.detectors.arrivals.simd import LANES
 
 _CELL = 32  # samples that the rows of one cell cover
 
@@ -37,6 +38,7 @@ class Wavefront(NamedTuple):
     peak_sample: int  # when and where it is in the middle of its last
     peak_channel: int
     power: float  # of a typical channel there, over its baseline
+    found: int  # the sample at which its chunk ends
 
 
 class SlantStack:
@@ -57,13 +59,12 @@ class SlantStack:
         self._fronts = Fronts(
             variance=np.zeros(shape, np.float32),
             evidence=np.zeros((*shape, STEPS), np.float32),
-            length=np.zeros((*shape, STEPS), np.int32),
+            length=np.zeros((*shape, STEPS), np.float32),
             peak=np.zeros(shape[:2], np.float32),
         )
-        self._picks = Picks(*(np.zeros(shape[:2], t) for t in ("f4", "i4", "i4", "i4", "f4")))
+        self._picks = Picks(*np.zeros((4, *shape[:2]), np.float32), np.zeros(LANES, np.float32))
         self._traces = np.zeros((groups, STEPS), np.float32)
         self._running = np.zeros((groups + 1, STEPS), np.float32)
-        self._stack = np.zeros(CHUNK, np.float32)
 
     def learn(self, rows: np.ndarray) -> None:
         """Set the variances from a warm-up. Medians leave out the waves that it holds."""
@@ -72,8 +73,8 @@ class SlantStack:
         starts = range(0, len(sums) - STEPS + 1, CHUNK // 2)
         powers = np.zeros((len(starts), *self._fronts.variance.shape), np.float32)
         for start, out in zip(starts, powers, strict=True):
-            remove_common_mode(sums[start : start + STEPS], self._running, self._traces)
-            stack_powers(self._traces, self._stack, out)
+            remove_common_mode(sums[start : start + STEPS], self._traces, self._running)
+            stack_powers(self._traces, out)
         self._fronts.variance[:] = quantile(powers, 0.5) if len(powers) else 0
         self._age = len(powers) / 2
 
@@ -124,46 +125,45 @@ class SlantStack:
 
     def _search(self, threshold: float) -> list[Wavefront]:
         steps, self._steps = self._steps, 0
-        self._sums[MAX_MOVEOUT + steps :] = 0
-        # Steps that are missing or striped are zero, and must not lower the variances.
-        whole = np.count_nonzero(self._sums[MAX_MOVEOUT:].any(axis=1)) == CHUNK
+        if steps < CHUNK:
+            self._sums[MAX_MOVEOUT + steps :] = 0
+        # Only a whole chunk may move the variances.
+        whole = remove_common_mode(self._sums, self._traces, self._running)
         known = self._age >= 1
         # A chunk holds about CHUNK / 2 independent values. Allow for one standard error.
         caution = 1 + math.sqrt(4 / (CHUNK * self._age)) if known else 1.0
         self._age = min(self._age + whole, params.MEMORY)
-        remove_common_mode(self._sums, self._running, self._traces)
         count = 0
         if known:
-            count = search_chunk(
-                self._traces, self._fronts, np.float32(caution), np.float32(whole / self._age),
-                np.float32(params.MARGIN * threshold), self._stack, self._picks,
-            )  # fmt: skip
+            rate, least = whole / self._age, params.MARGIN * threshold
+            count = search_chunk(self._traces, self._fronts, caution, rate, least, self._picks)
         elif whole:
-            stack_powers(self._traces, self._stack, self._fronts.variance)
+            stack_powers(self._traces, self._fronts.variance)
         self._sums[:MAX_MOVEOUT] = self._sums[CHUNK:]
         picked = np.argwhere(self._picks.evidence).tolist() if count else []
         return [wave for d, segment in picked if (wave := self._wavefront(d, segment, steps))]
 
     def _wavefront(self, direction: int, segment: int, steps: int) -> Wavefront | None:
         """Describe a pick, unless it is too short or too nearly simultaneous to be a wave."""
-        pick = Picks(*(array[direction, segment].item() for array in self._picks))
-        segments, moveout = divmod(int(pick.length), ONE_SEGMENT)
+        picks, at = self._picks, (direction, segment)
+        segments, moveout = divmod(int(picks.length[at]), ONE_SEGMENT)
         if segments < params.MIN_SEGMENTS or moveout < params.MIN_MOVEOUT:
             return None
         support, stride, _ = self._scale
         # A coefficient is dated by the last sample that it reads, and the pulse is mid-way.
-        stop = self._start + (min(int(pick.step), steps - 1) + 1) * stride - support // 2
+        stop = self._start + (min(int(picks.step[at]), steps - 1) + 1) * stride - support // 2
         start, half = stop - moveout * stride, moveout * stride // (2 * segments)
         onset, peak = start + half, (stop - half, segment * SEGMENT + SEGMENT // 2)
-        low = (segment if direction else segment - segments + 1) * SEGMENT
+        low = max(segment if direction else segment - segments + 1, 0) * SEGMENT
         high = low + segments * SEGMENT - 1
         if (beyond := self._channels - 1 - high) < SEGMENT:  # these channels are not searched
             later, high = moveout * stride * beyond // (segments * SEGMENT), high + beyond
             start, stop = (start - later, stop) if direction else (start, stop + later)
         ends = (high, low) if direction else (low, high)
-        power = 1 + (float(pick.stack) / (SEGMENT * params.UNIT)) ** 2
-        evidence = float(pick.evidence) / params.MARGIN
-        return Wavefront(start, stop, *ends, support, evidence, onset, *peak, power)
+        power = 1 + (float(picks.amplitude[at]) / (SEGMENT * params.UNIT)) ** 2
+        evidence = float(picks.evidence[at]) / params.MARGIN
+        found = self._start + steps * stride
+        return Wavefront(start, stop, *ends, support, evidence, onset, *peak, power, found)
 
 
 def slant_stacks(channels: int) -> list[SlantStack]:

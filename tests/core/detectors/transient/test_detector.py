@@ -161,6 +161,7 @@ def test_a_reset_ends_the_event_and_learns_the_new_level():
     assert detector.warming_up
     verdicts += [detector.update(add_stripe(x, 3500, 48, 20)[3000:]), detector.flush()]
     loud, stripe = latest(verdicts)
+    assert loud.closed_because == "reset"
     assert is_near(loud, "disturbance", 2000, 3000, 32)
     assert is_near(stripe, "stripe", 3500, 3548, 4)
 

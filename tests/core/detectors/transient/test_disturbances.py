@@ -13,6 +13,9 @@ def test_a_change_of_power_gets_its_time_channels_and_size(factor):
     assert is_near(event, "disturbance", 2000, 4000, 96)
     assert (event.first_channel, event.last_channel, event.zones) == (20, 25, ("16-23", "24-31"))
     assert event.detail["bands"][0]["power_ratio"] == pytest.approx(factor**2, rel=0.4)
+    assert event.severity_db == pytest.approx(20 * np.log10(factor), abs=4)
+    assert 20 <= event.peak_channel <= 25
+    assert event.channels_per_second is None
 
 
 def test_distant_disturbances_stay_apart_and_a_short_lull_does_not_split_one():
@@ -33,7 +36,7 @@ def test_events_that_grow_together_merge_into_the_older():
     older, younger = of_kind(detect(x), "disturbance")
     assert (older.first_channel, older.last_channel) == (0, 63)
     assert younger.detail["merged_into"] == older.id
-    assert not younger.open
+    assert (younger.open, younger.closed_because) == (False, "merged")
 
 
 def test_a_leak_is_seen_under_a_long_stripe():
@@ -64,6 +67,7 @@ def test_a_lasting_change_is_not_absorbed_until_it_becomes_the_baseline():
     x[22_000:22_500, 4:8] *= 4
     lasting, later = detect(x, 50.0)
     assert is_near(lasting, "disturbance", 2000, 2000 + 16_384, 96)
+    assert (lasting.closed_because, later.closed_because) == ("became_level_shift", "ended")
     assert is_near(later, "disturbance", 22_000, 22_500, 96)
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks._fibre import detect, inject, matches, of_kind, recording
+from benchmarks._fibre import detect, disturbances, inject, matches, of_kind, recording
+from benchmarks.detector_sources import VEHICLES, passing
 from tests.core.detectors.transient.scenes import boxes, is_near
 
 pytestmark = pytest.mark.usefixtures("shared")
@@ -57,6 +58,36 @@ def test_valencia_has_a_dead_channel_and_a_local_burst():
     [burst] = of_kind(events, "disturbance")
     assert is_near(burst, "disturbance", 570, 720, 32)
     assert 55 <= burst.first_channel <= 56 < 57 <= burst.last_channel <= 58
+
+
+def test_each_loud_vehicle_is_one_event_with_its_speed():
+    x, rate = recording("Street")
+    events, ids = disturbances(detect(x, rate)), set()
+    for seconds, speed in VEHICLES.items():
+        [event] = passing(events, rate, seconds, 26)
+        assert event.channels_per_second == pytest.approx(speed, rel=0.25)
+        ids.add(event.id)
+    assert len(ids) == 4
+
+
+@pytest.mark.parametrize(("name", "s_onset"), [("FORGE 1", 1040), ("FORGE 25", 750)])
+def test_a_microearthquake_is_one_wide_event_that_comes_from_below(name, s_onset):
+    events = disturbances(detect(*recording(name)))
+    [quake] = [e for e in events if e.last_channel - e.first_channel >= 300]
+    assert 90 - 16 <= quake.start_sample <= s_onset + 60  # P is near 90, and a period is 16
+    assert -6000 < quake.channels_per_second < -1000
+    assert all(e.last_channel > e.first_channel for e in events)
+
+
+def test_noisy_channels_do_not_date_the_icequake_and_its_stripes_stay():
+    events = detect(*recording("Rhone"))
+    [quake] = disturbances(events)
+    assert abs(quake.start_sample - 340) <= 40
+    assert len(of_kind(events, "stripe")) == 9
+
+
+def test_ground_motion_on_la_palma_is_no_stripe():
+    assert [event.kind for event in detect(*recording("La Palma"))] == ["disturbance"]
 
 
 def test_dropped_rows_in_an_earthquake_raise_no_stripe_and_hide_none():

@@ -8,11 +8,16 @@ from mvlsw._state import State
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL, SHARP
 from mvlsw.detectors.transient.disturbances.paths import median_slope
-from mvlsw.detectors.transient.disturbances.peaks import Peak, amplitude_level, find_peaks
+from mvlsw.detectors.transient.disturbances.peaks import (
+    Peak,
+    amplitude_level,
+    find_peaks,
+    weaker_neighbours,
+)
 from mvlsw.detectors.transient.disturbances.regions import Region, Regions
 from mvlsw.detectors.transient.disturbances.snapshot import Snapshot
 from mvlsw.detectors.transient.disturbances.sources import Source, associate
-from mvlsw.detectors.transient.disturbances.steady import LevelHistory, Rise
+from mvlsw.detectors.transient.disturbances.steady import LevelHistory, Rise, surroundings
 from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.parameters import Durations
 from mvlsw.results import ClosedBecause
@@ -130,7 +135,13 @@ class SourceFollower:
             source.confirm_moving(*params.TRAVEL_IN_WIDE_EVENT)
         elif not source.confirm_moving(*params.TRAVEL) and alone:
             source.confirm_moving(*params.TRAVEL_ALONE)
-        if source.moving and source.band < 0:
+        if not source.moving or source.band >= 0:
+            return
+        if same := next((s for s, _ in self.confirmed if s.continues_as(source)), None):
+            same.level, same.width, same.missed = source.level, source.width, 0
+            self._sources.remove(source)
+            source.track = None
+        else:
             first_seen = source.path.points[0][0] - source.path.stride
             track.start = min(max(track.start, int(first_seen - 2) * self._step), track.peak_sample)
             earliest = track.start - params.LEAD_SNAPSHOTS * self._step
@@ -141,7 +152,7 @@ class SourceFollower:
         centre, width = (rise.first + rise.last) / 2, rise.last - rise.first + 1
         here = [s for s in self._sources if abs(s.position - centre) <= (s.width + width) / 2]
         level = float(np.median(levels[_MEAN, rise.first : rise.last + 1]))
-        alone = _surroundings(levels[rise.band], rise.first, rise.last) < params.FOOT_DB
+        alone = surroundings(levels[rise.band], rise.first, rise.last) < params.FOOT_DB
         for other in here:
             stays = abs(other.velocity) * params.GRADUAL_SNAPSHOTS < other.width
             within = other.width > params.WIDER * width and level > other.level + params.CORE_DB
@@ -220,11 +231,13 @@ class SourceFollower:
                 self._finish(source, track.why_over(hold))
         elif self._holds(source, levels[source.band], first, last):
             found = snapshot.track(np.arange(first, last + 1))
-            if source.missed or _surroundings(levels[source.band], first, last) > params.FOOT_DB:
-                # Something else is passing, so the peak and the channels may not be its own.
-                track.stop, track.hidden = found.stop, 0
-            else:
+            if surroundings(levels[source.band], first, last) <= params.FOOT_DB:
                 track.absorb(found)
+            else:  # something else is passing, so these channels and this peak may not be its own
+                track.stop, track.hidden = found.stop, 0
+                if not source.missed:
+                    found.first, found.last = track.first, track.last
+                    track.absorb(found)
             self._reporter.report(track)
         elif track.is_over(snapshot.stop, hold):
             self._finish(source, track.why_over(hold))
@@ -232,7 +245,7 @@ class SourceFollower:
     def _holds(self, source: Source, level: np.ndarray, first: int, last: int) -> bool:
         """Tell whether a steady source is near its plateau, or at least over its surroundings."""
         now = float(np.sort(level[first : last + 1])[(last - first + 1) // 4])
-        flanks = _surroundings(level, first, last)
+        flanks = surroundings(level, first, last)
         if now < min(source.plateau - params.CORE_DB, flanks + params.PROMINENCE_DB):
             return False
         change = min(now - source.plateau, params.FLAT_DB)
@@ -254,33 +267,12 @@ class SourceFollower:
                 under = peak.foot_first <= source.position <= peak.foot_last
                 alike = peak.level <= source.level + params.CORE_DB
                 if (under and alike) or (owners[i] is source and not source.missed):
-                    low, high = _slopes(peaks, i, source.level) if source.moving else (i, i)
+                    low, high = (
+                        weaker_neighbours(peaks, i, source.level) if source.moving else (i, i)
+                    )
                     first = min(first, peaks[low].foot_first)
                     last = max(last, peaks[high].foot_last)
             reach = params.REACH_WIDTHS * source.width
             first, last = max(first, source.position - reach), min(last, source.position + reach)
             explained[max(int(first) - 1, 0) : max(int(last) + 3, 0)] = True
         return explained
-
-
-def _surroundings(level: np.ndarray, first: int, last: int) -> float:
-    """Return the level beside these channels: its upper quartile, within three widths."""
-    width = last - first + 1
-    before, after = level[: max(first - width // 2, 0)], level[last + 1 + width // 2 :]
-    around = np.sort(np.concatenate([before[-3 * width :], after[: 3 * width], [0]]))
-    return max(float(around[len(around) * 3 // 4]), 0)
-
-
-def _slopes(peaks: list[Peak], i: int, level: float) -> tuple[int, int]:
-    """Return the first and last of the peaks below ``level`` that adjoin peak ``i`` in a chain."""
-
-    def joins(left: int, weaker: int) -> bool:
-        touching = peaks[left + 1].foot_first - peaks[left].foot_last <= 2
-        return touching and peaks[weaker].level < level
-
-    low = high = i
-    while low > 0 and joins(low - 1, low - 1):
-        low -= 1
-    while high + 1 < len(peaks) and joins(high, high + 1):
-        high += 1
-    return low, high

@@ -97,3 +97,18 @@ def find_peaks(level: np.ndarray, radius: int) -> list[Peak]:
     if len(peaks) > params.MAX_PEAKS:
         peaks = sorted(sorted(peaks, key=lambda peak: -peak.level)[: params.MAX_PEAKS])
     return peaks
+
+
+def weaker_neighbours(peaks: list[Peak], i: int, level: float) -> tuple[int, int]:
+    """Return the first and last of the peaks below ``level`` that adjoin peak ``i`` in a chain."""
+
+    def joins(left: int, weaker: int) -> bool:
+        touching = peaks[left + 1].foot_first - peaks[left].foot_last <= 2
+        return touching and peaks[weaker].level < level
+
+    low = high = i
+    while low > 0 and joins(low - 1, low - 1):
+        low -= 1
+    while high + 1 < len(peaks) and joins(high, high + 1):
+        high += 1
+    return low, high

@@ -148,6 +148,12 @@ class Source:
         self.path.points = points[:2] + [point for point in points[2:] if point[0] <= since]
         return True
 
+    def continues_as(self, new: "Source") -> bool:
+        """Tell whether a new moving source is this one, unrecognised because it got louder."""
+        alike = abs(new.velocity - self.velocity) < params.STALLED * abs(self.velocity)
+        near = abs(new.position - self.position) < self.width / 2
+        return self is not new and self.moving and self.missed > 0 and alike and near
+
     def is_leaving(self, channels: int) -> bool:
         """Tell whether it has reached an end of the fibre, where its peak no longer moves."""
         ahead = self.position + self.direction * self.width / 2

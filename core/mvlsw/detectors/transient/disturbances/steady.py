@@ -115,3 +115,11 @@ def runs(channels: np.ndarray, gap: int) -> list[tuple[int, int]]:
     breaks = np.flatnonzero(channels[1:] - channels[:-1] > gap)
     firsts, lasts = channels[breaks + 1].tolist(), channels[breaks].tolist()
     return list(zip([int(channels[0]), *firsts], [*lasts, int(channels[-1])], strict=True))
+
+
+def surroundings(level: np.ndarray, first: int, last: int) -> float:
+    """Return the level beside these channels: its upper quartile, within three widths."""
+    width = last - first + 1
+    before, after = level[: max(first - width // 2, 0)], level[last + 1 + width // 2 :]
+    around = np.sort(np.concatenate([before[-3 * width :], after[: 3 * width], [0]]))
+    return max(float(around[len(around) * 3 // 4]), 0)

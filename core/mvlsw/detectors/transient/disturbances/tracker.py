@@ -67,6 +67,9 @@ class DisturbanceTracker:
         highest = np.empty((len(judged), len(partition.zones)), f32)
         if self._slant_stacks and striped.any():
             cells.decimated[judged.start + np.flatnonzero(striped.any(axis=1))] = 0
+        for stack in self._slant_stacks:
+            rows = cells.decimated[judged.start : judged.stop]
+            self._waves += stack.update(rows, samples.start, threshold)
         while done < len(judged):
             held = len(self._samples) // CELL
             part = slice(done, min(done + length // CELL - held, len(judged)))
@@ -76,8 +79,6 @@ class DisturbanceTracker:
                 partition.zone_channels, f32(threshold), self._cusum, held, self._totals,
                 highest[part],
             )  # fmt: skip
-            for stack in self._slant_stacks:
-                self._waves += stack.update(cells.decimated[at.start : at.stop], start, threshold)
             done = part.stop
             self._samples = range(start - held * CELL, min(start + len(at) * CELL, samples.stop))
             if len(self._samples) == length:
@@ -182,7 +183,8 @@ class DisturbanceTracker:
         return _crowded(disturbed | lately | raised)
 
     def _add_waves(self, now: int, threshold: float) -> None:
-        waves, self._waves = self._waves, []
+        waves = [wave for wave in self._waves if wave.found < now + CELL]
+        self._waves = [wave for wave in self._waves if wave.found >= now + CELL]
         for wave in sorted(waves):
             region = Region.of_wave(wave, range(self._earliest, now), threshold)
             if not self._is_known(region.track):
