@@ -37,7 +37,7 @@ def test_a_source_at_the_speed_of_sound_in_water():
 
 def test_a_burst_that_a_source_passes_through_keeps_its_own_box():
     x = add_source(white(10_000, 64), 500, 2, 4, 3, decibels=25, width=2)
-    x[4000:8000, 30:40] *= 10
+    x[4000:8000, 30:40] += 10 * white(4000, 10, seed=1)
     source, burst = disturbances(detect(x, 500))
     assert source.channels_per_second == pytest.approx(4, rel=0.1)
     assert is_near(burst, "disturbance", 4000, 8000, 128)
