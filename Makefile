@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 demo: .venv/installed
 	$(BIN)/daswatch demo $(ARGS)
 
+# Compiling first spares the two test processes, and their services, from each doing it.
 test: .venv/installed-dev
+	$(BIN)/daswatch compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not external" $(ARGS)
 
 # The tests that start Prometheus, Sentinel, PostgreSQL or an S3 server.
@@ -26,6 +28,7 @@ LOWEST := tests/core/test_jit.py tests/core/pipeline tests/core/products tests/c
 	tests/service/history tests/service/store/test_embedded.py \
 	tests/service/alarms/test_alarms.py tests/service/alarms/test_notifications.py
 test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/daswatch compile
 	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest --numprocesses 2 --dist loadfile \
 		-m "not external" -k "not kills" --ignore tests/service/api/test_openapi.py $(LOWEST) $(ARGS)
 

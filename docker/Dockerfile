@@ -23,10 +23,9 @@ ENV PATH=/opt/daswatch/bin:$PATH \
 RUN useradd --uid 10001 --user-group --create-home daswatch \
     && install -d -o daswatch -g daswatch /var/cache/daswatch /data /archive
 COPY --from=build /opt/daswatch /opt/daswatch
-COPY --chown=10001:10001 docker/warm_up.py /home/daswatch/
 USER 10001:10001
 WORKDIR /home/daswatch
-RUN python warm_up.py
+RUN daswatch compile
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/readyz'); exit(c.getresponse().status != 200)"]

@@ -16,12 +16,12 @@ _CHANNELS = 64
 _ROWS = 3000
 
 
-def _run(gap: int, types: tuple[str, ...] = _TYPES, **settings: Any) -> None:
+def _run(gap: int, **settings: Any) -> None:
     """Two frames, each with a stripe and a local disturbance, with ``gap`` rows between them."""
     x = 100 * np.random.default_rng(0).standard_normal((_ROWS, _CHANNELS))
     x[1500:1520:2] += 500
     x[2000:2600, 20:30] *= 10
-    for dtype in types:
+    for dtype in _TYPES:
         pipeline = Pipeline(PipelineSettings(_CHANNELS, 1000.0, warmup=1024, **settings))
         for start in (0, _ROWS + gap):
             samples = x.astype(dtype)
@@ -71,4 +71,8 @@ JOBS: dict[str, Callable[[], None]] = {
 
 def load_usual_kernels() -> None:
     """Compile or load what a stream of float32 needs, so that its first frame need not wait."""
-    _run(3, ("float32",))
+    pipeline = Pipeline(PipelineSettings(channels=16, sample_rate=1000.0))
+    samples = np.random.default_rng(0).standard_normal((256, 16), np.float32)
+    for start in (0, len(samples) + 1):  # the second comes after a gap, which is filled
+        pipeline.push(Frame(samples, start))
+        pipeline.flush()

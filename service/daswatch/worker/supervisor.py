@@ -9,8 +9,7 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
+from daswatch.compiling import load_usual_kernels
 from daswatch.errors import BrokerUnavailable
 from daswatch.settings import Settings
 from daswatch.store import Store
@@ -18,7 +17,6 @@ from daswatch.store.registry import restore_registries
 from daswatch.worker.balance import assign
 from daswatch.worker.consumer import Consumer
 from daswatch.worker.trainer import Trainer
-from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +59,7 @@ class Worker:
         log.info("worker started", extra={"worker": self.id})
         trainer = Trainer(self._store, self._settings)
         trainer.start()
-        threading.Thread(target=_load_kernels, name="kernels", daemon=True).start()
+        threading.Thread(target=load_usual_kernels, name="kernels", daemon=True).start()
         connected: bool | None = None
         next_beat = next_scan = 0.0
         while not self._stopped:
@@ -149,13 +147,3 @@ class Worker:
         for thread in threads:
             thread.join(max(0.0, deadline - time.monotonic()))
         log.info("worker stopped", extra={"worker": self.id})
-
-
-def _load_kernels() -> None:
-    """Compile or load the kernels now, so that the first frame or gap does not wait for them."""
-    pipeline = Pipeline(PipelineSettings(channels=16, sample_rate=1000.0))
-    samples = np.random.default_rng(0).standard_normal((256, 16), np.float32)
-    pipeline.push(Frame(samples, 0))
-    pipeline.flush()
-    pipeline.push(Frame(samples, len(samples) + 1))  # after a gap, which is filled
-    pipeline.flush()

@@ -135,11 +135,12 @@ def test_the_build_context_is_what_the_image_copies_and_the_wheel_needs():
     assert {path.split("/")[0] for path in needed} <= copied
 
 
-def test_the_user_owns_the_cache_and_the_warm_up_fills_it():
+def test_the_user_owns_the_cache_and_the_build_fills_it():
     (made,) = [line for line in dockerfile("RUN") if "install -d -o daswatch" in line]
     assert {image_environment()["NUMBA_CACHE_DIR"], "/archive"} <= set(made.split())
+    assert "daswatch compile" in dockerfile("RUN")
     env = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
-    done = subprocess.run([sys.executable, DOCKER / "warm_up.py"], env=env, capture_output=True)
+    done = subprocess.run([sys.executable, "-m", "daswatch", "compile"], env=env, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     assert b"[cache] data" in done.stdout
 
