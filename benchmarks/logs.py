@@ -66,7 +66,7 @@ def tone_table():
         frequencies = np.concatenate([*inside, low / 2, np.where(high < 240, 2 * high, low / 2)])
         x = 2**0.5 * np.sin(2 * np.pi * np.outer(np.arange(SECONDS * RATE) / RATE, frequencies))
         values = mvlsw.band_energy(x, RATE, bands, keep_stripes=True).values[20:-10].mean(axis=0)
-        levels = db(values.reshape(len(low), 5, len(low)).diagonal(axis1=0, axis2=2))
+        levels = db(1e-30 + values.reshape(len(low), 5, len(low)).diagonal(axis1=0, axis2=2))
         print(
             f"Tones, {name}: within {np.abs(levels[:3]).max():.2f} dB in the middle 70% of a band, "
             f"and {-levels[3:].max():.0f} dB down an octave outside"
