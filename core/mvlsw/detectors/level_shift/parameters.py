@@ -22,7 +22,7 @@ RETURN_SHARE = 0.5  # of the threshold: below this, the level has returned
 MASKED_SHARE = 0.7  # a shift that would show less on today's louder fibre is masked, not over
 # Where sources come and go, the floor itself wanders. A channel's scatter is the dB by which its
 # typical level lies above its floor. Each dB of it beyond the threshold raises that by this many.
-RESTLESS_FACTOR = 2.0
+RESTLESS_FACTOR = 2.0  # checked against a recording of a busy street
 # A band with n degrees of freedom in a row has a noisy floor: its threshold is 1 + this / n times
 # higher. Simulated.
 FEW_DEGREES = 1.5
