@@ -22,7 +22,7 @@ def copy_history(snapshot: Connection, files: Files, folder: Path) -> dict[str, 
             found = snapshot.execute(select(table).execution_options(yield_per=_ROWS_AT_ONCE))
             for rows in found.mappings().partitions():
                 with copy.writing() as connection:
-                    connection.execute(table.insert(), rows)
+                    connection.execute(table.insert(), [dict(row) for row in rows])
         snapshot.rollback()  # the files take longer, and need not hold the live database back
         _copy_files(copy, files, Folder(folder / FOLDER_NAME))
         with copy.writing() as connection:

@@ -7,7 +7,7 @@ never lists a file that is gone, and a crash leaves no file that is never delete
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, delete, func, select, true
+from sqlalchemy import Connection, Table, delete, func, select, true
 
 from daswatch.history.archive.files import Files
 from daswatch.history.archive.rows import TIER_FACTOR
@@ -39,7 +39,7 @@ def _total(connection: Connection, column: Any, *conditions: Any) -> int:
     return int(connection.scalar(select(func.sum(column)).where(*conditions)) or 0)
 
 
-def _oldest_for_its_tier(connection: Connection, settled: bool) -> Row[Any] | None:
+def _oldest_for_its_tier(connection: Connection, settled: bool) -> Any:
     """Each tier is meant to reach back TIER_FACTOR times as far as the one before it."""
     first = (
         select(segments.c.key, segments.c.stream, segments.c.tier, segments.c.written_ms)
@@ -54,7 +54,7 @@ def _oldest_for_its_tier(connection: Connection, settled: bool) -> Row[Any] | No
     return max(oldest, key=lambda row: (now - row.written_ms) / TIER_FACTOR**row.tier, default=None)
 
 
-def _least_needed(connection: Connection, budget: int) -> tuple[Table, Row[Any]] | None:
+def _least_needed(connection: Connection, budget: int) -> tuple[Table, Any] | None:
     unreviewed = select(clips.c.key, clips.c.stream).filter_by(reviewed=False)
     clip = connection.execute(unreviewed.order_by(clips.c.worth).limit(1)).first()
     # The large reservations are those of clips.

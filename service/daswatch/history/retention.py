@@ -23,7 +23,7 @@ def _written_before(connection: Connection, oldest_first: Select[Any], before: i
     if first is None or first.written_ms >= before:
         return []
     rows = connection.execute(oldest_first.limit(_ROWS_AT_ONCE))
-    return [key for key, written_ms in rows if written_ms < before]
+    return [row[0] for row in rows if row.written_ms < before]
 
 
 def _delete_events(connection: Connection, stream: int, keys: list[int]) -> None:

@@ -46,7 +46,8 @@ def archive_series(
 
 def _next_blocks(store: Store, stream_id: str, name: str, start: int) -> tuple[list[Block], bool]:
     """Some megabytes of the blocks from a sample on, and whether those are all."""
-    blocks, size = [], 0
+    blocks: list[Block] = []
+    size = 0
     for block in store.series.after(stream_id, name, start):
         if is_snapshot(block):
             continue
@@ -59,7 +60,12 @@ def _next_blocks(store: Store, stream_id: str, name: str, start: int) -> tuple[l
 
 
 def _timed(rows: RowSet, view: StreamRecords) -> RowSet:
-    """The waterfall's tiles carry no times, so its rows get them from the clock."""
+    """The waterfall's tiles carry no times, so its rows get them from the clock.
+
+    Rows that came after the view was taken are left out, since they may follow a later anchor.
+    """
+    status = view.state.status
+    rows = rows.beginning_in(0, status["pipeline"]["received_samples"] if status else 0)
     if not (view.clock and len(rows)):
         return rows
     times = [time for run in _runs(rows) for time in view.clock.times(run)]

@@ -122,6 +122,25 @@ def test_times_stay_right_after_the_pipeline_has_forgotten_its_anchors(rig):
     assert clock.sample_at(0) == 0
 
 
+def test_columns_that_come_during_a_round_are_timed_by_the_later_clock(local_rig, monkeypatch):
+    def time_of(sample):
+        return START_NS + sample * 1_010_000
+
+    one = local_rig()
+    well = one.well(start_time_ns=None).send(SAMPLES[:2000], record=False, time_of=time_of)
+    earlier = well.view.state
+    well.send(SAMPLES[2000:5000], 2000, record=False, time_of=time_of)
+    with monkeypatch.context() as patched:
+        patched.setattr(one.store.streams, "state", lambda _: earlier)
+        well.step()
+    key = well.record().rig.history.streams.all()[0].key
+    archived = list(one.history.series.read(key, WATERFALL, 0, 0, END, False))
+    assert archived[-1].stop[-1] > 4000
+    clock = well.view.clock
+    for rows in archived:
+        assert rows.time.tolist() == [clock.time_at(int(sample)) for sample in rows.start]
+
+
 def test_a_stream_with_no_clock_says_so(local_rig):
     well = local_rig(**TINY).well(start_time_ns=None).send(SAMPLES[:9000], rows=3000).flush()
     assert [block.start_time_ns for block in well.view.series.rows("detector", 0, 100)] == [None]

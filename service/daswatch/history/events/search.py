@@ -105,7 +105,7 @@ class _Search:
 
     def _are_few(self, conditions: Conditions) -> bool:
         cap = max(_FEW, 20 * self._limit)
-        some = select(literal_column("1")).select_from(events).where(*conditions).limit(cap)
+        some = select(events.c.start_sample).where(*conditions).limit(cap)
         count = select(func.count()).select_from(some.subquery())
         return self._connection.execute(count).scalar_one() < cap
 
