@@ -40,6 +40,7 @@ _STYLES: dict[str, tuple[str, Any]] = {
 }
 _MORE_COLOURS = ("#56B4E9", "#0072B2", "#882255", "#999933")
 _MODEL_DASHES: Any = "dotted"
+_PATH_COLOUR = "white"  # a path lies on the brightest part of the picture, inside a black edge
 _NO_SIGNAL = "#808080"
 _MARGIN = 0.003  # of the width: an outline stands clear of a stripe that is one pixel wide
 
@@ -154,6 +155,9 @@ class Plot:
             axes.add_artist(flags)
             handles.append(Line2D([], [], color=colour, linestyle=dashes, path_effects=edge))
             labels.append(printable(kind)[:30] + " (model)" * by_model)
+        if any("path" in event.detail for events in by_kind.values() for event in events):
+            handles.append(Line2D([], [], color=_PATH_COLOUR, path_effects=edge))
+            labels.append("path of a moving disturbance")
         if handles:
             place: dict[str, Any] = {
                 "loc": "lower left",
@@ -179,7 +183,7 @@ class Plot:
             PatchCollection(
                 waves, linestyle=dashes, **style | {"linewidth": 1, "path_effects": []}
             ),
-            LineCollection(lines, **style),
+            LineCollection(lines, **style | {"edgecolor": _PATH_COLOUR}),
         ):
             if collection.get_paths():
                 axes.add_collection(collection, autolim=False)
