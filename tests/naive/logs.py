@@ -1,6 +1,5 @@
 """The cascade's octaves, by filtering whole arrays."""
 
-import numpy as np
 from scipy.signal import lfilter
 
 from mvlsw.products.cascade.parameters import EARLIER_BRANCH, LATER_BRANCH

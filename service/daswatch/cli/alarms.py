@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from enum import StrEnum
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -41,7 +41,7 @@ def list_alarms(
     if remote.has_subcommand(context):
         return
     with remote.connected(url, token) as client:
-        wanted = state.value if state else None
+        wanted: Any = state.value if state else None
         found = client.alarms(stream, state=wanted, rule=rule, acknowledged=acknowledged)
         listed = list(islice(found, limit))
         if as_json:

@@ -171,7 +171,7 @@ def _channels_first(dataset: Any, options: ReadOptions) -> bool:
 def _times(group: Any, dataset: Any, rows: int, options: ReadOptions) -> tuple[np.ndarray, float]:
     """The time of each row, and the rows a second. Timestamps overrule the stated rate."""
     rate = options.rate or positive(group.attrs.get("OutputDataRate"))
-    stamps = group["FbeDataTime"][:rows].astype(np.int64) if "FbeDataTime" in group else []
+    stamps = np.asarray(group["FbeDataTime"][:rows] if "FbeDataTime" in group else [], np.int64)
     if options.rate is None and len(stamps) == rows > 1 and stamps[-1] > stamps[0]:
         times = stamps * (epoch_unit(int(stamps[0])) or 1000)  # the standard says microseconds
         usual = float(np.median(np.diff(times)))

@@ -89,7 +89,7 @@ def _found_by_sentinel(url: str) -> Server:
         "socket_connect_timeout": _SENTINEL_SECONDS,
         "socket_timeout": _SENTINEL_SECONDS,
     }
-    addresses = [(one.hostname, one.port or _SENTINEL_PORT) for one in sentinels]
+    addresses = [(str(one.hostname), one.port or _SENTINEL_PORT) for one in sentinels]
     manager = redis.Sentinel(addresses, sentinel_kwargs=of_sentinels)
     pool = redis.SentinelConnectionPool(unquote(service), manager, **tls, **options)
     return _checked(pool, min_replicas)

@@ -15,7 +15,6 @@ import yaml
 
 from daswatch.settings import Settings
 from tests.service.ops.deployment import (
-    DOCKER,
     ROOT,
     compose_services,
     dockerfile,
@@ -140,7 +139,9 @@ def test_the_user_owns_the_cache_and_the_build_fills_it():
     assert {image_environment()["NUMBA_CACHE_DIR"], "/archive"} <= set(made.split())
     assert "daswatch compile" in dockerfile("RUN")
     env = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
-    done = subprocess.run([sys.executable, "-m", "daswatch", "compile"], env=env, capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "daswatch", "compile"], env=env, capture_output=True
+    )
     assert done.returncode == 0, done.stderr.decode()
     assert b"[cache] data" in done.stdout
 

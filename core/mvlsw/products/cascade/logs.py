@@ -69,8 +69,9 @@ class Logs:
 
     def start_at(self, sample: int) -> None:
         """Give no row that begins before ``sample``, since an earlier stage may have given it."""
+        names = (BandEnergyLog.name, LowFrequencyLog.name)
         steps = (self._design.band_step, self._design.low_step)
-        self._next_row = {k.name: -(-sample // s) for k, s in zip(_LOGS, steps, strict=True)}
+        self._next_row = {k: -(-sample // s) for k, s in zip(names, steps, strict=True)}
 
     def collect(self) -> list[SeriesBlock]:
         """The rows that have been completed since the last call."""

@@ -1,5 +1,7 @@
 """The reference that level shifts are measured from: showing it, and accepting a new one."""
 
+from typing import Any
+
 from fastapi import APIRouter, Response
 
 from daswatch.answers.levels import AcceptedChannels, Reference
@@ -31,7 +33,13 @@ def get_reference(view: TheView, store: TheStore) -> Response:
     answer = {"state": status["state"], "reason": status["reason"], "bands": bands_of(view)}
     ends = store.series.block_ends(view.state.stream.id, "reference")
     if ends is None or status["state"] == "learning":
-        nothing = {"sample": None, "time": None, "db": [], "floor_db": [], "learnt": []}
+        nothing: dict[str, Any] = {
+            "sample": None,
+            "time": None,
+            "db": [],
+            "floor_db": [],
+            "learnt": [],
+        }
         return json_response(answer | nothing)
     latest = ends[1]
     return json_response(
