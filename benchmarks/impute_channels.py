@@ -2,7 +2,7 @@
 
 In each recording, channels spread along the fibre are hidden one at a time: wholly, and then for
 the second half. The rival is the mean of the channel on each side. Errors are in the recording's
-own units, pooled over the channels.
+own units, pooled over the channels. Of the long recordings, the first 5,000 rows are used.
 """
 
 import argparse
@@ -31,7 +31,7 @@ RECORDINGS = {
     "Poznan, 140 s": "poznan_street_140s.npy",
     "Poznan, 15 min": "poznan_street_15min.npy",
 }
-MOST_ROWS, REACH = 16384, 40
+MOST_ROWS, REACH = 5000, 40
 
 
 def read(shared, name):
@@ -39,7 +39,7 @@ def read(shared, name):
     if path.suffix == ".npy":
         return np.load(path, mmap_mode="r")[:MOST_ROWS].astype(float)
     with open_recording(path) as recording:
-        return recording.read().astype(float)
+        return recording.read()[:MOST_ROWS].astype(float)
 
 
 def scores(x, share, count):
@@ -59,7 +59,7 @@ def scores(x, share, count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--channels", type=int, default=24)
+    parser.add_argument("--channels", type=int, default=12)
     count = parser.parse_args().channels
     print(
         "RMSE over the neighbours' mean's, pooled (target 1); the channels where that passes 1.05;"

@@ -22,7 +22,7 @@ from mvlsw.imputation.baseline import spread
 _BAND_EDGES = np.array([0, 1 / 128, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])  # of Nyquist
 _FEWEST_IN_BAND = 24  # coefficients
 _RIDGE = 1e-4  # of the donors' power; for a channel's own weights, of what the line leaves
-_LOUDEST = 1.5  # times the median of a target's donors; a donor louder than this counts less
+_LOUDEST = 1.5  # times the next loudest donor; a donor louder than this counts less
 _LOUDNESS_ROWS = 32
 _SHARES = np.linspace(0, 1, 6)
 _BLENDS = np.array([(1 - a - b, a, b) for b, a in product(_SHARES, repeat=2) if a + b < 1.001])
@@ -136,7 +136,7 @@ def _fluctuations(
     edges = np.append(0, _BAND_EDGES[_BAND_EDGES * shortest >= _FEWEST_IN_BAND])
     edges = np.append(edges[edges < 1], 1)
     levels = gap[:, 1:].std(axis=2) + _TINY
-    gains = np.minimum(_LOUDEST * np.median(levels, axis=1, keepdims=True) / levels, 1) ** 2
+    gains = np.minimum(_LOUDEST * np.sort(levels)[:, -2:][:, :1] / levels, 1) ** 2
     known_bands = None if known is None else _bands(known, edges)
     parts, chosen, squares = [], [], np.zeros(len(gap))
     for number, band in enumerate(_bands(gap, edges)):
