@@ -70,6 +70,11 @@ class Snapshot:
     def falling(self) -> np.ndarray:
         return self.totals.fine_power < params.FALLEN * self.totals.disturbed
 
+    @property
+    def sustained(self) -> np.ndarray:
+        """Which channels keep half their usual power without the two cells that a spike fills."""
+        return self.totals.envelope - min(2, self.cells - 1) * self.totals.top > self.cells
+
     @cached_property
     def onsets(self) -> np.ndarray:
         """The sample at which each disturbed channel's evidence began."""

@@ -159,7 +159,7 @@ class DisturbanceTracker:
         lately = self._last_disturbed >= snapshot.start - self._durations.hold
         disturbed = marked & snapshot.disturbed
         self._last_disturbed[disturbed] = snapshot.stop
-        raised = self._follower.amplitudes > params.PEAK_AMPLITUDE
+        raised = (self._follower.amplitudes > params.PEAK_AMPLITUDE) & snapshot.sustained
         sound, free = self._sound(disturbed, lately, raised), disturbed.copy()
         self._regions.continue_settled(snapshot, free, sound)
         for falling in (False, True):
