@@ -160,7 +160,7 @@ class DisturbanceTracker:
         disturbed = marked & snapshot.disturbed
         self._last_disturbed[disturbed] = snapshot.stop
         raised = (self._follower.amplitudes > params.PEAK_AMPLITUDE) & snapshot.sustained
-        sound, free = self._sound(disturbed, lately, raised), disturbed.copy()
+        sound, free = self._sound(snapshot, disturbed, lately, raised), disturbed.copy()
         self._regions.continue_settled(snapshot, free, sound)
         for falling in (False, True):
             channels = np.flatnonzero(free & sound & (snapshot.falling == falling))
@@ -175,12 +175,15 @@ class DisturbanceTracker:
             alone = (free & ~sound) | (marked & ~disturbed & ~_crowded(raised | marked))
             self._faults.add(snapshot, np.flatnonzero(alone))
 
-    def _sound(self, disturbed: np.ndarray, lately: np.ndarray, raised: np.ndarray) -> np.ndarray:
+    def _sound(
+        self, snapshot: Snapshot, disturbed: np.ndarray, lately: np.ndarray, raised: np.ndarray
+    ) -> np.ndarray:
         """Return the channels on which a change would be a sound, and not a fault."""
         scattered = max(params.SCATTERED_CHANNELS, params.SCATTERED_SHARE * len(disturbed))
         if self._least_width == 1 or np.count_nonzero(disturbed & ~lately) >= scattered:
             return disturbed
-        return _crowded(disturbed | lately | raised)
+        # Spikes coincide by chance, so they need a full set of neighbours at the same time.
+        return _crowded(disturbed) | _crowded((disturbed | lately | raised) & snapshot.sustained)
 
     def _add_waves(self, now: int, threshold: float) -> None:
         waves = [wave for wave in self._waves if wave.found < now + CELL]
