@@ -6,6 +6,7 @@ an occasion that holds nearly all of its class is cut into consecutive blocks.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -137,7 +138,7 @@ def join_repeats(examples: Examples) -> tuple[Examples, np.ndarray]:
     if not pairs.size:
         return examples, pairs
     alike = pairs[:, examples.codes[pairs[0]] == examples.codes[pairs[1]]]
-    joined = {
+    joined: dict[str, Any] = {
         "recordings": _joined(examples.recordings, pairs),
         "occasions": _joined(examples.occasions, alike),
     }

@@ -99,7 +99,7 @@ def _is_table(value: Any) -> bool:
     return _is_list(value) and _is_list(next(iter(value), None))
 
 
-def _as_lists(signals: Any, labels: Any) -> tuple[Sequence, Sequence]:
+def _as_lists(signals: Any, labels: Any) -> tuple[Any, Sequence]:
     for name, value in (("signals", signals), ("labels", labels)):
         if not _is_list(value) or len(value) == 0:
             raise InputError(f"{name} must be a list with one array for each signal", name)

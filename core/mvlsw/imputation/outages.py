@@ -49,7 +49,7 @@ def fill_outages(values: np.ndarray, std: np.ndarray, missing: np.ndarray, empty
     length = len(values)
     least = min(max(min(_OUTAGE_ROWS, int(_OUTAGE_SHARE * length)), _FEWEST_ROWS), length)
     outages = list(runs(missing, least))
-    usable = ~missing.all(axis=0)
+    usable = np.asarray(~missing.all(axis=0))
     for channel, rows in outages:
         if not (usable[channel] or empty):
             continue

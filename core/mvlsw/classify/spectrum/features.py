@@ -142,7 +142,7 @@ class Windows:
         logarithmic = out[:, 2 * features.channels :]
         logarithmic[:] = np.log(logarithmic.copy())
         seen = counts[:, 0].max(axis=1)
-        return out, sum(seen[i : i + count] for i in range(BLOCKS)) / features.window
+        return out, np.sum([seen[i : i + count] for i in range(BLOCKS)], axis=0) / features.window
 
     def _no_blocks(self, count: int) -> list[np.ndarray]:
         features = self._set

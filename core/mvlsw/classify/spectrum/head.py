@@ -4,6 +4,7 @@ Both are fitted to equally weighted classes, so their probabilities are proporti
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def _vote(
     """
     at, walking = np.empty(len(values), np.uint32), np.empty(len(rows), np.uint32)
     for root in roots:
-        count = len(rows) if nodes[root, 0] != LEAF else 0
+        count: Any = len(rows) if nodes[root, 0] != LEAF else 0
         for i in range(len(rows)):
             walking[i], at[rows[i]] = rows[i], root
         while count:
