@@ -88,8 +88,9 @@ def test_the_dashboard_authors_page(tmp_path):
                 site.shutdown()
 
 
-def test_the_readmes_python(tmp_path):
-    run("../README.md", "python", tmp_path)
+@pytest.mark.parametrize("page", ["../README.md", "development.md"])
+def test_python_that_needs_no_service(page, tmp_path):
+    run(page, "python", tmp_path)
 
 
 def test_every_setting_is_in_the_manual():

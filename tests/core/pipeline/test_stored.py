@@ -35,7 +35,7 @@ def make_checkpoint():
     return pipeline.checkpoint()
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", [1, 2])
 def test_the_stored_checkpoint_resumes(version):
     stored = (FIXTURES / f"pipeline_checkpoint_v{version}.bin").read_bytes()
     sent = frames()

@@ -62,7 +62,8 @@ class SlantStack:
             length=np.zeros((*shape, STEPS), np.float32),
             peak=np.zeros(shape[:2], np.float32),
         )
-        self._picks = Picks(*np.zeros((4, *shape[:2]), np.float32), np.zeros(LANES, np.float32))
+        evidence, step, length, amplitude = np.zeros((4, *shape[:2]), np.float32)
+        self._picks = Picks(evidence, step, length, amplitude, np.zeros(LANES, np.float32))
         self._traces = np.zeros((groups, STEPS), np.float32)
         self._running = np.zeros((groups + 1, STEPS), np.float32)
 
