@@ -178,11 +178,10 @@ class Plot:
             box for e in events if len(e.detail.get("path", ())) == 2 for box in self._outlines(e)
         ]
         style |= {"linewidth": 1.5, "path_effects": edge, "clip_on": False}
+        thin: dict[str, Any] = style | {"linewidth": 1, "path_effects": []}
         for collection in (
             PatchCollection(boxes, linestyle=dashes, **style),
-            PatchCollection(
-                waves, linestyle=dashes, **style | {"linewidth": 1, "path_effects": []}
-            ),
+            PatchCollection(waves, linestyle=dashes, **thin),
             LineCollection(lines, **style | {"edgecolor": _PATH_COLOUR}),
         ):
             if collection.get_paths():

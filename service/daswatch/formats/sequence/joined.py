@@ -110,9 +110,12 @@ def open_sequence(paths: Sequence[Path], options: ReadOptions) -> Recording:
     whole.resources = ExitStack()
     whole.resources.callback(samples.close)
     order = "their start times" if timed else "their names, or as given, since not all have a time"
-    whole.notes = [
+    joined = (
         f"{len(parts):,} files are read as one recording, from {parts[0].path.name} to "
-        f"{parts[-1].path.name}, in order of {order}",
+        f"{parts[-1].path.name}, in order of {order}"
+    )
+    whole.notes = [
+        joined if len(parts) > 1 else f"one file is read, {parts[0].path.name}",
         *_first_few(skipped),
         *_first_few(whole.notes),
         *_first_few(_notes_of(files)),
