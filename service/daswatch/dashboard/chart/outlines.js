@@ -12,7 +12,8 @@ const TAG_HEIGHT = 14;
 const MOST_TAG_LETTERS = 24;
 const MOST_TAGGED = 24; // with more in view, only those that are wide get a name
 const WIDE_PIXELS = 40;
-const LEAST_PIXELS_ON_A_LOG = 5; // a log averages briefer events away, so they get no outline
+// A briefer event gets no outline on a log, which averages it away, or among hundreds.
+const LEAST_PIXELS = 5;
 const PATH_REACH = 8; // pixels from a path at which a click still chooses it
 const HALO = "#000b";
 
@@ -123,7 +124,8 @@ function eventShapes(state, height) {
   const { stream, view, outlined, chosen } = state;
   const isMarked = (e) =>
     e.source === "gaps" && e.last_channel - e.first_channel + 1 === stream.channels;
-  const least = isLog(state.layer) ? (LEAST_PIXELS_ON_A_LOG * view.span) / view.width : 0;
+  const least =
+    isLog(state.layer) || outlined.truncated ? (LEAST_PIXELS * view.span) / view.width : 0;
   const shows = (e) => !isMarked(e) && !isMerged(e) && e.stop_sample - e.start_sample >= least;
   const others = outlined.all.filter((event) => event.id !== chosen?.id && shows(event));
   const y = (channel) => view.shareOf(channel + 0.5) * height;

@@ -10,6 +10,7 @@ import { secondsOf } from "../shared/time.js";
 const WRITE_MS = 400; // browsers limit how often an address may be replaced
 
 let pending = null; // a link that waits for the stream's extent
+let known = null; // the address that was last read or written
 let timer = null;
 
 function read() {
@@ -55,13 +56,8 @@ function read() {
 
 function write() {
   timer = null;
-  if (
-    pending ||
-    !isShowing("well") ||
-    linked().get("stream") !== state.stream.id ||
-    linked().has("view")
-  )
-    return;
+  // A new address may be there before the page has heard of it.
+  if (pending || !isShowing("well") || location.hash !== known) return;
   const { stream, view, layer, band, probe, chosen } = state;
   const isWhole = view.bottom - view.top === stream.channels;
   const seconds = Number((view.span / stream.sample_rate).toPrecision(4));
@@ -77,9 +73,11 @@ function write() {
     chosen: chosen?.id,
   });
   if (address !== location.hash) history.replaceState(null, "", address);
+  known = location.hash;
 }
 
 on("link", () => {
+  known = location.hash;
   // The stream's name alone leaves the chart as it is.
   pending = state.page === "well" && linked().size > 1 ? linked() : null;
   read();
