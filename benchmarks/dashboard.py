@@ -103,7 +103,7 @@ def memory(browser, session):
 
 def open_page(page, service, name):
     page.goto(f"{service.url}/#stream={name}")
-    page.wait_for_selector("#event-rows tr")
+    page.locator("#event-rows tr").first.wait_for()
 
 
 def tour(page):
@@ -129,7 +129,7 @@ def watch(service, browser, page, minutes):
         page.evaluate(COUNT_FRAMES)
         print("minute  heap MB  renderer MB  DOM nodes  events listed")
         for tenth in range(1, 11):
-            page.wait_for_selector("#event-rows tr:nth-child(3)")
+            page.locator("#event-rows tr").nth(2).wait_for()
             tour(page)
             page.wait_for_timeout(1000 * max(began + 6 * minutes * tenth - time.monotonic(), 5))
             heap, resident, nodes = memory(browser, session)
