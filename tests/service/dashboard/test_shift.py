@@ -139,6 +139,9 @@ def test_a_whole_shift(service, visit, night):
     # On the well, the leak stands out against the reference at its own depths only.
     dashboard["#event-on-well"].click()
     expect(dashboard["#plot"]).to_have_attribute("data-layer", "change")
+    expect(dashboard["#plot-note"]).to_be_hidden()
+    dashboard.until(lambda: dashboard.pixels("#picture")[-200:-20, 3].all(), "the picture")
+    expect(dashboard["#profile canvas"]).to_be_visible()
     expect(dashboard["#reference-key"]).to_have_text("Reference")
     assert np.median(dashboard.pixels("#picture", 48.5 / 64)[-200:-20, 0]) > 200
     assert np.median(dashboard.pixels("#picture", 28.5 / 64)[-200:-20, 0]) < 100
