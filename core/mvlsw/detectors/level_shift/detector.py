@@ -62,8 +62,10 @@ class LevelShiftDetector:
         levels = decibels(values)
         if self._silence_is_fall:
             levels[values == 0] = -np.inf
-        else:  # the narrower bands of a channel that has just died are still ringing
-            np.copyto(levels, np.nan, where=(values[:, self._widest] == 0)[:, None])
+        else:
+            # The narrower bands of a channel that has just died are still ringing. -inf rules out
+            # the whole interval, and with it the rows that are only partly dead.
+            np.copyto(levels, -np.inf, where=(values[:, self._widest] == 0)[:, None])
         watched = self.fibre.watched()
         levels[:, :, ~watched] = np.nan
         noisy = np.zeros(len(values), bool) if excluded is None else excluded > p.MOST_EXCLUDED
@@ -149,8 +151,14 @@ class LevelShiftDetector:
         return ~np.isnan(reference.floor - reference.values).all(axis=0) & self.fibre.watched()
 
     def _without_silence(self, interval: Interval) -> Interval:
-        limit = self._energy.reference.values - np.float32(p.SILENT_DB)
+        reference = self._energy.reference
+        limit = reference.values - np.float32(p.SILENT_DB)
         silent = (interval.lowest < limit) | np.isneginf(interval.lowest)
+        # Until there is a reference to compare with, a dead spell shows against the interval's own
+        # mean. It spoils every band: the slow filters are still ringing down.
+        if not self._silence_is_fall:
+            dead_spell = silent | (interval.lowest < interval.mean - np.float32(p.SILENT_DB))
+            silent |= dead_spell.any(axis=0) & ~reference.learnt
         level = limit if self._silence_is_fall else np.float32("nan")
         lowest, mean = (np.where(silent, level, each) for each in (interval.lowest, interval.mean))
         return interval._replace(lowest=lowest, mean=mean)

@@ -6,7 +6,7 @@ import pytest
 import mvlsw
 from mvlsw.pipeline import Frame, Pipeline
 from mvlsw.simulate import Leak, SlowStripe, Strain, Well
-from tests.core.pipeline.driving import Stream, counted
+from tests.core.pipeline.driving import Stream, counted, noise
 
 RATE, CHANNELS = 64, 32
 
@@ -109,3 +109,11 @@ def test_the_busy_street_is_quiet_and_a_weak_leak_on_it_is_found(shared):
     level = np.median(energy.values[:, -2:, 30:40].sum(axis=1), axis=0)
     values[:, -2:, 30:40] += 3 * level * growth * np.array([[1 / 3], [2 / 3]])
     assert places(values) == [pytest.approx((30, 39), abs=3)]
+
+
+@pytest.mark.parametrize(("rate", "start", "stop"), [(64, 0, 14), (200, 10, 17), (1000, 10, 17)])
+def test_channels_that_are_dead_for_a_while_at_first_raise_no_shift(rate, start, stop):
+    x = noise(200 * rate, CHANNELS)
+    x[start * rate : stop * rate, 10:20] = 0
+    events = watch(rate=rate).send(Frame(x)).flush().events()
+    assert [event.kind for event in events] == ["dead_channel"]
