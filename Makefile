@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# The tests start hundreds of Python processes, and without bytecode each would parse every module.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-external test-brokers test-lowest lint bench-setup
 

@@ -2,6 +2,7 @@ import os
 import shutil
 import uuid
 from contextlib import ExitStack
+from urllib.parse import quote
 
 import pytest
 
@@ -14,12 +15,20 @@ def redis_installed():
         pytest.skip("redis-server is not installed")
 
 
-@pytest.fixture(scope="session")
-def service(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def service(shared_service):
     """A running `daswatch serve`, shared by all tests: give your streams and models unique names.
 
-    TEST_BROKER chooses its broker: embedded, redis, or cluster (three nodes, and two workers).
+    Its streams are deleted after each module, since even idle ones cost processor time.
     """
+    yield shared_service
+    for stream in shared_service.http.get("/v1/streams").json()["streams"]:
+        shared_service.http.delete(f"/v1/streams/{quote(stream['id'], safe='')}")
+
+
+@pytest.fixture(scope="session")
+def shared_service(request, tmp_path_factory):
+    """TEST_BROKER chooses its broker: embedded, redis, or cluster (three nodes, two workers)."""
     broker = os.environ.get("TEST_BROKER", "embedded")
     folder = tmp_path_factory.mktemp("service")
     settings = {"max_streams": 2000, "history": True}
