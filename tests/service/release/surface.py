@@ -11,6 +11,7 @@ import typing
 
 import typer
 from prometheus_client.parser import text_string_to_metric_families
+from typing_extensions import is_typeddict
 
 from tests.service.calls import Stream, noise, ok, train, two_classes, with_stripes
 
@@ -86,7 +87,7 @@ def _result(path, hint, depth):
     for part in typing.get_args(hint):
         yield from _result(path, part, depth)
     ours = inspect.isclass(hint) and hint.__module__.startswith(("mvlsw", "daswatch"))
-    is_record = dataclasses.is_dataclass(hint) or typing.is_typeddict(hint)
+    is_record = dataclasses.is_dataclass(hint) or is_typeddict(hint)
     if ours and depth and (is_record or issubclass(hint, tuple) or depth > 1):
         yield from _members(path, hint, depth - 1)
 
