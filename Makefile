@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # The tests start hundreds of Python processes, and without bytecode each would parse every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-external test-brokers test-lowest lint bench-setup
+.PHONY: demo test test-slow test-brokers test-lowest lint bench-setup
 
 demo: .venv/installed
 	$(BIN)/daswatch demo $(ARGS)
@@ -13,11 +13,11 @@ demo: .venv/installed
 # Compiling first spares the two test processes, and their services, from each doing it.
 test: .venv/installed-dev
 	$(BIN)/daswatch compile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not external" $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
 
-# The tests that start Prometheus, Sentinel, PostgreSQL or an S3 server.
-test-external: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m external $(ARGS)
+# The tests that start Prometheus, Sentinel, PostgreSQL or an S3 server, or restart many processes.
+test-slow: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
 # The service's tests again, on the system's redis-server and on a three-node cluster of it.
 test-brokers: .venv/installed-dev
@@ -32,7 +32,7 @@ LOWEST := tests/core/test_jit.py tests/core/pipeline tests/core/products tests/c
 test-lowest: .venv-lowest/installed
 	.venv-lowest/bin/daswatch compile
 	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest --numprocesses 2 --dist loadfile \
-		-m "not external" -k "not kills" --ignore tests/service/api/test_openapi.py $(LOWEST) $(ARGS)
+		-m "not slow" -k "not kills" --ignore tests/service/api/test_openapi.py $(LOWEST) $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ from tests.service.calls import Stream, noise
 from tests.service.ops.deployment import DOCKER, compose_services, moved, new_secrets
 from tests.service.processes import Daswatch, Process, free_port, wait_for
 
-pytestmark = pytest.mark.external
+pytestmark = pytest.mark.slow
 
 ZONES = [
     {"name": "casing", "first_channel": 0, "last_channel": 15},

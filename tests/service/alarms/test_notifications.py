@@ -87,7 +87,7 @@ def test_each_secret_signs_so_that_one_can_be_rotated(monkeypatch):
         assert Webhook(secret).verify(attempt.body, attempt.headers) == {"a": 1}
 
 
-@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.external)])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def database_url(request, tmp_path):
     if request.param == "sqlite":
         yield f"sqlite:///{tmp_path}/history.sqlite"

@@ -30,7 +30,7 @@ def s3(tmp_path_factory):
         yield server
 
 
-@pytest.fixture(params=["local", pytest.param("servers", marks=pytest.mark.external)])
+@pytest.fixture(params=["local", pytest.param("servers", marks=pytest.mark.slow)])
 def storage(request):
     """The settings for an empty history: SQLite with a folder, or PostgreSQL with S3."""
     if request.param == "local":

@@ -127,7 +127,7 @@ def test_a_lost_file_is_never_read_as_zeros_and_recording_goes_on(local_rig, dam
     np.testing.assert_array_equal(found.arrays["values"], VALUES[300:])
 
 
-@pytest.mark.external
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["killed", "paused"])
 def test_a_stopped_database_loses_nothing_and_readers_say_so(local_rig, postgres, fault):
     one = local_rig(**TINY, database_url=postgres.new_database())

@@ -4,7 +4,7 @@ import pytest
 
 from tests.service.history.disturbed import census, differences, disturbed_run, undisturbed_run
 
-pytestmark = pytest.mark.external
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

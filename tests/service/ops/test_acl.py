@@ -33,7 +33,7 @@ def test_an_acl_without_info_is_named(redis_installed, tmp_path):
     assert all(word in str(refusal.value) for word in ("ACL", "'info'", "security.md"))
 
 
-@pytest.mark.external
+@pytest.mark.slow
 def test_the_least_acl_is_enough_in_a_cluster(redis_installed, tmp_path):
     with cluster_nodes(tmp_path, "--user", *documented_acl().split()[1:]) as servers:
         store = Store(Settings(redis_url=servers[0].url.replace("//", "//daswatch:PASSWORD@")))

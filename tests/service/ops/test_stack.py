@@ -31,7 +31,7 @@ from tests.service.ops.deployment import (
 )
 from tests.service.processes import Daswatch, Process, environment, free_port, wait_for
 
-pytestmark = pytest.mark.external
+pytestmark = pytest.mark.slow
 
 ALERTS = DOCKER / "prometheus" / "alerts.yml"
 RULES = [rule for group in yaml.safe_load(ALERTS.read_text())["groups"] for rule in group["rules"]]

@@ -104,7 +104,7 @@ def test_a_planned_switch_over_behind_one_address(tmp_path):
         assert_undisturbed(stream)
 
 
-@pytest.mark.external
+@pytest.mark.slow
 def test_sentinel_failovers_lose_no_accepted_frame(tmp_path):
     secured = ("--requirepass", "p@ss", "--masterauth", "p@ss", *AT_ONCE)
     with ExitStack() as stack:
@@ -162,7 +162,7 @@ def test_a_malformed_sentinel_url_is_refused_with_its_form(rest):
         Store(Settings(redis_url=f"redis+sentinel://{rest}"))
 
 
-@pytest.mark.external
+@pytest.mark.slow
 def test_a_cluster_outlives_the_node_that_its_url_names(tmp_path):
     with ExitStack() as stack:
         servers = stack.enter_context(cluster_nodes(tmp_path, "--cluster-node-timeout", 1500))
