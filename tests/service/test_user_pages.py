@@ -17,6 +17,8 @@ from daswatch.settings import Settings
 from tests.service.dashboard.browser import chromium, find_chromium
 from tests.service.processes import Daswatch, environment, free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[2]
 
 

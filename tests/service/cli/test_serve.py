@@ -3,9 +3,12 @@ import socket
 import subprocess
 
 import psutil
+import pytest
 
 from tests.service.calls import Stream, noise, ok, with_stripes
 from tests.service.processes import DASWATCH, Daswatch, environment, wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def run(*arguments, cwd, **settings):

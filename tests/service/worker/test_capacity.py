@@ -10,7 +10,7 @@ import pytest
 from tests.service.calls import Stream, noise, ok, refused, trained, with_stripes
 from tests.service.processes import Daswatch, RedisServer, wait_for
 
-pytestmark = pytest.mark.usefixtures("redis_installed")
+pytestmark = [pytest.mark.usefixtures("redis_installed"), pytest.mark.slow]
 
 
 def test_a_full_backlog_is_refused_and_nothing_waiting_is_trimmed(tmp_path):

@@ -13,6 +13,8 @@ import pytest
 from tests.service.calls import Stream, noise, train, with_stripes
 from tests.service.processes import Daswatch, RedisServer, free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 KILLS = 10  # of each of the worker, the API and the broker
 FRAME, ROUND = 50, 2000
 CHANNELS = [0, 20, 40]
