@@ -179,10 +179,11 @@ class Plot:
         ]
         style |= {"linewidth": 1.5, "path_effects": edge, "clip_on": False}
         thin: dict[str, Any] = style | {"linewidth": 1, "path_effects": []}
+        of_paths: dict[str, Any] = style | {"edgecolor": _PATH_COLOUR}
         for collection in (
             PatchCollection(boxes, linestyle=dashes, **style),
             PatchCollection(waves, linestyle=dashes, **thin),
-            LineCollection(lines, **style | {"edgecolor": _PATH_COLOUR}),
+            LineCollection(lines, **of_paths),
         ):
             if collection.get_paths():
                 axes.add_collection(collection, autolim=False)
