@@ -1,97 +1,87 @@
-"""What the pipeline costs beside its detector: python -m benchmarks.pipeline_speed
+"""The default pipeline beside the release's: python -m benchmarks.pipeline_speed [--haswell] [NAME]
 
-1,024 channels at 10 kHz in frames of 100 ms, in CPU time on one core. Each frame is copied just
-before it is timed, as the worker has just read it from the broker.
+Each runs in a process of its own, and they take turns. Figures are totals over all rounds, in CPU
+time, but for the two cases that compare threads. NAME chooses the cases whose names contain it.
 """
 
-import time
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from mvlsw.detectors.transient.detector import Detector
-from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
-from mvlsw.products.waterfall.reducer import Waterfall
+from benchmarks._fibre import recording
+from benchmarks._release import HASWELL, RELEASE, ROOT, environment
 from mvlsw.simulate import Well
 
-CHANNELS, RATE, ROWS = 1024, 10_000, 1000
-WARM_FRAMES, ROUNDS, FRAMES_A_ROUND = 40, 7, 10
+WARM_ROUNDS, ROUNDS = 5, 20
 
 
-def counted(x, i):
-    return [Frame(x, i * ROWS)]
+def cases(folder):
+    def saved(name, x, rate, rows, count):
+        np.save(folder / name, x)
+        return {"file": str(folder / f"{name}.npy"), "rate": rate, "rows": rows, "count": count}
 
+    def simulated(channels, rate, length):
+        return Well(channels, rate, seed=0, faults=False).read(length)
 
-def timed(x, i):
-    return [Frame(x, None, i * 10**8 + i * 618_034 % 10**6)]
-
-
-def without_lost_rows(x, i):
-    holes = np.flatnonzero(np.isnan(x[:, 0]))
-    spans = zip([0, *(holes + 1)], [*holes, ROWS], strict=True)
-    return [Frame(x[a:b], i * ROWS + a) for a, b in spans]
-
-
-class Pushing:
-    """Pushes block number `i` as the frames that `cut` makes of it."""
-
-    def __init__(self, cut):
-        self.pipeline, self.events = Pipeline(PipelineSettings(CHANNELS, RATE)), set()
-        self._cut = cut
-
-    def __call__(self, x, i):
-        for frame in self._cut(x, i):
-            self.events.update(event.id for event in self.pipeline.push(frame).events)
-
-
-def cases():
-    well, rng = Well(CHANNELS, RATE, seed=0, faults=False), np.random.default_rng(0)
-    clean = [well.read(ROWS) for _ in range(FRAMES_A_ROUND)]
-    no_rows = [np.where(rng.random((ROWS, 1)) < 0.01, np.nan, x) for x in clean]
-    no_values = [np.where(rng.random(x.shape) < 0.01, np.nan, x) for x in clean]
-    detector, waterfall = Detector(CHANNELS, RATE), Waterfall(CHANNELS, RATE)
+    x = simulated(1024, 10_000, 10_000)
+    well = saved("well", x, 10_000, 1000, 10)
+    counts = saved("counts", (x * (300 / x.std())).astype(np.int16), 10_000, 1000, 10)
+    street, rate = recording("Busy street")
     return {
-        "detector alone": (clean, lambda x, _: detector.update(x)),
-        "waterfall alone": (clean, lambda x, _: waterfall.update(x)),
-        "pipeline": (clean, Pushing(counted)),
-        "pipeline, jittery timestamps": (clean, Pushing(timed)),
-        "pipeline, 1% of rows NaN": (no_rows, Pushing(counted)),
-        "pipeline, 1% of rows never sent": (no_rows, Pushing(without_lost_rows)),
-        "pipeline, 1% of values NaN": (no_values, Pushing(counted)),
+        "1,024 channels at 10 kHz": well,
+        "as int16": counts,
+        "1% of rows never sent": well | {"lost": "rows never sent"},
+        "1% of rows NaN": well | {"lost": "rows"},
+        "1% of values NaN": well | {"lost": "values", "count": 2},
+        "one thread, by the clock": well | {"wall": True},
+        "two threads, by the clock": well | {"wall": True, "threads": 2},
+        "street, in frames of 1 s": saved("street", street.astype(np.float32), rate, 625, 36),
+        "17,000 channels at 1 kHz": saved("wide", simulated(17_000, 1000, 1000), 1000, 100, 10),
     }
 
 
-def seconds_a_frame(blocks, work, numbers):
-    total = 0
-    for i in numbers:
-        x = blocks[i % len(blocks)].copy()
-        x.flags.writeable = False
-        began = time.process_time()
-        work(x, i)
-        total += time.process_time() - began
-    return total / len(numbers)
+def start(release, variables):
+    return subprocess.Popen(
+        [sys.executable, ROOT / "benchmarks" / "_pipeline_runner.py"],
+        env=environment(release) | variables,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
 
 
-def main():
-    runs = cases()
-    for run in runs.values():
-        seconds_a_frame(*run, range(WARM_FRAMES))
-    best = dict.fromkeys(runs, np.inf)
-    for first in range(WARM_FRAMES, WARM_FRAMES + ROUNDS * FRAMES_A_ROUND, FRAMES_A_ROUND):
-        for name, run in runs.items():
-            cost = seconds_a_frame(*run, range(first, first + FRAMES_A_ROUND))
-            best[name] = min(best[name], cost)
-    print(f"{'':32}{'M samples/s':>12}{'x real time':>12}{'of detector':>12}{'events':>8}")
-    for name, cost in best.items():
-        print(
-            f"{name:32}{CHANNELS * ROWS / cost / 1e6:12.0f}{ROWS / RATE / cost:12.1f}"
-            f"{cost / best['detector alone']:12.0%}{len(getattr(runs[name][1], 'events', ())):8}"
-        )
-    print("Target: twice real time with 1% of rows lost.")
-    blocks, pushing = runs["pipeline"]
-    cost = seconds_a_frame(blocks, lambda *_: pushing.pipeline.checkpoint(), range(20))
-    size = len(pushing.pipeline.checkpoint())
-    print(f"A checkpoint is {size / 1e3:.0f} kB and takes {cost * 1e3:.2f} ms.")
+def seconds(runner, case):
+    print(json.dumps(case), file=runner.stdin, flush=True)
+    return float(runner.stdout.readline())
+
+
+def main(*arguments):
+    variables = HASWELL if "--haswell" in arguments else {}
+    names = [argument for argument in arguments if argument != "--haswell"] or [""]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        start(False, variables) as new,
+        start(True, variables) as old,
+    ):
+        chosen = {k: v for k, v in cases(Path(folder)).items() if any(n in k for n in names)}
+        times = [
+            [[seconds(runner, case) for runner in (new, old)] for case in chosen.values()]
+            for _ in range(WARM_ROUNDS + ROUNDS)
+        ]
+        print(f"{'M samples/s':28}{'now':>8}{RELEASE:>9}{'ratio':>8}{'x real time':>13}")
+        means = np.mean(times[WARM_ROUNDS:], axis=0)
+        for (name, case), (now, then) in zip(chosen.items(), means, strict=True):
+            rows = case["rows"] * case["count"]
+            millions = rows * np.load(case["file"], mmap_mode="r").shape[1] / 1e6
+            print(
+                f"{name:28}{millions / now:8.1f}{millions / then:9.1f}{then / now:8.2f}"
+                f"{rows / case['rate'] / now:13.1f}"
+            )
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
