@@ -16,8 +16,8 @@ from daswatch.child_process import ending_with_parent
 from daswatch.errors import BrokerUnavailable
 from daswatch.settings import Settings
 from daswatch.store import Store
-from daswatch.store.append_log import cut_trailing_zeros, why_it_ended
-from daswatch.store.embedded import embedded_command
+from daswatch.store.broker.append_log import cut_trailing_zeros, why_it_ended
+from daswatch.store.broker.embedded import embedded_command
 from mvlsw import InputError
 
 log = logging.getLogger(__name__)

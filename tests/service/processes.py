@@ -14,7 +14,7 @@ import httpx
 import redis
 
 from daswatch.child_process import ending_with_parent
-from daswatch.store.embedded import embedded_url
+from daswatch.store.broker.embedded import embedded_url
 
 DASWATCH = [sys.executable, "-m", "daswatch"]
 

@@ -10,7 +10,7 @@ from daswatch.history import open_history
 from daswatch.history.archive.files import sync
 from daswatch.settings import Settings
 from daswatch.store import Store
-from daswatch.store.backup import LOG_NAME, write_log
+from daswatch.store.broker.backup import LOG_NAME, write_log
 from mvlsw import InputError
 
 

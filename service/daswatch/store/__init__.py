@@ -2,8 +2,8 @@
 
 from daswatch.settings import Settings
 from daswatch.store.broker import Broker
+from daswatch.store.broker.embedded import embedded_url
 from daswatch.store.commits import Commits
-from daswatch.store.embedded import embedded_url
 from daswatch.store.events import Events
 from daswatch.store.labels import Labels
 from daswatch.store.leases import Leases

@@ -23,8 +23,8 @@ from redis.sentinel import MasterNotFoundError
 
 from daswatch.errors import BrokerUnavailable
 from daswatch.store import keys
-from daswatch.store.address import OPTIONS, server_at
-from daswatch.store.append_log import full_disk
+from daswatch.store.broker.address import OPTIONS, server_at
+from daswatch.store.broker.append_log import full_disk
 
 _REPLICA_WAIT_MS = 2000
 _ASK_SENTINEL_SECONDS = 0.5

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import IO
 
 from daswatch.store import keys
-from daswatch.store.broker import Broker
+from daswatch.store.broker.connection import Broker
 
 LOG_NAME = "appendonly.aof"  # where Redis and Valkey look, in their folder
 
