@@ -9,6 +9,22 @@ _PIXELS = """(canvas, share) => {
     const y = Math.floor(share * canvas.height);
     return [...canvas.getContext("2d").getImageData(0, y, canvas.width, 1).data];
 }"""
+# What sticks out of the window, other than in a box that scrolls or ends in an ellipsis.
+_CUT_OFF = """() => {
+    const isHeld = (node) => node && !node.matches("main, #masthead")
+        && (getComputedStyle(node).overflowX !== "visible" || isHeld(node.parentElement));
+    const walker = document.createTreeWalker(
+        document.body, NodeFilter.SHOW_ELEMENT | NodeFilter.SHOW_TEXT);
+    const [range, found] = [new Range(), []];
+    for (let node; (node = walker.nextNode()); ) {
+        range.selectNode(node);
+        const { left, right } = (node.tagName ? node : range).getBoundingClientRect();
+        const isOut = left < -1 || right > document.documentElement.clientWidth + 1;
+        if (isOut && !isHeld(node.parentElement))
+            found.push(node.outerHTML?.slice(0, 80) ?? node.data);
+    }
+    return found;
+}"""
 # Generous, since a first run compiles kernels in the worker.
 PATIENCE = 100
 
@@ -77,6 +93,13 @@ class Dashboard:
         """Wait for the view to be this range, to within a column, and for its picture."""
         self.until(lambda: np.allclose(self.view, (start, stop), atol=12), f"{start} to {stop}")
         self.until(lambda: self.pixels("#picture")[2:-2, 3].all(), "the picture")
+
+    def fits(self):
+        """Wait until nothing is cut off at the window's sides. A chart takes a frame to follow."""
+        deadline = time.monotonic() + PATIENCE / 5
+        while (found := self.page.evaluate(_CUT_OFF)) and time.monotonic() < deadline:
+            self.page.wait_for_timeout(50)
+        assert found == []
 
     def pixels(self, canvas, share=0.5):
         """One row of a canvas, as (x, RGBA)."""

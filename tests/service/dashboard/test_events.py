@@ -85,7 +85,7 @@ def test_a_moving_source_is_drawn_and_chosen_by_its_path(service, visit, fibre):
         """Where the overlay has ink at channel 20, which the source passes at sample 8,500."""
         return dashboard.samples_at(dashboard.pixels("#overlay", 20.5 / 64)[:, 3] > 0)
 
-    assert dashboard.until(drawn, "the path") == pytest.approx([8500] * len(drawn()), abs=700)
+    assert np.allclose(dashboard.until(drawn, "the path"), 8500, atol=700)
     dashboard.page.mouse.click(*dashboard.point(15_000, 12 / 64))  # inside its box
     expect(dashboard["#levels-facts"]).to_have_text(re.compile("channel 1[12]"))
     expect(dashboard["#evidence-panel"]).to_be_hidden()

@@ -4,6 +4,7 @@ import base64
 import io
 import re
 import time
+from contextlib import contextmanager
 
 import h5py
 import numpy as np
@@ -23,12 +24,11 @@ ZONES = [
 ]
 
 
-@pytest.fixture(scope="module")
-def night(service):
+@contextmanager
+def a_night(http, name):
     """Six hours ago: two stripes, three thumps in the pump room, and a leak that is still open."""
-    name, http = "night-shift", service.http
     rule = {"kinds": ["disturbance"], "streams": [name], "zones": ["pump room"]}
-    http.put("/v1/rules/night-thumps", json=rule | {"clear_seconds": 3600}).raise_for_status()
+    http.put(f"/v1/rules/{name}-thumps", json=rule | {"clear_seconds": 3600}).raise_for_status()
     settings = {"sample_rate": RATE, "zones": ZONES, "warmup": None, "band_window": 2}
     settings |= {"low_frequency_rate": 0.5, "geometry": {"first_depth": 1000, "spacing": 10}}
     fibre = Fibre(http, name, start_time_ns=(int(time.time()) - AGO) * 10**9, **settings)
@@ -44,14 +44,27 @@ def night(service):
     def alarms():
         return http.get("/v1/alarms", params={"stream": name}).json()["alarms"]
 
-    wait_for(lambda: {"level-shift", "night-thumps"} <= {a["rule"] for a in alarms()}, "alarms")
-    wait_for(lambda: fibre.get()["received_samples"] == len(x), "the last frame")
+    wait_for(lambda: {"level-shift", f"{name}-thumps"} <= {a["rule"] for a in alarms()}, "alarms")
+    wait_for(lambda: not fibre.get()["backlog_frames"], "the last frame")
     wait_for(lambda: all(event["clip"] for event in fibre.events()), "clips")
     fibre.alarms = lambda: {alarm["rule"]: alarm for alarm in alarms()}
     yield fibre
     http.delete(fibre.path)
-    http.delete("/v1/rules/night-thumps")
-    http.delete("/v1/models/night-model")
+    http.delete(f"/v1/rules/{name}-thumps")
+
+
+@pytest.fixture(scope="module")
+def night(service):
+    """For the tests that leave it as it is."""
+    with a_night(service.http, "any-night") as fibre:
+        yield fibre
+
+
+@pytest.fixture
+def own_night(service):
+    with a_night(service.http, "night") as fibre:
+        yield fibre
+    service.http.delete("/v1/models/night-model")
 
 
 def data(fibre, route, **params):
@@ -115,8 +128,8 @@ def test_the_day_shows_when_the_well_was_watched_and_when_it_leaked(night):
     assert np.nanmax(np.array(day["severity_db"], float)) == pytest.approx(strongest, abs=0.06)
 
 
-def test_a_whole_shift(service, visit, night):
-    dashboard = visit(service.url)
+def test_a_whole_shift(service, visit, own_night):
+    dashboard, night = visit(service.url), own_night
     (leak,) = night.events(kind="level_shift")
 
     # The night's alarm is on the first screen, and leads to its event and clip.
@@ -183,7 +196,7 @@ def test_a_whole_shift(service, visit, night):
     noisy.get_by_role("button", name="Shelve").click()
     dashboard.press(*"pump", "Enter")
     expect(noisy).to_have_count(0)
-    expect(dashboard["#streams tr"].filter(has_text=night.name)).to_contain_text("1 shelved")
+    expect(dashboard[f"#streams tr[data-key={night.name}]"]).to_contain_text("1 shelved")
     shelved = night.alarms()["night-thumps"]
     assert (shelved["state"], shelved["zone"]) == ("shelved", "pump room")
     assert shelved["actions"][-1]["comment"] == "pump"
@@ -198,7 +211,7 @@ def test_a_whole_shift(service, visit, night):
 def test_a_rule_is_tried_on_history_saved_and_deleted(service, visit, night, name):
     dashboard = visit(service.url).go(view="rules")
     dashboard["#rule-kinds"].get_by_label("stripe", exact=True).check()
-    dashboard["#rule-streams"].get_by_label(night.name).check()
+    dashboard["#rule-streams"].get_by_label(night.name, exact=True).check()
     dashboard["#rule-name"].fill(name)
     dashboard["#rule-clear_seconds"].fill("10")
     dashboard.click("Try it")
@@ -222,20 +235,36 @@ def test_a_rule_is_tried_on_history_saved_and_deleted(service, visit, night, nam
     assert stored() == before
 
 
-def test_every_view_fits_a_phone(service, visit, night):
+def test_every_view_fits_a_phone_in_any_font(service, visit, night, make_fibre):
+    long = "W" * 100
+    zones = [{"name": long, "first_channel": 0, "last_channel": 63}]
+    wordy = make_fibre(long, zones=zones).send(4000).lose(5000).send(1000).flush()
+    wordy.label(long, 0, 1000)
     dashboard = visit(service.url, viewport={"width": 400, "height": 800}, has_touch=True)
-    stream = {"stream": night.name}
-    views = {
-        "#streams canvas": {"view": "field"},
-        "#alarm-log li": {"view": "alarms"},
-        "#rule-kinds label": {"view": "rules"},
-        "#spectrum canvas": {"event": night.events()[0]["id"]},
-        "#zone-chart canvas": {"view": "setup", **stream},
-        "#model-name": {"view": "models", **stream},
-        "#profile canvas": stream,
-    }
-    for part, members in views.items():
+    views = [
+        ("#hours span", {"view": "field"}),
+        ("#alarm-log li", {"view": "alarms"}),
+        ("#rule-kinds label", {"view": "rules"}),
+        ("#spectrum canvas", {"event": night.events()[0]["id"]}),
+        ("#event-evidence p", {"event": wordy.events()[0]["id"]}),
+        ("#labels li", {"view": "models", "stream": long}),
+    ]
+    for name in (long, night.name):
+        views += [("#zone-chart canvas", {"view": "setup", "stream": name})]
+        views += [("#event-rows tr", {"stream": name})]
+    for part, members in views:
         expect(dashboard.go(**members)[part].first).to_be_visible()
-        assert dashboard.page.evaluate("document.documentElement.scrollWidth") <= 400, part
-        assert part != "#model-name" or dashboard[part].bounding_box()["width"] > 200
+        for font in ("14px monospace", ""):
+            dashboard["html"].evaluate("(root, font) => root.style.font = font", font)
+            dashboard.fits()
+        assert part != "#labels li" or dashboard["#model-name"].bounding_box()["width"] > 200
     assert dashboard["#plot"].bounding_box()["width"] > 250
+
+    # The hours above the strips move with the time of day.
+    dashboard.tab("Field")
+    hours = """async (axis, start) => {
+        const { hourTicks } = await import("/dashboard/field/strip.js");
+        axis.replaceChildren(...hourTicks(start));
+        return axis.scrollWidth - axis.clientWidth;
+    }"""
+    assert not any(dashboard["#hours div"].evaluate(hours, 900 * i) for i in range(16))

@@ -71,6 +71,7 @@ def test_gaps_and_filled_samples_are_marked(service, visit, fibre):
     fibre.send(6000).lose(2).send(3998).lose(5000).send(5000).flush()
     dashboard = visit(service.url, fibre.name)
     dashboard.shows(0, 20_000)
+    expect(dashboard["#stream-alarms li"]).to_have_count(1)  # which moves the chart when it comes
     assert near(dashboard.inked("#strip", 0.35, WARNING), 6000, 150)
     hatched = dashboard.inked("#overlay", 0.5, MUTED)
     assert (min(hatched), max(hatched)) == pytest.approx((10_000, 15_000), abs=200)
@@ -125,7 +126,7 @@ def test_a_tablet_needs_no_sideways_scrolling(service, visit, fibre):
     dashboard.until(lambda: dashboard.inked("#overlay", 0.5, OUTLINE), "the outline")
     dashboard.page.touchscreen.tap(*dashboard.point(9020))
     expect(dashboard["#evidence tbody tr"]).to_have_count(6)
-    assert dashboard.page.evaluate("document.documentElement.scrollWidth") <= 768
+    dashboard.fits()
 
 
 def test_zooming_ends_on_single_samples_and_the_link_gives_them_again(service, visit, fibre):
@@ -133,6 +134,7 @@ def test_zooming_ends_on_single_samples_and_the_link_gives_them_again(service, v
     dashboard = visit(service.url, fibre.name)
     dashboard.shows(0, 20_000)
     dashboard.go(stream=fibre.name, start=8984, stop=9016, first_channel=8, last_channel=23)
+    expect(dashboard["#plot"]).to_have_attribute("data-top", "8")
     dashboard["#zoom-in"].click()
     dashboard.until(lambda: "start=8992&stop=9008" in dashboard.page.url, "the link")
     dashboard.page.reload()

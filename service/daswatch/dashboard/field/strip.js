@@ -9,6 +9,7 @@ import { DAY, calendar, offsetAt } from "../shared/time.js";
 const HIGHEST_DB = 40;
 const WATCHED = 0.9; // a cell with less of its samples is marked
 const TICK_SECONDS = 4 * 3600;
+const LAST_ROOMY = 0.85; // of the strip. A later tick has its text on its left
 const CELLS_AROUND = 2; // that a click shows on each side of its cell
 
 export function drawStrip(canvas, day) {
@@ -58,9 +59,10 @@ export function stripLink(stream, day, share = null) {
 
 export function hourTicks(start) {
   const offset = offsetAt(start);
-  return multiples(start + offset + 1800, start + offset + DAY - 1800, TICK_SECONDS).map((shown) =>
-    styled(element("span", calendar(shown - offset).time.slice(0, 5)), {
-      left: percent((shown - offset - start) / DAY),
-    }),
-  );
+  return multiples(start + offset, start + offset + DAY - 1, TICK_SECONDS).map((shown) => {
+    const [text, share] = [calendar(shown - offset).time.slice(0, 5), (shown - offset - start) / DAY];
+    return share > LAST_ROOMY
+      ? styled(element("span.late", text), { right: percent(1 - share) })
+      : styled(element("span", text), { left: percent(share) });
+  });
 }

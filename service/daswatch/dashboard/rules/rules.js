@@ -16,6 +16,7 @@ const MOST_LISTED = 20; // of a trial's alarms
 const LEAST_MARGIN = 2000; // samples on each side of a trial's alarm, in its link
 
 let rules = [];
+let loads = 0; // only the latest fills the form, or it could undo what the user has typed
 
 function ruleText(rule) {
   const { kinds, band, detail, depths } = rule;
@@ -70,14 +71,14 @@ function destinationItem({ name, kind, delivered, waiting, error }) {
 }
 
 async function load() {
-  if (state.page !== "rules") return;
+  if (state.page !== "rules" || !state.caller) return;
   setText(byId("rules-problem"), state.caller.history ? "" : HISTORY_OFF);
   if (!state.caller.history) return;
-  const address = location.hash;
+  const turn = ++loads;
   const answers = await Promise.all(
     ["rules", "destinations", "models"].map((name) => get(`v1/${name}`)),
   );
-  if (address !== location.hash) return;
+  if (turn !== loads || state.page !== "rules") return;
   const [, { destinations }, { models }] = answers;
   ({ rules } = answers[0]);
   fill(byId("rules"), ...rules.map(ruleItem));
