@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from numpy import float32 as f32
 
 from mvlsw._jit import jit
+from mvlsw._jit.pipelines import KernelCompiler, PartCompiler
 
 # NaN marks a missing value, so of the fast-math flags only those that keep NaN are on. Kernels
 # allocate nothing, which lets them drop reference counts (_nrt): those are atomic, cost more than
@@ -22,11 +23,11 @@ _OPTIONS = {
 }
 
 # A part is called only from kernels, whose caches hold its code too.
-part = njit(no_cpython_wrapper=True, **_OPTIONS)
+part = njit(pipeline_class=PartCompiler, no_cpython_wrapper=True, **_OPTIONS)
 # A part that takes or returns vectors must be copied into its caller, or they go through memory.
-inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+inlined = njit(pipeline_class=PartCompiler, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 # A kernel is called from Python.
-kernel = jit(**_OPTIONS)
+kernel = jit(KernelCompiler, **_OPTIONS)
 
 
 def _prefetcher(writing: bool) -> Any:

@@ -1,11 +1,10 @@
-"""Compile functions with Numba, and cache the machine code on disk.
+"""The cache of machine code on disk.
 
 Numba's own cache goes stale when a constant or a function in another file changes, raises when its
 files are damaged or the disk is full, and refuses to start without a writable folder. Here the
 cache only ever saves time: whatever goes wrong with it, the function is compiled in memory.
 """
 
-import hashlib
 import logging
 import os
 import pickle
@@ -13,42 +12,32 @@ import sys
 import tempfile
 import time
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
-from numba.extending import is_jitted
+
+from mvlsw._jit.fingerprints import digest, fingerprint
 
 log = logging.getLogger(__name__)
 
 _STALE_SECONDS = 7 * 86_400  # code from another version of a function is deleted at this age
-
-
-def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """``numba.njit`` with these options, and with the cache."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(**options)(function)
-        if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
-            dispatcher._cache = _Cache(dispatcher)
-        return dispatcher
-
-    return decorate
+_PATIENCE_SECONDS = 60  # with another process that is compiling the same function
 
 
 def cache_folders() -> list[Path]:
     """Where machine code is looked for. New code goes to the first folder that takes it."""
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR) / "mvlsw"]
-    folders = [Path(__file__).parent / "__pycache__"]
+    folders = [Path(__file__).parents[1] / "__pycache__"]
     with suppress(RuntimeError):  # a user with no home folder
         folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mvlsw")
     return folders
@@ -64,62 +53,7 @@ def writable_cache_folder() -> Path:
     raise OSError("there is no folder to cache compiled code in: set NUMBA_CACHE_DIR to one")
 
 
-def fingerprint(dispatcher: Any) -> str:
-    """A hash of a function's code and options, and of every function and constant that it uses."""
-    return _digest(*_describe(dispatcher, set()))
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:16]
-
-
-def _is_ours(module: str | None) -> bool:
-    return (module or "").partition(".")[0] not in {"numba", "numpy", "llvmlite"}
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = (name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c))
-    return [*code.co_names, *inner]
-
-
-def _describe(value: Any, seen: set[int]) -> Iterator[object]:
-    """Everything in ``value`` that the machine code depends on, the same in every process."""
-    if isinstance(value, np.ndarray):
-        yield value.dtype.str, value.shape, zlib.crc32(value.tobytes())
-    elif isinstance(value, bool | int | float | complex | str | bytes | np.generic | None):
-        yield repr(value)
-    elif isinstance(value, set | frozenset):
-        yield sorted(map(repr, value))
-    elif isinstance(value, tuple | list | dict):
-        yield getattr(value, "_fields", len(value))
-        for item in value.items() if isinstance(value, dict) else value:
-            yield from _describe(item, seen)
-    elif isinstance(value, CodeType):
-        yield value.co_code, value.co_names, value.co_varnames[: value.co_argcount]
-        yield from _describe(value.co_consts, seen)
-    elif is_jitted(value):
-        yield from _describe((value.targetoptions, value.py_func), seen)
-    elif isinstance(value, FunctionType) and _is_ours(value.__module__):
-        yield value.__module__, value.__qualname__
-        if id(value) not in seen:
-            seen.add(id(value))
-            yield from _describe(_used_by(value), seen)
-    elif hasattr(value, "_defn"):  # an intrinsic
-        yield from _describe(value._defn, seen)
-    else:
-        yield getattr(value, "__name__", type(value).__name__), getattr(value, "_fields", None)
-
-
-def _used_by(function: FunctionType) -> list[object]:
-    names = _names(function.__code__)
-    used = [function.__globals__[name] for name in names if name in function.__globals__]
-    modules = [m for m in used if isinstance(m, ModuleType) and _is_ours(m.__name__)]
-    used += [vars(module)[name] for module in modules for name in names if name in vars(module)]
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    return [function.__code__, function.__defaults__, *cells, *used]
-
-
-class _Cache(NullCache):
+class Cache(NullCache):
     """One index for each signature, so that processes which compile at once cannot mix them up."""
 
     def __init__(self, dispatcher: Any) -> None:
@@ -135,11 +69,11 @@ class _Cache(NullCache):
         # A named tuple's type prints neither its module nor its fields.
         records = [(a.instance_class, a.fields) for a in arguments if hasattr(a, "fields")]
         versions = (numba.__version__, np.__version__, sys.version_info[:2])
-        variant = _digest(arguments, records, codegen.magic_tuple(), versions)
+        variant = digest(arguments, records, codegen.magic_tuple(), versions)
         return IndexDataCacheFile(str(folder), f"{self._name}-{self._fingerprint}-{variant}", None)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # but not Numba's compiler, which is slow to import
         for folder in cache_folders():
             try:
                 found = self._file(folder, signature, target_context.codegen()).load("code")
@@ -165,6 +99,23 @@ class _Cache(NullCache):
                 return
             except OSError as error:
                 log.debug("cannot cache %s in %s: %s", self._name, folder, error)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Wait while another process compiles this function, and then make the others wait."""
+        with ExitStack() as stack:
+            with suppress(OSError, ImportError):  # with no locks, each compiles for itself
+                import fcntl
+
+                path = writable_cache_folder() / f"{self._name}-{self._fingerprint}.lock"
+                lock = stack.enter_context(path.open("w"))
+                deadline = time.monotonic() + _PATIENCE_SECONDS
+                while time.monotonic() < deadline:
+                    with suppress(BlockingIOError):
+                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(0.02)
+            yield
 
     def _delete_stale(self, folder: Path) -> None:
         for path in folder.glob(f"{self._name}-*"):
