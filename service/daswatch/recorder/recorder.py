@@ -1,6 +1,7 @@
 """The recorder's threads, which run beside a worker and record the streams that it has leased."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Collection
@@ -10,6 +11,7 @@ from typing import Self
 
 from daswatch.errors import BrokerUnavailable, NotFound
 from daswatch.history.errors import HistoryUnavailable
+from daswatch.recorder.schedule import Round
 from daswatch.recorder.stream import StreamRecorder
 from daswatch.records import Records
 from daswatch.settings import Settings
@@ -39,6 +41,7 @@ class Recorder:
         self._history = records.require_history()
         self._streams: dict[str, StreamRecorder] = {}
         self._stopping = threading.Event()
+        self._deadline = math.inf
         self._threads = [
             threading.Thread(target=self._dispatch, name="recorder", daemon=True),
             threading.Thread(target=self._tidy, name="retention", daemon=True),
@@ -50,6 +53,7 @@ class Recorder:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._deadline = time.monotonic() + _SHUTDOWN_SECONDS
         self._stopping.set()
         self._threads[0].join(_SHUTDOWN_SECONDS)
 
@@ -61,23 +65,34 @@ class Recorder:
             running = {stream_id: step for stream_id, step in running.items() if not step.done()}
             for stream_id in self._streams.keys() - leased - running.keys():
                 del self._streams[stream_id]
-            for stream_id in leased - running.keys():
-                running[stream_id] = pool.submit(self._step, stream_id)
+            for stream_id, due in self._due(leased - running.keys()):
+                running[stream_id] = pool.submit(self._run, stream_id, due)
             self._stopping.wait(max(_TICK_SECONDS, _SECONDS_A_STREAM * len(leased)))
         wait(running.values())
-        for stream_id in list(self._streams):
-            self._step(stream_id, is_last=True)
+        wait([pool.submit(self._run, *one) for one in self._due(self._streams, is_last=True)])
 
-    def _step(self, stream_id: str, is_last: bool = False) -> None:
+    def _due(self, stream_ids: Collection[str], is_last: bool = False) -> list[tuple[str, Round]]:
+        """The rounds that are due. One question to the broker serves for all the streams."""
         try:
-            counters = self._store.recording.counters(stream_id)
+            found = self._store.recording.counters(list(stream_ids))
+        except BrokerUnavailable:
+            return []  # the worker reports it
+        rounds = []
+        for stream_id, counters in found.items():
             recorder = self._streams.get(stream_id)
             if recorder is None or recorder.created_ms != counters.created_ms:
-                parts = (self._store, self._records, self._settings)
                 recorder = self._streams[stream_id] = StreamRecorder(
-                    *parts, stream_id, counters.created_ms
+                    self._store, self._records, self._settings, stream_id, counters.created_ms
                 )
-            recorder.step(counters, is_last)
+            if due := recorder.next_round(counters, is_last):
+                rounds.append((stream_id, due))
+        return rounds
+
+    def _run(self, stream_id: str, due: Round) -> None:
+        if time.monotonic() > self._deadline:
+            return  # the next worker records what is left
+        try:
+            self._streams[stream_id].run(due)
         except (BrokerUnavailable, NotFound, FormatError):
             pass  # the worker reports these
         except Exception:

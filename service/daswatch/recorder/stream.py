@@ -39,12 +39,12 @@ class StreamRecorder:
         self._depths_for = b""  # the settings whose depths all segments have
         self._error, self._losses = "", 0  # as last logged
 
-    def step(self, counters: Counters, is_last: bool = False) -> None:
-        """Do what is due, and tell the broker how far that got."""
+    def next_round(self, counters: Counters, is_last: bool = False) -> Round | None:
         has_events = self._events is None or int(counters.event_change) > self._events.cursor
-        due = self.schedule.next_round(counters, has_events, self._pending > 0, is_last)
-        if due is None:
-            return
+        return self.schedule.next_round(counters, has_events, self._pending > 0, is_last)
+
+    def run(self, due: Round) -> None:
+        """Do a round's work, and tell the broker how far that got."""
         report = Report()
         try:
             view = self._records.stream(self._store.streams.state(self._id))

@@ -3,6 +3,7 @@
 from daswatch.settings import Settings
 from daswatch.store.broker import Broker
 from daswatch.store.broker.embedded import embedded_url
+from daswatch.store.checkpoints import Checkpoints
 from daswatch.store.commits import Commits
 from daswatch.store.events import Events
 from daswatch.store.labels import Labels
@@ -20,6 +21,7 @@ class Store:
     """
 
     def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         url = settings.redis_url
         if url:
             self.broker = Broker(url.get_secret_value())
@@ -31,5 +33,6 @@ class Store:
         self.labels = Labels(self.broker, settings)
         self.models = Models(self.broker, settings)
         self.leases = Leases(self.broker, settings.lease_seconds)
-        self.commits = Commits(self.broker, settings)
+        self.checkpoints = Checkpoints(self.broker)
+        self.commits = Commits(self.broker, self.checkpoints, settings)
         self.recording = Recording(self.broker, settings)

@@ -1,20 +1,19 @@
-"""Writing a batch's results, its checkpoint and its acknowledgement in one step."""
+"""Writing a batch's results, its acknowledgement and any checkpoint in one step."""
 
 import json
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from daswatch.errors import BrokerUnavailable
 from daswatch.settings import MIB, Settings
 from daswatch.store import keys
 from daswatch.store.broker import Broker
+from daswatch.store.checkpoints import Checkpoints
 from daswatch.store.entries import Fields, entry_order
 from daswatch.store.events import Summary
 from daswatch.store.leases import Lease, LeaseLost
 from daswatch.store.series import Block, is_snapshot, pack_block, retained_bytes, series_of
 from daswatch.store.streams import FEED_LENGTH, OVERHEAD
-from mvlsw import InputError
 from mvlsw.pipeline import Output
 from mvlsw.results import Rows
 
@@ -30,21 +29,24 @@ class Batch:
 
     entries: list[tuple[str, Fields]]
     output: Output = field(default_factory=Output)
-    events: list[dict[str, Any]] = field(
-        default_factory=list
-    )  # the output's, as the API shows them
+    events: list[dict[str, Any]] = field(default_factory=list)  # as the API shows them
     frame_rows: dict[str, int] = field(default_factory=dict)  # by entry id, for sound frames
     malformed: dict[str, str] = field(default_factory=dict)  # the reason, by entry id
-    held: list[str] = field(default_factory=list)  # entries that the checkpoint refers to
+    held: list[str] = field(default_factory=list)  # entries that wait for earlier ones
     next_sample: int = 0  # one past the last that is placed, by the sender's counter
-    checkpoint: bytes = b""
+    checkpoint: bytes | None = None
     status: dict[str, Any] = field(default_factory=dict)
     error: str = ""
 
+    @property
+    def has_flush(self) -> bool:
+        return any(fields.get(b"control") == b"flush" for _, fields in self.entries)
+
 
 class Commits:
-    def __init__(self, broker: Broker, settings: Settings) -> None:
+    def __init__(self, broker: Broker, checkpoints: Checkpoints, settings: Settings) -> None:
         self._broker = broker
+        self._checkpoints = checkpoints
         self._settings = settings
 
     def commit(self, lease: Lease, batch: Batch) -> None:
@@ -57,7 +59,8 @@ class Commits:
             "previous": lease.cursor,
             "meta": _meta(batch, cursor),
             "next_sample": str(batch.next_sample),
-            "checkpoint": values.add(batch.checkpoint),
+            "checkpoint": self._checkpoint(lease, batch, values),
+            "holds_frames": any(batch.held),
             "entries": [
                 {"id": entry_id, "size": _size(fields), "is_frame": entry_id in batch.frame_rows}
                 for entry_id, fields in batch.entries
@@ -91,25 +94,17 @@ class Commits:
             "retain_sample_bytes": self._settings.retain_samples_mb * MIB,
             **self._for_history(batch),
         }
-        try:
-            done = self._broker.run_on(
-                lease.stream_id, "commit", json.dumps(plan), *values.items, series=series
-            )
-        except BrokerUnavailable:
-            self._check_fits(batch.checkpoint)
-            raise
-        if not done:
+        script = ("commit", json.dumps(plan), *values.items)
+        if not self._broker.run_on(lease.stream_id, *script, series=series):
             raise LeaseLost
         lease.cursor = cursor
 
-    def _check_fits(self, checkpoint: bytes) -> None:
-        """A broker hangs up on a value that is too large, which would pass for an outage."""
-        if len(checkpoint) > (most := self._broker.largest_value()):
-            raise InputError(
-                f"its checkpoint of {len(checkpoint) / MIB:.1f} MiB passes the broker's limit of "
-                f"{most / MIB:g} MiB: raise proto-max-bulk-len and client-query-buffer-limit "
-                "there, or use a stream with a shorter warmup and max_gap"
-            )
+    def _checkpoint(self, lease: Lease, batch: Batch, values: "_Values") -> dict[str, Any] | bool:
+        if batch.checkpoint is None:
+            return False
+        first, staged = self._checkpoints.stage(lease, batch.checkpoint)
+        held_from = min(filter(None, batch.held), key=entry_order, default="")
+        return {"value": values.add(first), "staged": staged, "held_from": held_from}
 
     def _for_history(self, batch: Batch) -> dict[str, Any]:
         """What the recorder needs to know of a batch, besides its results."""
@@ -121,7 +116,7 @@ class Commits:
             "position": str(status.get("processed_samples", 0)),
             "anchors": [list(map(str, a)) for a in status.get("clock", ()) if a[0] >= first],
             "most_anchors": MOST_ANCHORS,
-            "flushed": any(fields.get(b"control") == b"flush" for _, fields in batch.entries),
+            "flushed": batch.has_flush,
         }
 
     def _blocks(self, output: Output, values: "_Values", series: list[str]) -> list[dict[str, Any]]:
@@ -154,9 +149,9 @@ class _Values:
     """The script's arguments after the plan."""
 
     def __init__(self) -> None:
-        self.items: list[bytes | str] = []
+        self.items: list[bytes | memoryview | str] = []
 
-    def add(self, value: bytes | str) -> int:
+    def add(self, value: bytes | memoryview | str) -> int:
         self.items.append(value)
         return len(self.items) + 1
 
@@ -168,7 +163,6 @@ def _size(fields: Fields) -> str:
 def _meta(batch: Batch, cursor: str) -> dict[str, str]:
     meta = {
         "cursor": cursor,
-        "held_from": min(filter(None, batch.held), key=entry_order, default=""),
         "status": json.dumps(batch.status),
         "error": batch.error,
     }

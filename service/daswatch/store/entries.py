@@ -12,6 +12,7 @@ from mvlsw.pipeline.frames import MAX_TIME_NS, sample_type
 
 VERSION = 1
 DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4", "float64": "<f8"}
+_DTYPE_NAMES = {np.dtype(code): name for name, code in DTYPES.items()}
 CONTROLS = ("flush", "release", "reset", "reference")
 NEXT = "next"
 # Only daswatch itself writes this field.
@@ -44,13 +45,23 @@ class FromLaterRelease(Exception):
 
 def storable(samples: np.ndarray) -> np.ndarray:
     """Return ``samples`` in C order, in the narrowest of the entry's types that holds them."""
-    return np.ascontiguousarray(samples, sample_type(samples.dtype).newbyteorder("<"))
+    dtype = samples.dtype
+    if dtype not in _DTYPE_NAMES:
+        dtype = sample_type(dtype).newbyteorder("<")
+    return np.ascontiguousarray(samples, dtype)
 
 
 def encode_frame(frame: FrameEntry) -> list[object]:
     """Return an entry's names and values, in turn."""
     samples = storable(frame.samples)
-    fields: list[object] = ["v", VERSION, "dtype", samples.dtype.name, "channels", samples.shape[1]]
+    fields: list[object] = [
+        "v",
+        VERSION,
+        "dtype",
+        _DTYPE_NAMES[samples.dtype],
+        "channels",
+        samples.shape[1],
+    ]
     if frame.start_time_ns is not None:
         fields += ["start_time_ns", frame.start_time_ns]
     if frame.first_sample is not None:
@@ -77,14 +88,14 @@ def whole_number(fields: Fields, name: str, highest: int) -> int | None:
     value = fields.get(name.encode())
     if value is None:
         return None
-    if not re.fullmatch(rb"[0-9]{1,19}", value) or int(value) > highest:
+    if not (value.isdigit() and len(value) <= 19) or int(value) > highest:
         raise InputError(
             f"{name} is {_shown(value)}: give a decimal integer from 0 to {highest}", name
         )
     return int(value)
 
 
-def raw_samples(data: bytes, dtype: str, channels: int) -> np.ndarray:
+def raw_samples(data: bytes | memoryview, dtype: str, channels: int) -> np.ndarray:
     """View little-endian, time-major bytes as ``(time, channel)``."""
     if dtype not in DTYPES:
         raise InputError(f"dtype is {dtype[:40]!r}: use one of {', '.join(DTYPES)}", "dtype")
@@ -108,7 +119,7 @@ def _check_release(fields: Fields) -> None:
         ("dtype", rb"[a-z]+[0-9]+", DTYPES),
     ):
         value = fields.get(name.encode(), b"")
-        if re.fullmatch(form, value) and value.decode() not in known:
+        if value and value.decode("latin-1") not in known and re.fullmatch(form, value):
             raise FromLaterRelease(
                 f"a later release wrote it, with {name} = {_shown(value)}: upgrade the workers"
             )

@@ -5,6 +5,7 @@ script can change them together.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from urllib.parse import quote
 
 from mvlsw import FormatError
@@ -20,7 +21,7 @@ TRAINING_QUEUE = "daswatch:{models}:queue"  # sorted set: model name by when it 
 STREAM_PARTS = (
     "meta",  # hash: settings, lease, cursor, status, counters
     "frames",  # stream: the entries that producers add
-    "checkpoint",  # string: the pipeline's state at the cursor
+    "checkpoint",  # string: the pipeline's state at `checkpoint_cursor`, or its first piece
     "kept",  # list: "<entry id> <bytes>" of each committed entry that is still retained
     "placed",  # sorted set: "<entry id> <offset> <length> <start>" by stop sample
     "events",  # hash: event id -> JSON
@@ -34,11 +35,15 @@ STREAM_PARTS = (
     "label_samples",  # hash: label id -> packed samples
     "event_changes",  # sorted set: event id by the number of its latest change
     "anchors",  # hash: sample -> time in ns, for the clock's anchors that history lacks
+    "checkpoint_pieces",  # list: its other pieces, as many as meta says, then those of the next
+    "new_events",  # set: the ids of the events that were first stored after the checkpoint
+    "wake",  # stream: an entry here ends the owner's wait for frames
 )
 # These series were stored before series had names, and keep their keys.
 FIRST_SERIES = ("detector_rows", "model_rows", "tiles")
 
 
+@lru_cache(maxsize=16384)
 def stream_key(stream: str, part: str) -> str:
     return f"daswatch:stream:{{{quote(stream, safe='')}}}:{part}"
 
@@ -60,8 +65,9 @@ def series_in(meta_fields: Iterable[str]) -> list[str]:
     return sorted(first.get(field, field.removeprefix("series:")) for field in listed)
 
 
-def stream_keys(stream: str) -> list[str]:
-    return [stream_key(stream, part) for part in STREAM_PARTS]
+@lru_cache(maxsize=4096)
+def stream_keys(stream: str) -> tuple[bytes, ...]:
+    return tuple(stream_key(stream, part).encode() for part in STREAM_PARTS)
 
 
 def model_key(name: str) -> str:

@@ -1,8 +1,8 @@
 """Which workers are alive, and which of them owns a stream."""
 
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from redis.exceptions import ResponseError
 
@@ -20,6 +20,7 @@ class Lease:
     stream_id: str
     token: str  # fences commits, and names the lease's consumer group
     cursor: str  # the last entry whose results are committed
+    woken: bool = False  # a read has met a call to look at the stream's settings
 
 
 class Leases:
@@ -44,32 +45,40 @@ class Leases:
         answer = self._broker.run_on(stream_id, "acquire", worker, token, self._milliseconds)
         return Lease(stream_id, token, answer.decode()) if answer else None
 
-    def renew(self, lease: Lease) -> bool:
-        return bool(self._broker.run_on(lease.stream_id, "renew", lease.token, self._milliseconds))
+    def renew(self, leases: Sequence[Lease]) -> list[Lease]:
+        """Extend leases, and return those that are lost."""
+        stands = self._extend(leases, self._milliseconds)
+        return [lease for lease, answer in zip(leases, stands, strict=True) if answer == 0]
 
     def release(self, lease: Lease) -> None:
-        self._broker.run_on(lease.stream_id, "renew", lease.token, 0)
+        self._extend([lease], 0)
+
+    def _extend(self, leases: Sequence[Lease], milliseconds: int) -> list[int | None]:
+        metas = [keys.stream_key(lease.stream_id, "meta") for lease in leases]
+        return self._broker.run_each("renew", metas, milliseconds, own=[x.token for x in leases])
+
+    def wake(self, leases: Sequence[Lease]) -> None:
+        """Make the read that is waiting on each lease, or else its next one, return at once."""
+        self._broker.run_each("wake", [keys.stream_key(x.stream_id, "wake") for x in leases])
 
     def report(self, lease: Lease, error: str) -> None:
         """Show in the stream's state why it cannot be run."""
         self._broker.run_on(lease.stream_id, "fail", lease.token, error)
 
-    def checkpoint(self, lease: Lease) -> bytes | None:
-        with self._broker.client() as client:
-            return client.get(keys.stream_key(lease.stream_id, "checkpoint"))
-
     def read(self, lease: Lease, count: int, wait: float | None) -> list[tuple[str, Fields]]:
         """The next entries, waiting up to ``wait`` seconds for the first."""
-        frames = keys.stream_key(lease.stream_id, "frames")
+        frames, wake = (keys.stream_key(lease.stream_id, part) for part in ("frames", "wake"))
+        both = {frames: ">", wake: ">"}
         block = None if wait is None else max(1, int(wait * 1000))
         with self._broker.client() as client:
             try:
-                found: Any = client.xreadgroup(lease.token, "owner", {frames: ">"}, count, block)
+                found = dict(client.xreadgroup(lease.token, "owner", both, count, block) or ())
             except ResponseError as error:
                 if str(error).startswith(("NOGROUP", "UNBLOCKED")):
                     raise LeaseLost from None
                 raise
-        read = [(entry_id.decode(), fields) for entry_id, fields in found[0][1]] if found else []
+        lease.woken |= wake.encode() in found
+        read = [(entry_id.decode(), fields) for entry_id, fields in found.get(frames.encode(), ())]
         if read and entry_order(read[0][0]) <= entry_order(lease.cursor):
             raise LeaseLost  # a failover has put the group back, so it would repeat entries
         return read

@@ -5,6 +5,7 @@ The cursors that count are those in the database. The copies here only tell trim
 
 import json
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -102,10 +103,15 @@ class Recording:
         self._broker = broker
         self._settings = settings
 
-    def counters(self, stream_id: str) -> Counters:
-        with self._broker.client() as client:
-            found = client.hmget(keys.stream_key(stream_id, "meta"), Counters._fields)
-        return Counters(*((value or b"0").decode() for value in found))
+    def counters(self, stream_ids: Sequence[str]) -> dict[str, Counters]:
+        """Those of each stream whose node answers."""
+        metas = [keys.stream_key(stream_id, "meta") for stream_id in stream_ids]
+        answers = self._broker.run_each("read_fields", metas, *Counters._fields)
+        return {
+            stream_id: Counters(*[value.decode() if value else "0" for value in found])
+            for stream_id, found in zip(stream_ids, answers, strict=True)
+            if found
+        }
 
     def created_ms(self, stream_id: str) -> str | None:
         """When the stream of this id was made, even if its settings cannot be read."""

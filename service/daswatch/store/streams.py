@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import time
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 # What Redis spends on an entry or a member besides its value, roughly.
 OVERHEAD = 128
 FEED_LENGTH = 10_000
+_RECENT_SECONDS, _MOST_RECENT = 10.0, 4096
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class Streams:
     def __init__(self, broker: Broker, settings: Settings) -> None:
         self._broker = broker
         self._settings = settings
+        self._recent: dict[str, tuple[float, Stream]] = {}  # with the time until which it serves
 
     def loads(self) -> dict[str, float]:
         """Each stream's id, in order, with its nominal samples a second."""
@@ -98,13 +101,23 @@ class Streams:
             version, stored, created = client.hmget(
                 keys.stream_key(stream_id, "meta"), "format", "settings", "created_ms"
             )
+        self._recent.pop(stream_id, None)
         if stored is None:
             return None
         keys.check_format(version, f"stream {stream_id!r}")
         settings, fault = _parse(stream_id, stored)
         if fault:
             raise FormatError(fault, "stream")
-        return Stream(stream_id, settings, created.decode(), stored)
+        stream = Stream(stream_id, settings, created.decode(), stored)
+        if len(self._recent) >= _MOST_RECENT:
+            self._recent.clear()
+        self._recent[stream_id] = (time.monotonic() + _RECENT_SECONDS, stream)
+        return stream
+
+    def recent(self, stream_id: str) -> Stream | None:
+        """The stream as it was lately found, which will do for ``append``: that checks it."""
+        until, stream = self._recent.get(stream_id, (0.0, None))
+        return stream if time.monotonic() < until else None
 
     def get(self, stream_id: str) -> Stream:
         stream = self.find(stream_id)
@@ -167,7 +180,8 @@ class Streams:
         size = memoryview(fields[-1]).nbytes + OVERHEAD  # type: ignore[arg-type]
         limit = int(self._settings.max_backlog_mb * MIB)
         arguments = (stream.created_ms, limit, size, len(frame.samples), place, *fields)
-        answer = self._broker.run_on(stream.id, "append", *arguments, replicated=True)
+        script_keys = keys.stream_keys(stream.id)[:2]  # meta and frames
+        answer = self._broker.run("append", script_keys, *arguments, replicated=True)
         if answer[0] == b"missing":
             raise unknown_stream(stream.id)
         if answer[0] == b"full":

@@ -3,13 +3,14 @@
 import logging
 import threading
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from daswatch.errors import BrokerUnavailable, NotFound
 from daswatch.settings import MIB
 from daswatch.store import Store
 from daswatch.store.entries import Fields, FromLaterRelease
 from daswatch.store.leases import Lease, LeaseLost
+from daswatch.worker.bursts import Bursts
 from daswatch.worker.processor import EntryFailed, Processor
 from mvlsw import InputError
 
@@ -17,8 +18,10 @@ log = logging.getLogger(__name__)
 
 _BATCH_BYTES = 16 * MIB
 _BATCH_ENTRIES = 256
-_IDLE_SECONDS = 0.5
-# Each commit writes a checkpoint, so a trickle of small frames is gathered for this long.
+_SMALL_BYTES = MIB  # of a batch that costs more in Python than in kernels
+# How long a read waits: the first where a held frame or a new version of a model must be noticed.
+_WATCHFUL_SECONDS, _IDLE_SECONDS = 0.5, 4.0
+# Each commit is a write to the broker's disk, so a trickle of small frames is gathered this long.
 _COMMIT_SECONDS = 0.04
 _RETRY_SECONDS = 5.0
 
@@ -26,12 +29,14 @@ _RETRY_SECONDS = 5.0
 class Consumer(threading.Thread):
     """Ends on any trouble. The next lease resumes from the last commit, so nothing is lost."""
 
-    def __init__(self, store: Store, lease: Lease, threads: int) -> None:
+    def __init__(self, store: Store, lease: Lease, threads: int, bursts: Bursts) -> None:
         super().__init__(name=f"stream {lease.stream_id}", daemon=True)
         self.lease = lease
         self.stopping = threading.Event()
+        self.wants_checkpoint = False  # so that the frames kept for a replay can go
         self._store = store
         self._threads = threads
+        self._bursts = bursts
         self._about = {"stream": lease.stream_id}
 
     def run(self) -> None:
@@ -41,7 +46,7 @@ class Consumer(threading.Thread):
             log.info("lost a stream's lease", extra=self._about)
         except BrokerUnavailable as error:
             log.warning("paused a stream: %s", error, extra=self._about)
-            self.stopping.wait(_IDLE_SECONDS)
+            self.stopping.wait(_WATCHFUL_SECONDS)
         except Exception as error:
             log.exception("cannot run a stream; its frames are kept", extra=self._about)
             with suppress(BrokerUnavailable):
@@ -53,8 +58,12 @@ class Consumer(threading.Thread):
     def _consume(self, processor: Processor) -> None:
         count, last_entry, released = 1, time.monotonic(), False
         patience = processor.pipeline.settings.wait_seconds
+        is_first = True  # the settings may have changed while the stream had no owner
         while not self.stopping.is_set():
-            read = self._store.leases.read(self.lease, count, _IDLE_SECONDS)
+            is_watchful = processor.pipeline.held_tokens or processor.stream.settings.model
+            wait = _WATCHFUL_SECONDS if is_watchful else _IDLE_SECONDS
+            read = self._store.leases.read(self.lease, count, None if is_first else wait)
+            is_first = False
             began = time.monotonic()
             try:
                 self._commit(processor, read)
@@ -71,9 +80,15 @@ class Consumer(threading.Thread):
             elif processor.pipeline.held_tokens and not released and began - last_entry > patience:
                 # Giving up on a missing frame goes through the stream, so a replay does the same.
                 self._store.streams.control(self.lease.stream_id, "release")
+        self.wants_checkpoint = True
+        self._commit(processor, [])
 
     def _commit(self, processor: Processor, read: list[tuple[str, Fields]]) -> None:
-        if batch := processor.process(read):
+        checkpoint, self.wants_checkpoint = self.wants_checkpoint, False
+        is_small = read and sum(map(_data_bytes, read)) < _SMALL_BYTES
+        with self._bursts.turn() if is_small else nullcontext():
+            batch = processor.process(read, checkpoint)
+        if batch:
             self._store.commits.commit(self.lease, batch)
             for entry_id, reason in batch.malformed.items():
                 log.warning("set entry %s aside: %s", entry_id, reason, extra=self._about)
@@ -89,7 +104,11 @@ def _reason(error: BaseException) -> str:
     return f"the worker cannot run {what}: {cause[:1000]}"
 
 
+def _data_bytes(entry: tuple[str, Fields]) -> int:
+    return len(entry[1].get(b"data", b""))
+
+
 def _batch_count(read: list[tuple[str, Fields]]) -> int:
     """How many entries like these make a batch."""
-    largest = max(len(fields.get(b"data", b"")) for _, fields in read)
+    largest = max(map(_data_bytes, read))
     return max(1, min(_BATCH_ENTRIES, _BATCH_BYTES // largest)) if largest else 2

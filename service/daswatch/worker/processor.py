@@ -1,6 +1,7 @@
 """Turning a stream's entries into a batch of results, through its pipeline."""
 
 import logging
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -8,16 +9,24 @@ import numpy as np
 
 from daswatch.describe import event_json
 from daswatch.errors import BrokerUnavailable, Conflict, NotFound
+from daswatch.settings import MIB
 from daswatch.store import Store, entries
+from daswatch.store.checkpoints import Checkpoint
 from daswatch.store.commits import Batch
 from daswatch.store.entries import Control, Fields, FrameEntry
 from daswatch.store.leases import Lease
+from daswatch.store.streams import StreamState
+from daswatch.worker.checkpoints import CheckpointSchedule
+from daswatch.worker.replay import corrections
 from mvlsw import InputError, Model
 from mvlsw.pipeline import Frame, Output, Pipeline
 from mvlsw.pipeline.checkpoint import stored_settings
 from mvlsw.pipeline.settings import LIVE
 
 log = logging.getLogger(__name__)
+
+# A change wakes the lease, unless an API of release c584d22 made it.
+_SETTINGS_SECONDS = 10.0
 
 
 class EntryFailed(Exception):
@@ -29,7 +38,7 @@ class EntryFailed(Exception):
 
 
 class Processor:
-    """A stream's pipeline, resumed from its last commit and kept in step with its settings."""
+    """A stream's pipeline, brought to its last commit and kept in step with its settings."""
 
     def __init__(self, store: Store, lease: Lease, threads: int) -> None:
         self._store = store
@@ -39,34 +48,85 @@ class Processor:
         self._depths = self.stream.settings.depths()
         self._model: dict[str, Any] | None = (state.status or {}).get("model")
         self._error = state.error or ""
-        self._configured = False
+        self._settings_due: float | None = None  # when to read them again; None until taken up
+        checkpoint = store.checkpoints.load(lease)
+        self.pipeline = self._restore(checkpoint.data, threads)
+        retained = store.settings.retain_samples_mb * MIB
+        self._schedule = CheckpointSchedule(len(checkpoint.data or b""), retained)
+        self._corrections: list[dict[str, Any]] = []
+        # The first checkpoint fixes the defaults, and keeps out workers that would not replay.
+        self._needs_checkpoint = checkpoint.cursor is None
+        if checkpoint.cursor not in (None, lease.cursor):
+            self._replay(checkpoint, state)
+
+    def process(self, read: list[tuple[str, Fields]], checkpoint: bool = False) -> Batch | None:
+        """Run the entries. None if there is nothing to commit.
+
+        ``checkpoint`` asks for one before it is due, so that nothing is left to replay.
+        """
+        batch, error, in_force = Batch(read), self._error, (self._model, self.pipeline.settings)
+        self._follow_settings(batch.output)
+        # A replay knows of entries only, so any other change must be in a checkpoint.
+        has_changed = in_force != (self._model, self.pipeline.settings) or bool(self._corrections)
+        if not (read or has_changed or error != self._error or self._schedule.is_due(checkpoint)):
+            return None
+        self._run_all(batch)
+        self._complete(batch)
+        self._schedule.note_batch(batch, batch.status["pipeline"])
+        is_due = self._schedule.is_due(checkpoint or batch.has_flush)
+        if is_due or has_changed or self._needs_checkpoint:
+            batch.checkpoint, self._needs_checkpoint = self.pipeline.checkpoint(), False
+            self._schedule.note_checkpoint(len(batch.checkpoint))
+        return batch
+
+    def _restore(self, checkpoint: bytes | None, threads: int) -> Pipeline:
         settings = self.stream.settings.for_pipeline()
-        checkpoint = self._store.leases.checkpoint(self._lease)
         if checkpoint is None:
-            self.pipeline = Pipeline(settings, threads=threads)
-            return
+            return Pipeline(settings, threads=threads)
         # The stream's settings may have changed since: _follow_settings takes that up.
         stored = stored_settings(checkpoint)
-        self.pipeline = Pipeline.resume(
+        return Pipeline.resume(
             settings.with_json({name: stored[name] for name in LIVE if name in stored}),
             checkpoint,
             lambda entry_id: self._store.series.frame(self.stream, entry_id),
             threads=threads,
         )
 
-    def process(self, read: list[tuple[str, Fields]]) -> Batch | None:
-        """Run the entries. None if there is nothing to commit."""
-        batch = Batch(read)
-        if not (self._follow_settings(batch.output) or read):
-            return None
-        for position, (entry_id, fields) in enumerate(read):
+    def _replay(self, checkpoint: Checkpoint, state: StreamState) -> None:
+        """Run the entries since the checkpoint again. Their results are stored already."""
+        assert checkpoint.cursor and state.status
+        events: dict[str, dict[str, Any]] = {}
+        for entry in self._store.checkpoints.entries_after(self._lease, checkpoint.cursor):
+            batch = Batch([entry])
+            self._run_all(batch)
+            self._schedule.note_batch(batch, self.pipeline.status())
+            events |= {event["id"]: event for event in self._shown(batch.output)}
+        events |= {event["id"]: event for event in self._shown(self._skip_lost(state.status))}
+        self._corrections = corrections(self._store, self.stream.id, events, checkpoint.new_events)
+
+    def _skip_lost(self, committed: dict[str, Any]) -> Output:
+        """If entries were deleted before the replay, go on to where the stored results end."""
+        stop = committed["pipeline"]["received_samples"]
+        if self.pipeline.status()["received_samples"] >= stop:
+            return Output()
+        log.warning("frames to be replayed were deleted", extra={"stream": self.stream.id})
+        self._needs_checkpoint = True
+        last = stop - 1 - committed["pipeline"]["counter_offset"]
+        output = self.pipeline.push(Frame(self._missing_row(), max(last, 0)))
+        output.extend(self.pipeline.release())
+        return output
+
+    def _missing_row(self) -> np.ndarray:
+        return np.full((1, self.stream.settings.channels), np.nan, np.float32)
+
+    def _run_all(self, batch: Batch) -> None:
+        for position, (entry_id, fields) in enumerate(batch.entries):
             try:
                 self._run(entry_id, fields, batch)
             except BrokerUnavailable:
                 raise
             except Exception as error:
                 raise EntryFailed(entry_id, position) from error
-        return self._complete(batch)
 
     def _run(self, entry_id: str, fields: Fields, batch: Batch) -> None:
         """Only decoding can find fault with an entry: the pipeline takes all that passes it."""
@@ -109,7 +169,7 @@ class Processor:
         Later holes show in the frames' own positions, but nothing precedes this one.
         """
         rows = self._store.leases.trimmed_unread(self._lease) * len(first.samples)
-        missing = np.full((1, self.stream.settings.channels), np.nan, np.float32)
+        missing = self._missing_row()
         if rows and first.first_sample:
             frame = Frame(missing, max(0, first.first_sample - rows))
         elif rows and first.first_sample is None and first.start_time_ns:
@@ -119,12 +179,14 @@ class Processor:
             return
         output.extend(self._labelled(self.pipeline.push(frame)))
 
-    def _follow_settings(self, output: Output) -> bool:
-        """Take up changed settings and a new version of the model. True if a commit is due."""
-        stream = self._store.streams.get(self.stream.id)
-        before = (self._model, self._error, self.pipeline.settings)
-        if stream.stored != self.stream.stored or not self._configured:
-            self.stream, self._depths, self._configured = stream, stream.settings.depths(), True
+    def _follow_settings(self, output: Output) -> None:
+        """Take up changed settings and a new version of the model."""
+        stream, is_first, now = self.stream, self._settings_due is None, time.monotonic()
+        if self._lease.woken or now >= (self._settings_due or 0):
+            self._lease.woken, self._settings_due = False, now + _SETTINGS_SECONDS
+            stream = self._store.streams.get(stream.id)
+        if stream.stored != self.stream.stored or is_first:
+            self.stream, self._depths = stream, stream.settings.depths()
             wanted = stream.settings.for_pipeline()
             if self._model and wanted.differentiate != self.pipeline.settings.differentiate:
                 # A model suits one of the two. _follow_model takes it up again, or says why not.
@@ -136,7 +198,6 @@ class Processor:
             self._error = ""
         except (InputError, NotFound, Conflict) as error:
             self._error = f"model {stream.settings.model!r} is not in use: {error}"
-        return before != (self._model, self._error, self.pipeline.settings)
 
     def _drop_model(self, output: Output) -> None:
         output.extend(self._labelled(self.pipeline.set_model(None)))
@@ -164,16 +225,18 @@ class Processor:
             "took up a model", extra={"stream": self.stream.id, "model": name, "version": version}
         )
 
-    def _complete(self, batch: Batch) -> Batch:
-        for event in batch.output.events:
-            shown = event_json(event, self._depths)
-            batch.events.append(
-                shown | {"id": f"{self.stream.id}:{event.id}", "stream": self.stream.id}
-            )
+    def _shown(self, output: Output) -> list[dict[str, Any]]:
+        """The events as the API shows them."""
+        id = self.stream.id
+        return [
+            event_json(event, self._depths) | {"id": f"{id}:{event.id}", "stream": id}
+            for event in output.events
+        ]
+
+    def _complete(self, batch: Batch) -> None:
+        batch.events, self._corrections = self._corrections + self._shown(batch.output), []
         batch.held = self.pipeline.held_tokens
-        batch.checkpoint = self.pipeline.checkpoint()
         status = self.pipeline.status()
         batch.next_sample = status["received_samples"] - status["counter_offset"]
         batch.status = {"pipeline": status, "model": self._model}
         batch.error = self._error
-        return batch

@@ -15,6 +15,7 @@ from daswatch.settings import Settings
 from daswatch.store import Store
 from daswatch.store.registry import restore_registries
 from daswatch.worker.balance import assign
+from daswatch.worker.bursts import Bursts
 from daswatch.worker.consumer import Consumer
 from daswatch.worker.trainer import Trainer
 
@@ -39,6 +40,7 @@ class Worker:
             os.utime(health_file, (0, 0))
         self._store = Store(settings)
         self._consumers: dict[str, Consumer] = {}
+        self._bursts = Bursts()
         self._workers: list[str] = []
         self._loads: dict[str, float] = {}
         self._planned_for: object = None
@@ -92,11 +94,8 @@ class Worker:
         if self._health_file:
             with suppress(OSError):  # a failed probe is the right outcome, and a crash is not
                 self._health_file.touch()
-        for consumer in self._consumers.values():
-            # In a cluster, one node's trouble must not cost the leases on the others.
-            with suppress(BrokerUnavailable):
-                if consumer.is_alive() and not self._store.leases.renew(consumer.lease):
-                    consumer.stopping.set()
+        leases = [consumer.lease for consumer in self._consumers.values() if consumer.is_alive()]
+        self._stop([self._consumers[lost.stream_id] for lost in self._store.leases.renew(leases)])
         with suppress(BrokerUnavailable):
             self._make_room()
 
@@ -107,6 +106,9 @@ class Worker:
         if time.monotonic() >= self._next_warning:
             self._next_warning = time.monotonic() + 60
             log.warning("the broker's memory is %.0f%% full: cutting retention short", 100 * share)
+        for consumer in self._consumers.values():
+            consumer.wants_checkpoint = True
+        self._store.leases.wake([consumer.lease for consumer in self._consumers.values()])
         for stream_id in self._consumers:
             self._store.streams.shed(stream_id, results_too=share > _MEMORY_FULL)
 
@@ -122,11 +124,11 @@ class Worker:
             self._planned_for = (loads, self._workers)
             plan = assign(loads, self._workers)
             self._share = {stream_id for stream_id, worker in plan.items() if worker == self.id}
+            self._bursts.streams = len(self._share)
         for stream_id, consumer in list(self._consumers.items()):
             if not consumer.is_alive():
                 del self._consumers[stream_id]
-            elif stream_id not in self._share:
-                consumer.stopping.set()
+        self._stop([self._consumers[name] for name in self._consumers.keys() - self._share])
         for stream_id in self._share - self._consumers.keys():
             with suppress(BrokerUnavailable):
                 self._take(stream_id)
@@ -134,16 +136,23 @@ class Worker:
     def _take(self, stream_id: str) -> None:
         if lease := self._store.leases.acquire(stream_id, self.id):
             log.info("took a stream", extra={"stream": stream_id, "worker": self.id})
-            self._consumers[stream_id] = Consumer(self._store, lease, self._settings.threads)
-            self._consumers[stream_id].start()
+            consumer = Consumer(self._store, lease, self._settings.threads, self._bursts)
+            self._consumers[stream_id] = consumer
+            consumer.start()
+
+    def _stop(self, consumers: list[Consumer]) -> None:
+        running = [consumer for consumer in consumers if not consumer.stopping.is_set()]
+        for consumer in running:
+            consumer.stopping.set()
+        with suppress(BrokerUnavailable):
+            self._store.leases.wake([consumer.lease for consumer in running])
 
     def _shut_down(self, trainer: Trainer) -> None:
-        threads: list[Consumer | Trainer] = [*self._consumers.values(), trainer]
-        for thread in threads:
-            thread.stopping.set()
+        trainer.stopping.set()
+        self._stop(list(self._consumers.values()))
         with suppress(BrokerUnavailable):
             self._store.leases.retire(self.id)
         deadline = time.monotonic() + _SHUTDOWN_SECONDS
-        for thread in threads:
+        for thread in (*self._consumers.values(), trainer):
             thread.join(max(0.0, deadline - time.monotonic()))
         log.info("worker stopped", extra={"worker": self.id})

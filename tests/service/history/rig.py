@@ -85,10 +85,14 @@ class Well:
         return self
 
     def step(self, is_last=False):
-        self.recorder.step(self.store.recording.counters(self.id), is_last)
+        counters = self.store.recording.counters([self.id])[self.id]
+        if due := self.recorder.next_round(counters, is_last):
+            self.recorder.run(due)
 
     def work(self):
-        if batch := self.processor.process(self.store.leases.read(self.lease, 100, None)):
+        """With a checkpoint each time, so that the broker retains no more than its limit."""
+        read = self.store.leases.read(self.lease, 100, None)
+        if batch := self.processor.process(read, checkpoint=True):
             self.store.commits.commit(self.lease, batch)
 
     def commit(self, events=(), series=()):

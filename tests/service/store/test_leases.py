@@ -30,8 +30,8 @@ def test_a_former_owner_can_neither_commit_nor_read(store):
         store.commits.commit(old, Batch(in_hand, checkpoint=b"stale"))
     with pytest.raises(LeaseLost):
         store.leases.read(old, 1, None)
-    assert not store.leases.renew(old)
-    assert store.leases.checkpoint(new) == b"one"
+    assert store.leases.renew([old, new]) == [old]
+    assert store.checkpoints.load(new).data == b"one"
     assert store.leases.read(new, 2, None) == in_hand
 
 
@@ -47,9 +47,9 @@ def test_a_commit_is_refused_the_second_time(store):
 def test_retention_spares_held_and_uncommitted_entries(store):
     lease, stream = store.leases.acquire("well", "worker"), store.streams.get("well")
     read = store.leases.read(lease, 4, None)
-    store.commits.commit(lease, Batch(read[:3], held=[read[1][0]]))
+    store.commits.commit(lease, Batch(read[:3], held=[read[1][0]], checkpoint=b"holds one"))
     kept = [store.series.frame(stream, entry_id) is not None for entry_id, _ in read]
     assert kept == [False, True, True, True]
-    store.commits.commit(lease, Batch([]))
+    store.commits.commit(lease, Batch([], checkpoint=b"holds none"))
     kept = [store.series.frame(stream, entry_id) is not None for entry_id, _ in read]
     assert kept == [False, False, False, True]

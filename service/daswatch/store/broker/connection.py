@@ -125,7 +125,7 @@ class Broker:
             self._single.connection_pool.disconnect(inuse_connections=False)
 
     def run(
-        self, name: str, script_keys: Sequence[str], *args: Any, replicated: bool = False
+        self, name: str, script_keys: Sequence[str | bytes], *args: Any, replicated: bool = False
     ) -> Any:
         """Run the script ``lua/<name>.lua``. If ``replicated``, wait for ``min_replicas`` too."""
         text, digest = _script(name)
@@ -159,11 +159,27 @@ class Broker:
         name: str,
         *args: Any,
         series: Sequence[str] = (),
-        replicated: bool = False,
     ) -> Any:
         """Run a script that has a stream's keys as ``key.<part>``, and ``series_key(1)`` on."""
         script_keys = [*keys.stream_keys(stream), *(keys.series_key(stream, s) for s in series)]
-        return self.run(name, script_keys, *args, replicated=replicated)
+        return self.run(name, script_keys, *args)
+
+    def run_each(
+        self, name: str, script_keys: Sequence[str], *shared: Any, own: Sequence[Any] = ()
+    ) -> list[Any]:
+        """Run a script that answers for each of its keys. ``own`` has an argument for each.
+
+        In a cluster it runs on one key at a time, and a node that is away answers None.
+        """
+        with self.client() as client:
+            is_single = client is self._single
+        if is_single:
+            return self.run(name, script_keys, *own, *shared) if script_keys else []
+        answers = [None] * len(script_keys)
+        for i, key in enumerate(script_keys):
+            with suppress(BrokerUnavailable):
+                answers[i] = self.run(name, [key], *own[i : i + 1], *shared)[0]
+        return answers
 
     def _on_primaries(self, *command: Any) -> list[Any]:
         with self.client() as client:
@@ -190,13 +206,6 @@ class Broker:
         """The share of its memory limit that the fullest node uses; 0 where there is no limit."""
         nodes = [node for node in self._on_primaries("INFO", "memory") if node.get("maxmemory")]
         return max((node["used_memory"] / node["maxmemory"] for node in nodes), default=0.0)
-
-    def largest_value(self) -> int:
-        """The most bytes that the server takes as one value."""
-        name, found = "proto-max-bulk-len", {}
-        with self.client() as client, suppress(redis.ResponseError):  # CONFIG may be barred
-            found = client.config_get(name)
-        return int(found.get(name, 512 << 20))
 
     def risks(self) -> list[str]:
         """The ways in which the server's own configuration could lose accepted frames."""

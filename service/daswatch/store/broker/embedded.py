@@ -51,7 +51,7 @@ def embedded_command(settings: Settings) -> list[str]:
         # Samples hardly compress, and each rewrite copies all that are retained.
         "rdbcompression": "no",
         "auto-aof-rewrite-min-size": "1gb",
-        # The checkpoint of a very wide stream holds its warm-up, and can pass the usual 512 MiB.
+        # A log that release c584d22 wrote may hold a checkpoint of more than the usual 512 MiB.
         "proto-max-bulk-len": "4gb",
         "client-query-buffer-limit": "4gb",
         "maxmemory": f"{settings.broker_memory_mb}mb",

@@ -1,9 +1,15 @@
 #!lua flags=allow-oom
--- Store a batch's results, the checkpoint and the acknowledgement together, then apply retention.
+-- Store a batch's results, its acknowledgement and any checkpoint together, then apply retention.
 -- It runs on a full broker too, since it is what frees memory.
 -- ARGV: a JSON plan (see commits.py), then the binary values that the plan points at by position.
 local plan = cjson.decode(ARGV[1])
 if meta('group') ~= plan.token or meta('cursor') ~= plan.previous then return 0 end
+-- After a failover, the broker may lack pieces that were staged.
+local checkpoint = plan.checkpoint
+local old_pieces = checkpoint and counted('checkpoint_pieces')
+if checkpoint and redis.call('LLEN', key.checkpoint_pieces) ~= old_pieces + checkpoint.staged then
+  return 0
+end
 local now = now_ms()
 redis.call('HSET', key.meta, 'history_wait', plan.history_wait)
 
@@ -48,7 +54,12 @@ end
 
 for _, event in ipairs(plan.events) do
   local known = redis.call('HGET', key.event_summaries, event.id)
-  if known then redis.call('ZREM', key.event_index, known) else add('events:' .. event.label, 1) end
+  if known then
+    redis.call('ZREM', key.event_index, known)
+  else
+    add('events:' .. event.label, 1)
+    redis.call('SADD', key.new_events, event.id)
+  end
   redis.call('HSET', key.meta, 'last_event:' .. event.label, whole(now))
   redis.call('HSET', key.events, event.id, ARGV[event.value])
   redis.call('HSET', key.event_summaries, event.id, event.summary)
@@ -81,10 +92,16 @@ end
 add('accepted_samples', plan.direct_samples)
 for field, value in pairs(plan.meta) do redis.call('HSET', key.meta, field, value) end
 -- With nothing waiting or held the pipeline knows best: it sees through wild and restarted counters.
-local settled = plan.meta.held_from == '' and backlog_bytes() == 0
+local settled = not plan.holds_frames and backlog_bytes() == 0
 if settled or tonumber(plan.next_sample) > counted('next_sample') then
   redis.call('HSET', key.meta, 'next_sample', plan.next_sample)
 end
-redis.call('SET', key.checkpoint, ARGV[plan.checkpoint])
+if checkpoint then
+  redis.call('SET', key.checkpoint, ARGV[checkpoint.value])
+  redis.call('LTRIM', key.checkpoint_pieces, old_pieces, -1)
+  redis.call('UNLINK', key.new_events)
+  redis.call('HSET', key.meta, 'checkpoint_cursor', plan.meta.cursor,
+    'checkpoint_pieces', checkpoint.staged, 'held_from', checkpoint.held_from)
+end
 trim_frames(plan.retain_sample_bytes, history_wait())
 return 1

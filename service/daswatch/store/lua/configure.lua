@@ -9,4 +9,5 @@ if ARGV[2] == '' then
   redis.pcall('XGROUP', 'CREATE', key.frames, 'unowned', '0-0', 'MKSTREAM')
 end
 redis.call('HSET', key.meta, 'settings', ARGV[3])
+if ARGV[2] ~= ARGV[3] then wake(key.wake) end
 return 1

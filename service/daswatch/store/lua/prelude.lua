@@ -30,6 +30,10 @@ local function before(a, b)
   return tonumber(a_seq) < tonumber(b_seq)
 end
 
+local function wake(name)
+  return redis.call('XADD', name, 'NOMKSTREAM', 'MAXLEN', 1, '*', 'wake', '')
+end
+
 -- Bytes accepted over HTTP and not yet committed.
 local function backlog_bytes()
   if not before(meta('cursor'), meta('last_accepted') or '0-0') then return 0 end
@@ -67,14 +71,18 @@ local function first_entry_for_clips()
 end
 
 -- Drop the oldest committed entries down to `limit` bytes, or `wait` more while clips need them.
--- Entries past the cursor are not in `kept`, and those that the pipeline holds for reordering
--- start at `held_from`: both stay.
+-- Entries past the cursor are not in `kept`. Those that a restart would run again follow
+-- `checkpoint_cursor`, and those that the checkpoint holds for reordering start at `held_from`.
+-- All of these stay.
 local function trim_frames(limit, wait)
-  local held_from, size, dropped = meta('held_from'), counted('kept_bytes'), nil
-  local needed, overdue = size > limit and history_wait() > 0 and first_entry_for_clips(), false
+  local size, dropped = counted('kept_bytes'), nil
+  if size <= limit then return end
+  local held_from, checkpointed = meta('held_from'), meta('checkpoint_cursor') or meta('cursor')
+  local needed, overdue = history_wait() > 0 and first_entry_for_clips(), false
   while size > limit do
     local oldest = redis.call('LINDEX', key.kept, 0)
-    if not oldest or (held_from ~= '' and not before(oldest, held_from)) then break end
+    if not oldest or before(checkpointed, oldest) then break end
+    if held_from ~= '' and not before(oldest, held_from) then break end
     if needed and not before(oldest, needed) then
       if size <= limit + wait then break end
       overdue = true
