@@ -1,5 +1,6 @@
 """The application: its routes, and what stands before them."""
 
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from typing import Any
 
@@ -22,6 +23,7 @@ from daswatch.api.problems import MEDIA_TYPE, Problem, answer_with_problems
 from daswatch.api.results import logs, probabilities, samples, series, waterfall
 from daswatch.api.streams import frames, live, reference
 from daswatch.api.streams import manage as streams
+from daswatch.api.streams.shortcut import FrameShortcut
 from daswatch.records import Records
 from daswatch.settings import Settings
 from daswatch.store import Store
@@ -83,12 +85,13 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.store = Store(settings)
     app.state.records = Records(app.state.store, settings)
     app.state.compute = anyio.CapacityLimiter(_COMPUTE_THREADS)
-    app.state.ingest = anyio.CapacityLimiter(_INGEST_THREADS)
+    app.state.ingest = ThreadPoolExecutor(_INGEST_THREADS, "ingest")
     app.state.closing = False
     for module in _ROUTES:
         app.include_router(module.router)
     answer_with_problems(app)
     _add_problem_schema(app)
+    app.add_middleware(FrameShortcut)
     app.add_middleware(Guard, settings=settings)
     if settings.cors_origins:
         app.add_middleware(

@@ -48,19 +48,20 @@ class Samples:
 class Body:
     """A body that has arrived and is not parsed yet. Parse it off the event loop."""
 
-    data: bytes
+    data: bytes | memoryview
     media_type: str  # one of this module's constants, or whatever else the request said
     options: ReadOptions
 
     def json(self) -> dict[str, Any]:
-        if sum(map(self.data.count, (b",", b"[", b"{"))) > MOST_JSON_VALUES:
+        text = bytes(self.data)
+        if sum(map(text.count, (b",", b"[", b"{"))) > MOST_JSON_VALUES:
             raise TooLarge(
                 f"a JSON body may have {MOST_JSON_VALUES:,} values, counting each row as one "
                 "more: send fewer, or send .npy",
                 "body",
             )
         try:
-            parsed = from_json(self.data.removeprefix(b"\xef\xbb\xbf"))
+            parsed = from_json(text.removeprefix(b"\xef\xbb\xbf"))
         except ValueError as error:
             raise InputError(f"the body is not valid JSON: {error}", "body") from None
         if not isinstance(parsed, dict):
@@ -68,7 +69,7 @@ class Body:
         return parsed
 
     def table(self) -> Table:
-        return parse_table(self.data, self.options, limit=_MOST_TABLE_BYTES)
+        return parse_table(bytes(self.data), self.options, limit=_MOST_TABLE_BYTES)
 
     def samples(self, extra: tuple[str, ...] = ()) -> Samples:
         """Parse the samples. ``extra`` names the other members that a JSON body may have."""
@@ -129,13 +130,14 @@ def _matrix(values: np.ndarray) -> np.ndarray:
     return values[:, None] if values.ndim == 1 else values
 
 
-def _media_type(header: str, data: bytes) -> str:
+def media_type_of(header: str, data: bytes | memoryview) -> str:
+    start = bytes(data[:64])
     stated = header.partition(";")[0].strip().lower()
-    if stated in (RAW, *_UNSTATED) and data.startswith(arrays.NPY_MAGIC):
+    if stated in (RAW, *_UNSTATED) and start.startswith(arrays.NPY_MAGIC):
         return NPY
-    if stated in (*_UNSTATED, "text/plain") and data[:64].lstrip().startswith(b"{"):
+    if stated in (*_UNSTATED, "text/plain") and start.lstrip().startswith(b"{"):
         return JSON
-    if stated == "application/zip" or (stated in _UNSTATED and data.startswith(arrays.ZIP_MAGIC)):
+    if stated == "application/zip" or (stated in _UNSTATED and start.startswith(arrays.ZIP_MAGIC)):
         return NPZ
     return CSV if stated in _TABLES else stated
 
@@ -156,7 +158,7 @@ async def _body(
     data = await request.body()
     if request.headers.get("content-encoding", "identity") != "identity":
         raise UnsupportedMedia("compressed bodies are not taken: send it plain", "Content-Encoding")
-    return Body(data, _media_type(request.headers.get("content-type", ""), data), options)
+    return Body(data, media_type_of(request.headers.get("content-type", ""), data), options)
 
 
 TheBody = Annotated[Body, Depends(_body)]

@@ -3,13 +3,14 @@
 A token, or else the checks of Host and Origin; then the limits on bodies.
 """
 
+import asyncio
 import ipaddress
 import logging
 import re
 import time
+from contextlib import suppress
 from urllib.parse import urlsplit
 
-import anyio
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -46,6 +47,7 @@ class Guard:
         self._app = app
         self._settings = settings
         self._hosts = {host.lower() for host in settings.allowed_hosts}
+        self._last_host: str | None = None  # that passed
         self._room = int(BODIES_AT_ONCE * max(settings.max_body_mb, settings.max_training_mb) * MIB)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -117,6 +119,8 @@ class Guard:
 
     def _check_host(self, header: str) -> None:
         """With no token, a page that rebinds its own name to this address must get nothing."""
+        if header == self._last_host:
+            return
         try:
             host = urlsplit(f"//{header}").hostname or ""
         except ValueError:
@@ -127,6 +131,7 @@ class Guard:
                 f"the host {header!r} is unknown: add it to DASWATCH_ALLOWED_HOSTS or set a token",
                 "Host",
             )
+        self._last_host = header
 
     def _check_origin(self, origin: str | None, host: str) -> None:
         own = (None, f"http://{host}", f"https://{host}")
@@ -138,12 +143,15 @@ class Guard:
 
 async def _promptly(receive: Receive) -> Message:
     """A sender whose link has dropped must not hold its share of the room for ever."""
-    with anyio.move_on_after(STALL_SECONDS):
-        return await receive()
+    with suppress(TimeoutError):
+        async with asyncio.timeout(STALL_SECONDS):
+            return await receive()
     raise Stalled(f"no more of the body came for {STALL_SECONDS:g} s: send it again", "body")
 
 
 def _log_request(scope: Scope, status: int, began: float) -> None:
+    if not log.isEnabledFor(logging.DEBUG):
+        return
     about = {
         "method": scope["method"],
         "path": scope["path"],

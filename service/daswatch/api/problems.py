@@ -20,6 +20,14 @@ from mvlsw import InputError
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+KNOWN_ERRORS = (
+    Refusal,
+    InputError,
+    RequestValidationError,
+    ValidationError,
+    HTTPException,
+    ClientDisconnect,
+)
 # Pydantic puts these in an error's place, for the part of the request and the branch of a union.
 _COUNT = "constrained-int"
 _NOT_A_FIELD = re.compile(rf"body|query|path|{_COUNT}|(list|function-\w+)\[.*")
@@ -72,7 +80,7 @@ def _invalid(error: RequestValidationError | ValidationError) -> Response:
     return problem(422, "; ".join(details), fields[0])
 
 
-async def _answer(request: Request, error: Exception) -> Response:
+async def answer_to(request: Request, error: Exception) -> Response:
     match error:
         case Refusal():
             return problem(error.status, str(error), error.field)
@@ -83,7 +91,7 @@ async def _answer(request: Request, error: Exception) -> Response:
             return _invalid(error)
         case HTTPException():
             if isinstance(error.__cause__, Refusal):
-                return await _answer(request, error.__cause__)
+                return await answer_to(request, error.__cause__)
             detail = str(error.detail)
             if error.status_code in (404, 405):
                 detail += (
@@ -97,6 +105,5 @@ async def _answer(request: Request, error: Exception) -> Response:
 
 
 def answer_with_problems(app: FastAPI) -> None:
-    known = (Refusal, InputError, RequestValidationError, ValidationError, HTTPException)
-    for kind in (*known, ClientDisconnect, Exception):
-        app.add_exception_handler(kind, _answer)
+    for kind in (*KNOWN_ERRORS, Exception):
+        app.add_exception_handler(kind, answer_to)

@@ -10,7 +10,6 @@ from types import FrameType
 import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from daswatch.api.app import create_app
 from daswatch.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -65,6 +64,9 @@ def url_of(listener: socket.socket) -> str:
 
 def serve(settings: Settings, listener: socket.socket) -> None:
     """Answer requests until a signal comes, then finish those in hand."""
+    # Late, so that a worker that was started first is compiling while the routes are imported.
+    from daswatch.api.app import create_app
+
     app = create_app(settings)
 
     class Server(uvicorn.Server):

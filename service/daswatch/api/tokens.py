@@ -66,12 +66,16 @@ async def _name(request: Request) -> str | None:
 CallerName = Annotated[str | None, Depends(_name)]
 
 
+def check_scopes(request: Request, *scopes: str) -> None:
+    if not _caller(request).scopes & {"admin", *scopes}:
+        wanted = " or ".join([*scopes, "admin"])
+        raise Forbidden(f"this needs a token with the {wanted} scope", "Authorization")
+
+
 def needs(*scopes: str) -> list[Any]:
     """Dependencies that let in a token with one of ``scopes``, or with admin."""
 
     async def check(request: Request) -> None:
-        if not _caller(request).scopes & {"admin", *scopes}:
-            wanted = " or ".join([*scopes, "admin"])
-            raise Forbidden(f"this needs a token with the {wanted} scope", "Authorization")
+        check_scopes(request, *scopes)
 
     return [Depends(_bearer), Depends(check)]

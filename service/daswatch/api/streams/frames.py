@@ -1,11 +1,11 @@
 """Taking frames in."""
 
+import asyncio
 import time
-from functools import partial
+from contextlib import suppress
 from typing import Annotated, Literal
 
 import anyio
-import anyio.to_thread
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
@@ -14,7 +14,8 @@ from daswatch.api import bodies
 from daswatch.api.bodies import TheBody
 from daswatch.api.deps import INGEST, Id, Sample, TheRecords, TheStore
 from daswatch.api.streams.state import stream_json
-from daswatch.store import Store
+from daswatch.errors import NotFound
+from daswatch.store import Store, streams
 from daswatch.store.entries import FrameEntry, raw_samples
 from mvlsw import InputError
 from mvlsw.pipeline.frames import MAX_TIME_NS
@@ -24,14 +25,13 @@ router = APIRouter(prefix="/v1/streams", tags=["frames"], dependencies=INGEST)
 
 def _add(
     store: Store,
-    id: str,
+    stream: streams.Stream,
     body: bodies.Body,
+    dtype: str,
     first_sample: int | None,
     start_time_ns: int | None,
-    dtype: str,
 ) -> int:
     """Parse a frame and queue it. Gives its number of rows."""
-    stream = store.streams.get(id)
     channels = stream.settings.channels
     if body.media_type == bodies.RAW:
         values = raw_samples(body.data, dtype, channels)
@@ -44,12 +44,35 @@ def _add(
     if values.shape[1] != channels:
         hint = ", or add axes=channel,time" if len(values) == channels else ""
         raise InputError(
-            f"the frame has {values.shape[1]} channels and stream {id!r} has {channels}: "
-            f"send (time, channel) rows of {channels} values{hint}",
+            f"the frame has {values.shape[1]} channels and stream {stream.id!r} has "
+            f"{channels}: send (time, channel) rows of {channels} values{hint}",
             "samples",
         )
     store.streams.append(stream, FrameEntry(values, first_sample, start_time_ns))
     return len(values)
+
+
+async def accept(
+    request: Request,
+    id: str,
+    body: bodies.Body,
+    dtype: str,
+    first_sample: int | None = None,
+    start_time_ns: int | None = None,
+) -> Response:
+    store: Store = request.app.state.store
+
+    def add() -> int:
+        frame = (body, dtype, first_sample, start_time_ns)
+        is_binary = body.media_type in (bodies.RAW, bodies.NPY)  # so it is cheap to parse twice
+        if is_binary and (stream := store.streams.recent(id)):
+            with suppress(NotFound, InputError):  # it may have been deleted and made again
+                return _add(store, stream, *frame)
+        return _add(store, store.streams.get(id), *frame)
+
+    # On threads of their own, so that readers who wait for history cannot hold frames up.
+    rows = await asyncio.get_running_loop().run_in_executor(request.app.state.ingest, add)
+    return bodies.json_response({"samples": rows, "first_sample": first_sample}, 202)
 
 
 @router.post(
@@ -61,7 +84,6 @@ def _add(
 async def post_frame(
     id: Id,
     body: TheBody,
-    store: TheStore,
     request: Request,
     first_sample: Sample = None,
     start_time_ns: Annotated[int | None, Query(ge=0, le=MAX_TIME_NS)] = None,
@@ -74,10 +96,7 @@ async def post_frame(
     Place it by `first_sample`, `start_time_ns` or both, and it can safely be sent again. With
     neither it follows the furthest sample so far.
     """
-    # On threads of their own, so that readers who wait for history cannot hold frames up.
-    add = partial(_add, store, id, body, first_sample, start_time_ns, dtype)
-    rows = await anyio.to_thread.run_sync(add, limiter=request.app.state.ingest)
-    return bodies.json_response({"samples": rows, "first_sample": first_sample}, 202)
+    return await accept(request, id, body, dtype, first_sample, start_time_ns)
 
 
 @router.post(
@@ -93,11 +112,12 @@ async def flush(
 ) -> Response:
     """End the run: write results up to the last sample and close events. Frames may follow."""
     entry_id = await run_in_threadpool(store.streams.control, id, "flush")
-    deadline, status = time.monotonic() + wait, 200
+    deadline, status, pause = time.monotonic() + wait, 200, 0.005
     while not await run_in_threadpool(store.streams.is_committed, id, entry_id):
         if time.monotonic() >= deadline:
             status = 202
             break
-        await anyio.sleep(0.02)
+        await anyio.sleep(pause)
+        pause = min(1.5 * pause, 0.05)
     state = await run_in_threadpool(lambda: stream_json(records.stream(store.streams.state(id))))
     return bodies.json_response(state, status)
