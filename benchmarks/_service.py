@@ -8,22 +8,26 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks import _release
 from mvlsw.simulate import Well
 from tests.service.calls import Stream, noise
-from tests.service.processes import Daswatch
+from tests.service.processes import Daswatch, wait_for
 
 
 @contextmanager
-def running(**settings):
-    """`daswatch serve` on the embedded broker, with its kernels loaded."""
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Daswatch(Path(folder), "serve", **settings) as service,
-    ):
-        stream = Stream(service.http, "warm-up", 256).send(noise(4000, 256))
-        stream.flush()
-        service.http.delete(stream.path)
-        yield service
+def running(release=False, **settings):
+    """`daswatch serve` on the embedded broker, with its kernels loaded: today's, or the release."""
+    with tempfile.TemporaryDirectory() as folder:
+        service = Daswatch(Path(folder), "serve", **settings)
+        service.env = _release.environment(release) | {
+            name: value for name, value in service.env.items() if name.startswith("DASWATCH_")
+        }
+        with service:
+            stream = Stream(service.http, "warm-up", 256).send(noise(4000, 256))
+            wait_for(lambda: stream.state()["backlog_frames"] == 0, "the kernels", 900)
+            stream.flush()
+            service.http.delete(stream.path)
+            yield service
 
 
 def processes(service):
