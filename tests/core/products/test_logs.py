@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy.signal import lfilter, welch
 
 import mvlsw
 from mvlsw.products.cascade.design import Design
+from mvlsw.products.cascade.logs import Logs
 from tests.core.pipeline.driving import Stream, counted, noise
 from tests.naive.logs import octave_outputs
 
 RATE = 1000
 CUSTOM = [0.5, 10, 50, 200, 500]
+COLOURS = {"red": ([1], [1, -0.9]), "white": ([1], [1]), "blue": ([1, -1], [1])}
 
 
 def db(power):
@@ -19,6 +21,10 @@ def db(power):
 def tones(frequencies, seconds, rate=RATE):
     """One channel for each frequency, with a mean square of 1."""
     return 2**0.5 * np.sin(2 * np.pi * np.outer(np.arange(seconds * rate) / rate, frequencies))
+
+
+def coloured(colour, seconds, channels):
+    return lfilter(*COLOURS[colour], noise(seconds * RATE, channels), axis=0).astype(np.float32)
 
 
 def log_of(stream, name, array="values"):
@@ -39,9 +45,9 @@ def test_octaves_match_the_naive_cascade():
 
 
 @pytest.mark.parametrize("bands", [None, CUSTOM])
-@pytest.mark.parametrize("memory", [0, 0.9])
-def test_noise_agrees_with_welch(bands, memory):
-    x = 3e-9 * lfilter([1], [1, -memory], noise(60 * RATE, 6), axis=0)
+@pytest.mark.parametrize("colour", COLOURS)
+def test_noise_agrees_with_welch(bands, colour):
+    x = 3e-9 * coloured(colour, 60, 6)
     energy = mvlsw.band_energy(x, RATE, bands)
     assert energy.values.shape == (60, len(energy.bands), 6)
     f, density = welch(x, RATE, nperseg=20 * RATE, axis=0)
@@ -61,11 +67,11 @@ def test_a_tone_is_in_its_band_and_40_db_down_an_octave_outside(bands):
     assert levels[3:].max() < -40
 
 
-@pytest.mark.parametrize("length", [48, 200])
-def test_stripes_are_left_out(length):
-    clean = lfilter([1], [1, -0.5], noise(30 * RATE, 32), axis=0).astype(np.float32)
+@pytest.mark.parametrize(("colour", "length"), [("red", 48), ("white", 200), ("blue", 48)])
+def test_stripes_are_left_out(colour, length):
+    clean = coloured(colour, 20, 32)
     striped = (np.arange(len(clean)) // length % 10 == 5)[:, None]
-    x = clean + 5 * striped * noise(len(clean), 1, seed=1)
+    x = clean + 5 * clean.std() * striped * noise(len(clean), 1, seed=1)
     logs = mvlsw.band_energy(clean, RATE), mvlsw.band_energy(x, RATE)
     assert_allclose(*(db(log.values.mean(axis=(0, 2))) for log in logs), atol=0.5)
     assert logs[0].excluded.max() == 0
@@ -105,6 +111,25 @@ def test_an_offset_is_only_in_a_band_from_zero():
     offset = mvlsw.band_energy(x + 2_000_000_000, RATE)
     assert_allclose(offset.values, mvlsw.band_energy(x, RATE).values, rtol=1e-4)
     assert_allclose(mvlsw.band_energy(x + 1e4, RATE, [0, 5]).values, 1e8, rtol=0.01)
+
+
+def test_a_jump_far_beyond_the_noise_costs_no_lasting_precision():
+    x = noise(100 * RATE, 2).astype(np.float64)
+    jump = 1e8 * (np.arange(len(x)) > 999)[:, None]
+    plain, moved = (mvlsw.band_energy(y, RATE).values[60:90] for y in (x, x + jump))
+    assert_allclose(moved, plain, rtol=0.02)
+
+
+def test_a_wide_fibre_is_its_channels_side_by_side_on_any_number_of_threads():
+    x, logs = noise(3000, 1100), []
+    x[1000:1200, 600] = np.nan
+    for threads, part in ((1, x), (2, x), (1, x[:, 590:610])):
+        logs.append(Logs(Design(RATE), part.shape[1], threads))
+        logs[-1].update(part, None)
+        logs[-1].flush()
+    for one, two, part in zip(*(each.collect() for each in logs), strict=True):
+        assert_equal(one.arrays, two.arrays)
+        assert_allclose(one.arrays["values"][..., 590:610], part.arrays["values"], rtol=1e-5)
 
 
 def test_a_burst_is_in_its_own_row_in_every_band():

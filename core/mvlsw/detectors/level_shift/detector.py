@@ -39,7 +39,7 @@ class LevelShiftDetector:
         self._widest = int(np.diff(bands).argmax())
         self._energy = EnergyWatch(fibre, bands, step, step / sample_rate)
         self._common = self._strain = None
-        if block_edges is not None and len(block_edges) > 1:
+        if block_edges is not None and len(block_edges) > 2:
             self._common = CommonModeWatch(fibre, bands, block_edges, step, step / sample_rate)
         if low_step is not None:
             self._strain = StrainWatch(fibre, low_step, low_step / sample_rate)

@@ -10,7 +10,7 @@ from mvlsw.detectors.level_shift.handover import Handover
 from mvlsw.detectors.level_shift.watch import Fibre
 from mvlsw.pipeline.frames import Output
 from mvlsw.pipeline.stage import Context, Stage
-from mvlsw.products.cascade.cascade import block_edges
+from mvlsw.products.cascade.taps import block_edges
 from mvlsw.products.cascade.design import Design
 from mvlsw.results import Event, SeriesBlock
 

@@ -1,132 +1,124 @@
 """Rows of band energy, from the cascade's sums of squares."""
 
-from typing import Any
-
 import numpy as np
 
+from mvlsw._simd import LANES
 from mvlsw._state import State
 from mvlsw.products.cascade import parameters as p
-from mvlsw.products.cascade.arrays import CLEAN, TOUCHED
-from mvlsw.products.cascade.cascade import Cascade, LossCounter
 from mvlsw.products.cascade.design import Design
+from mvlsw.products.cascade.layout import (
+    CLEAN,
+    COUNTS,
+    CUTS,
+    EXCLUDED,
+    LOST,
+    NOTES,
+    PAIRS,
+    PREDICTOR_SLOPE,
+    SILENCE,
+    TOUCHED,
+)
+from mvlsw.products.cascade.rows import Arrays, OpenRows
+from mvlsw.products.cascade.taps import Taps
 
-Row = tuple[int, dict[str, np.ndarray]]  # a row's number, and its entry in each array
+# The power gain of integration, at the middle of each of the fastest octaves.
+_MIDDLES = np.float32(3 / 4 * np.pi / 2 ** np.arange(p.INTEGRATED_LEVEL)[:, None])
+_INTEGRAL_GAINS = (2 * np.sin(_MIDDLES / 2)) ** -2
 
 
-class BandEnergyLog:
-    """Follows one cascade. Row ``i`` covers ``step`` samples from ``i * step``.
-
-    Each band closes a row later by its filter's delay, so that all bands of a row describe the
-    same time. A row is complete when its slowest band has closed it.
-    """
+class BandEnergyLog(OpenRows):
+    """Each band's rows are shifted by its filter's delay, so that all describe the same time."""
 
     name = "band_energy"
 
-    def __init__(self, design: Design, cascade: Cascade) -> None:
-        self.step = design.band_step
-        self.attributes: dict[str, Any] = {
-            "bands": design.bands.tolist(),
-            "units": "input units squared",
+    def __init__(self, design: Design, taps: Taps, origin: int) -> None:
+        plan = taps.plan
+        count, columns = len(plan.taps), plan.tile_edges[-1]
+        sums = {
+            "squares": np.zeros((0, count, 2, columns), np.float32),
+            "outputs": np.zeros((0, count, COUNTS)),
+            "notes": np.zeros((0, NOTES, columns), np.float32),
         }
-        self.end: int | None = None  # one past the last real sample, once no more will come
-        self._cascade, self._losses = cascade, LossCounter(cascade)
-        self._delays = [band.delay for band in design.filters]
-        self._first = self._input_row = cascade.origin // self.step
-        self._band_rows = [self._first] * len(self._delays)  # the row that each band has open
-        self._waiting: list[State] = []  # the rows from ``_first`` up to ``_input_row``
-        self._previous = np.full(cascade.sums.squares[:, 0].shape, np.nan, np.float32)
-        self._schedule()
-
-    def advance(self) -> list[Row]:
-        """Do what is due, now that the cascade has reached sample ``due``."""
-        position = self._cascade.position
-        if position == (self._input_row + 1) * self.step:
-            self._close_input()
-        for band, delay in enumerate(self._delays):
-            if position == (self._band_rows[band] + 1) * self.step + delay:
-                self._close_band(band)
-        self._schedule()
-        return [self._complete()] if min(self._band_rows) > self._first else []
-
-    @property
-    def finished(self) -> bool:
-        """Whether every row up to ``end`` is complete."""
-        return self.end is not None and self._first * self.step >= self.end
+        super().__init__(origin, design.band_step, int(plan.taps["delay"].max()), 0, sums)
+        self.attributes = {"bands": design.bands.tolist(), "units": "input units squared"}
+        self._taps, self._channels = taps, plan.channels
+        edges = design.bands[taps.slow_bands].T[..., None] / design.sample_rate
+        self._slow_edges = edges.astype(np.float32)  # cycles a sample
+        # A band with fewer outputs than rows keeps its last value.
+        self._sparse = [b for b, each in enumerate(design.filters) if each.spacing > self.step]
+        self._last = np.full((len(self._sparse), columns), np.nan, np.float32)
 
     def state(self) -> State:
-        return {
-            "first": self._first,
-            "band_rows": self._band_rows,
-            "waiting": self._waiting,
-            "previous": self._previous,
-            "losses": self._losses.state(),
-        }
+        return super().state() | {"last": self._last}
 
     def restore(self, state: State) -> None:
-        self._first, self._band_rows = state["first"], state["band_rows"]
-        self._waiting, self._previous = state["waiting"], state["previous"]
-        self._input_row = self._first + len(self._waiting)
-        self._losses.restore(state["losses"])
-        self._schedule()
+        super().restore(state)
+        self._last = state["last"]
 
-    def _schedule(self) -> None:
-        rows = zip([self._input_row, *self._band_rows], [0, *self._delays], strict=True)
-        self.due = min((row + 1) * self.step + delay for row, delay in rows)
-
-    def _close_input(self) -> None:
-        """Work out how much of the row that has just ended was left out."""
-        start, stop = self._input_row * self.step, (self._input_row + 1) * self.step
-        rows_lost, values_lost = self._losses.read()
-        given = stop - max(start, self._cascade.origin) - rows_lost
-        length = max(min(stop, self.end or stop) - start, 1)
-        kept = (given - values_lost) / length
+    def _finish(self, sums: Arrays, given: np.ndarray, lengths: np.ndarray) -> Arrays:
+        squares, outputs, notes = sums["squares"], sums["outputs"], sums["notes"]
+        bands = self._taps.of_bands
+        power = squares[:, bands, CLEAN] / outputs[:, bands, CLEAN, None].astype(np.float32)
+        if outputs[..., TOUCHED].any():
+            rows = np.flatnonzero(outputs[..., TOUCHED].any(axis=1))
+            power[rows] = self._touched(squares[rows], outputs[rows], notes[rows])
+        power[power < notes[:, SILENCE, None] ** 2] = 0  # all that is left is rounding
+        if self._sparse:
+            for row, counts in zip(power, outputs[:, bands[self._sparse]], strict=True):
+                new = counts[:, :EXCLUDED].any(axis=1, keepdims=True)
+                row[self._sparse] = self._last = np.where(new, row[self._sparse], self._last)
+        kept = given - notes[:, LOST, : self._channels]
         # A channel's own lost samples were replaced by predictions, which hold little power.
-        gain = given / np.maximum(given - values_lost, 1)
-        self._waiting.append(
-            {
-                "values": np.full_like(self._previous, np.nan),
-                "gain": np.where(1 - kept > p.MOST_EXCLUDED, np.nan, gain).astype(np.float32),
-                "excluded": float(1 - kept.mean()),
-            }
-        )
-        self._input_row += 1
-
-    def _close_band(self, band: int) -> None:
-        sums = self._cascade.sums
-        squares, outputs = sums.squares[band], sums.outputs[band]
-        total = outputs.sum()
-        if total:  # a band with fewer outputs than rows keeps its last value
-            if outputs[CLEAN] >= p.FEWEST_CLEAN * total:
-                power = squares[CLEAN] / outputs[CLEAN]
-            else:
-                power = (squares[CLEAN] + squares[TOUCHED]) / total / self._coverage(band)
-            # On a constant channel, all that is left is rounding.
-            power[power < (p.ROUNDING * self._cascade.predictor.recent) ** 2] = 0
-            with np.errstate(over="ignore"):
-                self._previous[band] = power
-        self._waiting[self._band_rows[band] - self._first]["values"][band] = self._previous[band]
-        self._band_rows[band] += 1
-        squares[:], outputs[:], sums.excluded[band] = 0, 0, 0
-
-    def _coverage(self, band: int) -> np.ndarray | float:
-        """The share of a band's power that its open row holds, given the predicted samples.
-
-        Power is missing as far as the prediction was the mean, and not the last value.
-        """
-        if self.attributes["bands"][band][0] == 0:
-            return 1.0  # the mean is itself in this band
-        sums, slope = self._cascade.sums, self._cascade.predictor.slope
-        missing = sums.excluded[band] / sums.outputs[band].sum() * (1 - slope)
-        return 1 - np.minimum(missing, p.MOST_EXCLUDED)
-
-    def _complete(self) -> Row:
-        row, channels = self._waiting.pop(0), self._cascade.channels
-        self._first += 1
-        with np.errstate(over="ignore"):
-            values = row["values"][:, :channels] * row["gain"]
-        values[np.isinf(values)] = np.nan
-        return self._first - 1, {
+        gain = (given / kept).astype(np.float32)
+        gain[kept < (1 - p.MOST_EXCLUDED) * lengths] = np.nan
+        values = power[..., : self._channels] * gain[:, None]
+        values[values == np.inf] = np.nan
+        return {
             "values": values,
-            "excluded": np.array(row["excluded"], np.float32),
-            "common_mode": row["values"][:, channels:],
+            "excluded": (1 - kept.sum(axis=1) / (self._channels * lengths[:, 0])).astype("f4"),
+            "common_mode": power[..., -LANES:][..., : 2 * PAIRS],
         }
+
+    def _touched(self, squares: np.ndarray, outputs: np.ndarray, notes: np.ndarray) -> np.ndarray:
+        """The power in each band of rows in which some outputs read samples that were left out."""
+        taps, outputs = self._taps, outputs[..., None].astype(np.float32)
+        total = outputs[:, :, CLEAN] + outputs[:, :, TOUCHED]
+        mean = (squares[:, :, CLEAN] + squares[:, :, TOUCHED]) / total
+        clean = squares[:, :, CLEAN] / outputs[:, :, CLEAN]
+        excluded = outputs[:, :, EXCLUDED] / total
+        # Power is missing as far as the prediction was the mean, and not the last value. The mean
+        # is itself in a band from 0 Hz.
+        missing = excluded * (1 - notes[:, PREDICTOR_SLOPE, None])
+        missing[:, taps.plan.taps["offset_gain"] > 0] = 0
+        has_clean = outputs[:, :, CLEAN] >= p.FEWEST_CLEAN * total
+        power = np.where(has_clean, clean, mean / (1 - np.minimum(missing, p.MOST_EXCLUDED)))
+
+        bands = power[:, taps.of_bands]
+        if taps.slow_bands:
+            twins = taps.of_slow_bands
+            integrated = mean[:, twins] / (1 - excluded[:, twins])
+            usable = (outputs[:, twins, TOUCHED] > 0) & (excluded[:, twins] < p.MOST_EXCLUDED)
+            cuts = np.maximum(outputs[:, -1:, CUTS], 1) / self.step
+            leaking = self._leaking(power, integrated, clean[:, -1:], cuts)
+            slow = bands[:, taps.slow_bands]
+            bands[:, taps.slow_bands] = np.where(usable & leaking, integrated, slow)
+        return bands
+
+    def _leaking(
+        self, power: np.ndarray, integrated: np.ndarray, innovation: np.ndarray, cuts: np.ndarray
+    ) -> np.ndarray:
+        """Which slow bands are better taken from the integrated branch, at ``cuts`` a sample.
+
+        Each cut leaves an impulse, with twice the variance of the integral of the faster bands. In
+        blue noise that outweighs the slow bands. The innovations are then no larger than that
+        integral, whereas any power at low frequencies makes them grow.
+        """
+        low, high = self._slow_edges
+        own = power[:, self._taps.of_bands[self._taps.slow_bands]]
+        integrals = np.minimum(own, integrated) / (4 * np.pi**2 * low * high)
+        resolved = np.where(low >= p.CYCLES * cuts, integrals, 0)
+        fast = (power[:, self._taps.of_fast_octaves] * _INTEGRAL_GAINS).sum(axis=1, keepdims=True)
+        slow = resolved.sum(axis=1, keepdims=True)
+        most = p.FAST_INNOVATION * fast + p.SLOW_INNOVATION * slow
+        leakage = 2 * (fast + slow) * cuts * 2 * (high - low)
+        return (innovation * 4**p.INTEGRATED_LEVEL < most) & (own < p.MOST_OVER_LEAKAGE * leakage)

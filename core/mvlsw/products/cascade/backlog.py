@@ -1,24 +1,35 @@
 """Samples that wait until it is known whether they lie in a stripe."""
 
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from mvlsw._state import State
+from mvlsw.products.cascade.layout import DTYPES, FILLED, PARTLY_FILLED, PREDICTED
 from mvlsw.products.cascade.parameters import STRIPE_MARGIN
 
 
 class Run(NamedTuple):
-    """Consecutive samples, all within a stripe or all outside."""
+    """Consecutive samples."""
 
     x: np.ndarray
-    filled: np.ndarray | None
-    striped: bool = False
+    kinds: np.ndarray | None = None  # of each row, unless all are GIVEN
+    filled: np.ndarray | None = None  # if some row is PARTLY_FILLED
 
     def rows(self, start: int, stop: int | None = None) -> "Run":
-        filled = None if self.filled is None else self.filled[start:stop]
-        return Run(self.x[start:stop], filled, self.striped)
+        return Run._make(None if array is None else array[start:stop] for array in self)
+
+
+def _classified(x: np.ndarray, filled: np.ndarray | None) -> Run:
+    x = x if x.dtype in DTYPES else x.astype(np.float64)
+    if filled is None:
+        return Run(x)
+    kinds = filled.any(axis=1).view(np.uint8)  # PARTLY_FILLED is 1
+    rows = np.flatnonzero(kinds & (filled[:, 0] | np.isnan(x[:, 0])))
+    kinds[rows[(filled[rows] | np.isnan(x[rows])).all(axis=1)]] = FILLED
+    return Run(x, kinds, filled if PARTLY_FILLED in kinds else None)
 
 
 class Backlog:
@@ -26,19 +37,19 @@ class Backlog:
 
     def __init__(self) -> None:
         self.start = self.stop = 0
-        self._runs: list[Run] = []
+        self._runs: deque[Run] = deque()
         self._stripes: list[list[int]] = []
 
     def add(self, x: np.ndarray, filled: np.ndarray | None) -> None:
         """Queue the caller's arrays. Call :meth:`keep` before they may change."""
-        self._runs.append(Run(x, filled))
+        self._runs.append(_classified(x, filled))
         self.stop += len(x)
 
     def keep(self) -> None:
         """Copy what is left of the samples that were added last."""
         if self._runs:
-            x, filled, _ = self._runs[-1]
-            self._runs[-1] = Run(x.copy(), None if filled is None else filled.copy())
+            x, kinds, filled = self._runs[-1]
+            self._runs[-1] = Run(x.copy(), kinds, None if filled is None else filled.copy())
 
     def mark(self, stripes: Iterable[tuple[int, int]]) -> None:
         """Note some stripes, as ranges of samples. They may overlap."""
@@ -51,26 +62,31 @@ class Backlog:
                 merged.append([start, stop])
         self._stripes = merged
 
-    def take(self, until: int) -> Iterator[Run]:
-        """Remove the samples before ``until``."""
-        while self._runs and self.start < until:
-            while self._stripes and self._stripes[0][1] <= self.start:
-                del self._stripes[0]
-            begin, end = self._stripes[0] if self._stripes else (until, until)
-            striped, run = begin <= self.start, self._runs[0]
-            count = min(min(end if striped else begin, until) - self.start, len(run.x))
-            self._runs[:1] = [run.rows(count)] if count < len(run.x) else []
-            self.start += count
-            yield run.rows(0, count)._replace(striped=striped)
+    def take(self, until: int) -> Run:
+        """Remove at least one sample, and none from ``until`` on. Stripes are to be PREDICTED."""
+        run, start = self._runs.popleft(), self.start
+        if until - start < len(run.x):
+            self._runs.appendleft(run.rows(until - start))
+            run = run.rows(0, until - start)
+        self.start += len(run.x)
+        if self._stripes and self._stripes[0][0] < self.start:
+            kinds = np.zeros(len(run.x), np.uint8) if run.kinds is None else run.kinds
+            for first, stop in self._stripes:
+                if first >= self.start:
+                    break
+                kinds[max(first - start, 0) : max(stop - start, 0)] = PREDICTED
+            self._stripes = [stripe for stripe in self._stripes if stripe[1] > self.start]
+            run = run._replace(kinds=kinds)
+        return run
 
     def skip(self, length: int) -> None:
         """Pass over missing samples. The queue must be empty."""
         self.start = self.stop = self.stop + length
 
     def state(self) -> State:
-        runs = [{"x": run.x, "filled": run.filled} for run in self._runs]
+        runs = list(self._runs)
         return {"start": self.start, "stop": self.stop, "stripes": self._stripes, "runs": runs}
 
     def restore(self, state: State) -> None:
         self.start, self.stop, self._stripes = state["start"], state["stop"], state["stripes"]
-        self._runs = [Run(**run) for run in state["runs"]]
+        self._runs = deque(Run(*run) for run in state["runs"])

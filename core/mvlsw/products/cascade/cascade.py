@@ -1,119 +1,171 @@
 """The cascade's memory, from one restart to the next."""
 
+from functools import partial
+from itertools import pairwise
+
 import numpy as np
 
+from mvlsw._simd import LANES
 from mvlsw._state import State
-from mvlsw.products._frames import read_only
-from mvlsw.products.cascade import kernels
+from mvlsw.detectors.transient.channels.threads import _pool, _wait
+from mvlsw.products.cascade import layout as at
 from mvlsw.products.cascade import parameters as p
-from mvlsw.products.cascade.arrays import Filters, Plan, Predictor, Scratch, Sums
-from mvlsw.products.cascade.design import Design
-from mvlsw.zones import even_edges
+from mvlsw.products.cascade.backlog import Run
+from mvlsw.products.cascade.kernel import run_tiles
+
+_FEWEST_THREADED = 1 << 18  # samples
+_NEVER = 2**62
+# An offset lies at least this far, and one step of float32, from a constant channel's value. A
+# filter that decayed to zero would pass through denormal numbers, which are slow.
+_LEAST_OFFSET = np.float32(1e-20)
 
 
-def block_edges(channels: int) -> np.ndarray:
-    """The blocks of the fibre whose common mode is measured. Too narrow a fibre has none."""
-    return even_edges(channels, p.FIBRE_BLOCKS) if channels >= p.FIBRE_BLOCKS else np.zeros(1, int)
+def _as_bytes(array: np.ndarray) -> np.ndarray:
+    raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    raw.setflags(write=False)  # Numba would compile the kernel again for a writable array
+    return raw
+
+
+_NONE = _as_bytes(np.empty(0))
 
 
 class Cascade:
     """Filters an unbroken run of samples that begins at sample ``origin`` of the stream."""
 
-    def __init__(self, design: Design, channels: int, origin: int) -> None:
+    def __init__(self, plan: at.Plan, origin: int, threads: int) -> None:
         self.origin = self.position = origin
-        self.channels = channels
-        self._predicted_from = origin  # the sample after the last that was given
-        self._plan = plan = _plan(design, channels)
-        blocks = len(plan.block_edges) - 1
-        columns, bands, levels = channels + 2 * max(blocks - 2, 0), len(design.bands), design.levels
-        self.filters = Filters(
-            offset=np.zeros(columns),
-            all_pass=np.zeros((levels, 4, columns)),
-            earlier=np.zeros((levels, columns)),
-            earlier_excluded=np.zeros(levels),
-            biquads=np.zeros((len(plan.sections), 2, columns)),
-            response_excluded=np.ones(bands),  # what came before the origin is unknown
-            low=np.zeros(columns),
+        self._plan, self._weights = plan, np.zeros(plan.channels, np.float32)
+        self._widths = np.diff(plan.tile_edges).tolist()
+        tiles, taps, nodes = len(self._widths), len(plan.taps), len(plan.nodes)
+        self._fibre_tiles = int((plan.tile_edges < plan.channels).sum())
+        shares = np.linspace(0, self._fibre_tiles, min(threads, self._fibre_tiles) + 1)
+        self._threads, self._shares = threads, list(pairwise(shares.astype(int).tolist()))
+        self._memory = memory = at.Memory(
+            rows=_aligned(tiles, at.TAPS + taps * at.STRIDE + nodes * at.NODE, np.float32),
+            biquads=_aligned(tiles, len(plan.sections) // 2 * at.STRIDE, np.float64),
+            wide=_aligned(tiles, 2 * at.STRIDE, np.float64),
+            excluded=np.zeros((tiles, nodes, 2)),
+            tallies=np.zeros((tiles, taps), at.TALLY),
+            counters=np.zeros(tiles, at.COUNTERS),
+            block_drift=np.zeros(p.FIBRE_BLOCKS),
         )
-        per_column = [np.zeros(columns) for _ in Predictor._fields[:-1]]
-        self.predictor = Predictor._make([*per_column, np.zeros(2, np.int64)])
-        self.sums = Sums(
-            squares=np.zeros((bands, 2, columns)),
-            outputs=np.zeros((bands, 2)),
-            excluded=np.zeros(bands),
-            rows_lost=np.zeros(1),
-            values_lost=np.zeros(channels),
+        for name in ("delay", "response_rate"):
+            memory.tallies[name] = plan.taps[name]
+        # What came before the origin is unknown.
+        memory.tallies["share"] = 1
+        memory.tallies["row_stop"] = plan.band_step - origin % plan.band_step + plan.taps["delay"]
+        memory.counters["settled"] = p.SETTLING << p.INTEGRATED_LEVEL
+        memory.counters["trend_variance"] = p.FIRST_TREND_VARIANCE
+        self._rows, self._biquads, self._wide = (
+            array.reshape(tiles, -1, at.STRIDE) for array in memory[:3]
         )
-        scratch = Scratch(np.zeros(columns), np.zeros(columns), np.zeros(blocks))
-        self._arguments = (plan, self.filters, self.predictor, self.sums, scratch)
-        self._nothing_filled = read_only(np.empty((0, channels), bool))
+        # What each row of the nodes holds for a constant input of 1.
+        steady = [1, 1, *(1 - a for a in (*p.EARLIER_BRANCH, *p.LATER_BRANCH))]
+        self._steady = np.tile(np.float32(steady), plan.integrated)[:, None]
+        self._first_node = at.TAPS // at.STRIDE + taps
+        self._stored = np.ones(self._rows.shape[1], bool)  # the others are scratch, or constant
+        self._stored[at.UNUSED // at.STRIDE : at.TAPS // at.STRIDE] = False
+        self._stored[self._first_node + at.LATER // at.STRIDE :: len(steady)] = False
 
-    def filter(self, x: np.ndarray, filled: np.ndarray | None, weights: np.ndarray) -> None:
-        """Take the next samples. ``weights`` are those of the channels in their blocks."""
-        mask = self._nothing_filled if filled is None else read_only(filled)
-        count = self.position - self.origin
-        kernels.filter_rows(read_only(x), mask, count, weights, *self._arguments)
-        self.position = self._predicted_from = self.position + len(x)
+    @property
+    def room(self) -> int:
+        """The most samples that :meth:`filter` takes next."""
+        return p.OFFSET_SAMPLES - (self.position - self.origin) % p.OFFSET_SAMPLES
 
-    def predict(self, rows: int) -> None:
-        """Run on a prediction, in place of samples that are left out or have not come."""
-        count, since = self.position - self.origin, self._predicted_from - self.origin
-        kernels.predict_rows(count, rows, *self._arguments, since)
-        self.sums.rows_lost[0] += rows
-        self.position += rows
+    def weigh(self, weights: np.ndarray) -> None:
+        """Set the weight of each channel in its block of the fibre."""
+        self._weights = weights
+        by_block = np.zeros((p.FIBRE_BLOCKS, sum(self._widths)), np.float32)
+        for row, (first, stop) in zip(by_block, pairwise(self._plan.block_edges), strict=False):
+            row[first:stop] = weights[first:stop]
+        self._scatter(self._rows, slice(at.WEIGHTS // at.STRIDE, at.TAPS // at.STRIDE), by_block)
+
+    def prime(self, offsets: np.ndarray) -> None:
+        """Set each channel's first offset."""
+        self._scatter(self._wide, 0, np.pad(offsets, (0, sum(self._widths) - len(offsets))))
+        self._move_offsets(self._wide[:, 0], self._wide[:, 0])
+
+    def filter(self, run: Run, sums: at.Sums) -> None:
+        """Take the next samples, and add to the logs' ``sums``."""
+        x, start, moves = run.x, self.position - self.origin, len(run.x) == self.room
+        source = at.Source(
+            _as_bytes(x),
+            at.DTYPES.index(x.dtype),
+            _NONE if run.kinds is None else _as_bytes(run.kinds),
+            _NONE if run.filled is None else _as_bytes(run.filled),
+            start,
+            start + len(x),
+            _NEVER,
+            np.empty((self._fibre_tiles, -(-len(x) * p.FIBRE_BLOCKS // LANES) * LANES), np.float32),
+        )
+        arguments, done = (source, self._plan, self._memory, sums), 0
+        if len(self._shares) > 1 and x.size >= _FEWEST_THREADED:
+            own, *others = (partial(run_tiles, *share, *arguments) for share in self._shares)
+            running = [_pool(self._threads).submit(job) for job in others]
+            own()
+            _wait(running)
+            done = self._fibre_tiles
+        run_tiles(done, len(self._widths), *arguments)
+        self.position += len(x)
+        if moves:
+            offsets = self._rows[:, at.OFFSET // at.STRIDE]
+            self._move_offsets(offsets, offsets + self._rows[:, at.RECENT // at.STRIDE])
+
+    def predict(self, length: int, sums: at.Sums, is_end: bool) -> None:
+        """Run on a prediction, through a gap or beyond the end."""
+        start, blocks = self.position - self.origin, np.empty((0, 0), np.float32)
+        end = start if is_end else _NEVER
+        source = at.Source(_NONE, 0, _NONE, _NONE, start, start + length, end, blocks)
+        run_tiles(0, len(self._widths), source, self._plan, self._memory, sums)
+        self.position += length
 
     def state(self) -> State:
+        memory = self._memory
         return {
             "origin": self.origin,
             "position": self.position,
-            "predicted_from": self._predicted_from,
-            "arrays": self._arrays(),
+            "columns": [self._gather(array, rows) for array, rows in self._by_column()],
+            "others": [array.view(np.uint8) for array in memory[3:]],
         }
 
     def restore(self, state: State) -> None:
-        self.origin, self.position = state["origin"], state["position"]
-        self._predicted_from = state["predicted_from"]
-        for name, array in self._arrays().items():
-            array[:] = state["arrays"][name]
+        self.position = state["position"]
+        for (array, rows), stored in zip(self._by_column(), state["columns"], strict=True):
+            self._scatter(array, rows, stored)
+        for array, stored in zip(self._memory[3:], state["others"], strict=True):
+            array.view(np.uint8)[:] = stored
 
-    def _arrays(self) -> dict[str, np.ndarray]:
-        return self.filters._asdict() | self.predictor._asdict() | self.sums._asdict()
+    def _move_offsets(self, old: np.ndarray, new: np.ndarray) -> None:
+        """Change the ``(tile, column)`` offsets, and the filters as if they had always been so."""
+        new = np.nextafter(np.float32(new + _LEAST_OFFSET), np.float32(np.inf))
+        width = max(self._widths)
+        rows, change = self._rows[..., :width], np.float32(new - old)[:, :width]
+        self._rows[:, at.OFFSET // at.STRIDE] = new
+        for row in (at.MEAN, at.RECENT, at.TREND):
+            rows[:, row // at.STRIDE] -= change
+        rows[:, at.BLOCK_SUM // at.STRIDE] -= change * np.float32(
+            self._memory.counters["in_block"][:, None]
+        )
+        rows[:, self._first_node :][:, : len(self._steady)] -= self._steady * change[:, None]
+        self._wide[:, 1] = new - self._wide[:, 0]
+        weighted = self._weights * self._gather(self._wide, 1)[: len(self._weights)]
+        self._memory.block_drift[:] = np.add.reduceat(weighted, self._plan.block_edges[:-1])
+
+    def _by_column(self) -> list[tuple[np.ndarray, np.ndarray | slice]]:
+        return [(self._rows, self._stored), (self._biquads, slice(None)), (self._wide, slice(None))]
+
+    def _gather(self, array: np.ndarray, rows: np.ndarray | slice | int) -> np.ndarray:
+        """Some rows of every tile, side by side."""
+        parts = [tile[rows, :width] for tile, width in zip(array, self._widths, strict=True)]
+        return np.concatenate(parts, axis=-1)
+
+    def _scatter(self, array: np.ndarray, rows: np.ndarray | slice | int, new: np.ndarray) -> None:
+        for tile, (first, stop) in zip(array, pairwise(self._plan.tile_edges), strict=True):
+            tile[rows, : stop - first] = new[..., first:stop]
 
 
-class LossCounter:
-    """Counts the samples that a cascade has left out, from one reading to the next."""
-
-    def __init__(self, cascade: Cascade) -> None:
-        self._sums = cascade.sums
-        self._rows, self._values = 0.0, np.zeros(cascade.channels)
-
-    def read(self) -> tuple[float, np.ndarray]:
-        """The samples left out on every channel, and the others on each channel."""
-        rows, values = float(self._sums.rows_lost[0]), self._sums.values_lost.copy()
-        since = rows - self._rows, values - self._values
-        self._rows, self._values = rows, values
-        return since
-
-    def state(self) -> State:
-        return {"rows": self._rows, "values": self._values}
-
-    def restore(self, state: State) -> None:
-        self._rows, self._values = state["rows"], state["values"]
-
-
-def _plan(design: Design, channels: int) -> Plan:
-    filters = design.filters
-    octave_band = np.full(design.levels, -1)
-    for index, band in enumerate(filters):
-        if not len(band.sections):
-            octave_band[band.level] = index
-    return Plan(
-        octave_band=octave_band,
-        band_level=np.array([band.level if len(band.sections) else -1 for band in filters]),
-        section_edges=np.cumsum([0, *(len(band.sections) for band in filters)]),
-        sections=np.concatenate([band.sections for band in filters]),
-        offset_gain=(design.bands[:, 0] == 0).astype(np.float64),
-        response_rate=np.array([1 / (1 + band.delay / band.spacing) for band in filters]),
-        block_edges=block_edges(channels),
-        low_level=design.low_level,
-    )
+def _aligned(tiles: int, length: int, dtype: type) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    spare = np.zeros(tiles * length + LANES, dtype)
+    first = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[first : first + tiles * length].reshape(tiles, length)

@@ -52,7 +52,7 @@ class Design:
         self.low_level = max((self.low_step // p.OVERSAMPLING).bit_length() - 1, 0)
         self.filters = [self._filter(low, high) for low, high in self.bands.tolist()]
         deepest = max(band.spacing.bit_length() - 1 for band in self.filters)
-        self.levels = max(deepest, self.low_level, p.PREDICTOR_LEVEL)
+        self.levels = max(deepest, self.low_level, p.INTEGRATED_LEVEL)
 
     @classmethod
     def of(cls, settings: "PipelineSettings") -> Self:
@@ -74,19 +74,25 @@ class Design:
             raise InputError(f"the band from {low:g} to {high:g} Hz is too narrow", "bands")
         level = round(math.log2(rate / 2 / high))
         if math.isclose(high * 2**level, rate / 2) and math.isclose(2 * low, high):
-            sections, delay, spacing = np.empty((0, 6)), p.HIGH_DELAY, 2 << level
+            band = octave_filter(level)
         else:
             level = max(math.floor(math.log2(p.ALIAS_FREE * rate / high)), 0)
             sections, delay = _butterworth(low / rate * 2**level, high / rate * 2**level)
-            spacing = 1 << level
-        samples = round(decimation_delay(level) + delay * 2**level)
-        if samples > p.MAX_DELAY_ROWS * self.band_step:
+            samples = round(decimation_delay(level) + delay * 2**level)
+            band = BandFilter(level, sections, samples, 1 << level)
+        if band.delay > p.MAX_DELAY_ROWS * self.band_step:
             raise InputError(
-                f"the band from {low:g} to {high:g} Hz needs {samples / rate:.3g} s to respond, "
+                f"the band from {low:g} to {high:g} Hz needs {band.delay / rate:.3g} s to respond, "
                 f"which is over {p.MAX_DELAY_ROWS} rows: widen the band, or lengthen the window",
                 "bands",
             )
-        return BandFilter(level, sections, samples, spacing)
+        return band
+
+
+def octave_filter(level: int) -> BandFilter:
+    """The upper octave of a level."""
+    delay = round(decimation_delay(level) + p.HIGH_DELAY * 2**level)
+    return BandFilter(level, np.empty((0, 6)), delay, 2 << level)
 
 
 def decimation_delay(level: int) -> float:

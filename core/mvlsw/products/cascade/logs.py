@@ -1,21 +1,23 @@
 """Both logs of one stream, through stripes, gaps and flushes."""
 
 from collections.abc import Iterable
-from itertools import groupby
+from dataclasses import replace
 
 import numpy as np
 
 from mvlsw._state import State
-from mvlsw.products.band_energy.log import BandEnergyLog, Row
+from mvlsw.products.band_energy.log import BandEnergyLog
 from mvlsw.products.cascade import parameters as p
 from mvlsw.products.cascade.backlog import Backlog, Run
-from mvlsw.products.cascade.cascade import Cascade, block_edges
+from mvlsw.products.cascade.cascade import Cascade
 from mvlsw.products.cascade.design import Design
+from mvlsw.products.cascade.layout import FILLED, PREDICTED, Sums
+from mvlsw.products.cascade.rows import OpenRows
+from mvlsw.products.cascade.taps import Taps, block_edges
 from mvlsw.products.low_frequency.log import LowFrequencyLog
 from mvlsw.results import SeriesBlock
 
-Log = BandEnergyLog | LowFrequencyLog
-_LOGS = (BandEnergyLog, LowFrequencyLog)
+_MOST_SUMS = 1 << 22  # the sums that one call of the kernel may open
 
 
 class Logs:
@@ -25,17 +27,18 @@ class Logs:
     they start afresh with the next sample. No row is ever given twice.
     """
 
-    def __init__(self, design: Design, channels: int) -> None:
-        self._design, self._channels = design, channels
-        rate = design.sample_rate
-        self._bridge = max(round(p.BRIDGE_SECONDS * rate), design.band_step)
+    def __init__(self, design: Design, channels: int, threads: int = 1) -> None:
+        self._design, self._threads, self._taps = design, threads, Taps(design, channels)
+        self._bridge = max(round(p.BRIDGE_SECONDS * design.sample_rate), design.band_step)
         self._priming = min(p.PRIMING_SAMPLES, self._bridge)
+        rows = max(_MOST_SUMS // (2 * len(self._taps.plan.taps) * channels), 1)
+        self._longest_run = rows * design.band_step
         self._backlog = Backlog()
         self._cascade: Cascade | None = None
-        self._logs: list[Log] = []
+        self._logs: list[OpenRows] = []
         self._weights: np.ndarray | None = None  # of the channels in their blocks; chosen once
-        self._next_row = {kind.name: 0 for kind in _LOGS}
-        self._rows: list[tuple[Log, Row]] = []
+        self._given_until = {BandEnergyLog.name: 0, LowFrequencyLog.name: 0}  # samples
+        self._blocks: list[SeriesBlock] = []
 
     def mark_stripes(self, stripes: Iterable[tuple[int, int]]) -> None:
         """Leave out these ranges of samples."""
@@ -46,7 +49,7 @@ class Logs:
         self._backlog.add(x, filled)
         until = self._backlog.stop if judged is None else judged - p.STRIPE_MARGIN
         if self._cascade or until - self._backlog.start >= self._priming:
-            self._work_off(until)
+            self._work_off(min(until, self._backlog.stop))
         self._backlog.keep()
 
     def skip(self, length: int) -> None:
@@ -59,114 +62,121 @@ class Logs:
     def flush(self) -> None:
         """Complete every row that has a sample in it."""
         self._work_off(self._backlog.stop)
-        if not self._cascade:
-            return
-        for log in self._logs:
-            log.end = self._cascade.position
-        while not all(log.finished for log in self._logs):
-            self._predict(min(log.due for log in self._logs) - self._cascade.position)
-        self._cascade, self._logs = None, []
+        if cascade := self._cascade:
+            stop = max(log.end_at(cascade.position) for log in self._logs)
+            cascade.predict(stop - cascade.position, self._open_until(cascade, stop), is_end=True)
+            self._complete(stop)
+            self._cascade, self._logs = None, []
 
     def start_at(self, sample: int) -> None:
         """Give no row that begins before ``sample``, since an earlier stage may have given it."""
-        names = (BandEnergyLog.name, LowFrequencyLog.name)
-        steps = (self._design.band_step, self._design.low_step)
-        self._next_row = {k: -(-sample // s) for k, s in zip(names, steps, strict=True)}
+        self._given_until = dict.fromkeys(self._given_until, sample)
 
     def collect(self) -> list[SeriesBlock]:
         """The rows that have been completed since the last call."""
-        blocks, finished = [], sorted(self._rows, key=lambda each: each[0].name)
-        for log, group in groupby(finished, key=lambda each: each[0]):
-            numbers, rows = zip(*(row for _, row in group), strict=True)
-            start, stop = numbers[0] * log.step, (numbers[-1] + 1) * log.step
-            arrays = {name: np.stack([row[name] for row in rows]) for name in rows[0]}
-            stop, about = min(stop, log.end or stop), log.attributes
-            blocks.append(SeriesBlock(log.name, start, stop, log.step, arrays, about))
-        self._rows = []
+        blocks, self._blocks = self._blocks, []
         return blocks
 
     def state(self) -> State:
         return {
             "backlog": self._backlog.state(),
             "weights": self._weights,
-            "next_row": self._next_row,
+            "given_until": self._given_until,
             "cascade": self._cascade and self._cascade.state(),
             "logs": {log.name: log.state() for log in self._logs},
         }
 
     def restore(self, state: State) -> None:
         self._backlog.restore(state["backlog"])
-        self._weights, self._next_row = state["weights"], state["next_row"]
+        self._weights, self._given_until = state["weights"], state["given_until"]
         if state["cascade"]:
-            self._start(state["cascade"]["origin"]).restore(state["cascade"])
+            cascade = self._start(state["cascade"]["origin"])
+            cascade.weigh(state["weights"])
+            cascade.restore(state["cascade"])
         for log in self._logs:
             log.restore(state["logs"][log.name])
 
     def _start(self, origin: int) -> Cascade:
-        self._cascade = Cascade(self._design, self._channels, origin)
-        self._logs = [kind(self._design, self._cascade) for kind in _LOGS]
+        plan = self._taps.plan
+        self._cascade = Cascade(plan, origin, self._threads)
+        self._logs = [
+            BandEnergyLog(self._design, self._taps, origin),
+            LowFrequencyLog(plan, origin),
+        ]
         return self._cascade
 
     def _work_off(self, until: int) -> None:
-        start = self._backlog.start
-        if min(until, self._backlog.stop) <= start:
+        backlog, cascade = self._backlog, self._cascade
+        if until <= backlog.start:
             return
-        if self._cascade:
-            self._predict(start - self._cascade.position)
-        else:
-            first = list(self._backlog.take(min(until, start + self._priming)))
-            self._prime(self._start(start), first)
-            self._run(first)
-        self._run(self._backlog.take(until))
+        if cascade is None:
+            cascade = self._prime(min(until, backlog.start + self._priming))
+        elif gap := backlog.start - cascade.position:
+            sums = self._open_until(cascade, backlog.start)
+            for log in self._logs:
+                log.lose_range(cascade.position, backlog.start)
+            cascade.predict(gap, sums, is_end=False)
+        while backlog.start < until:
+            room = min(cascade.room, self._longest_run)
+            self._filter(cascade, backlog.take(min(until, backlog.start + room)))
+            self._complete(cascade.position)
 
-    def _prime(self, cascade: Cascade, runs: list[Run]) -> None:
-        """Take each channel's offset, and the first time its weight, from the first samples."""
-        usable = [run for run in runs if not run.striped] or runs
-        x = np.concatenate([run.x for run in usable], dtype=np.float64)
+    def _prime(self, until: int) -> Cascade:
+        """Start a cascade, with offsets and the first time with weights from the first samples."""
+        cascade, runs = self._start(self._backlog.start), []
+        while self._backlog.start < until:
+            runs.append(self._backlog.take(until))
+        x = np.concatenate([run.x for run in runs], dtype=np.float64)
+        striped = np.concatenate(
+            [
+                np.zeros(len(run.x), bool) if run.kinds is None else run.kinds == PREDICTED
+                for run in runs
+            ]
+        )
+        x = x if striped.all() else x[~striped]
         x[~(np.abs(x) < p.LARGEST_SAMPLE)] = np.nan
-        cascade.filters.offset[: self._channels] = _mean(x)
         if self._weights is None:
             self._weights = _weights(_mean(np.abs(np.diff(x, axis=0))))
-
-    def _run(self, runs: Iterable[Run]) -> None:
+        cascade.weigh(self._weights)
+        cascade.prime(_mean(x))
         for run in runs:
-            if run.striped:
-                self._predict(len(run.x))
-            else:
-                self._filter(run)
+            self._filter(cascade, run)
+        self._complete(until)
+        return cascade
 
-    def _filter(self, run: Run) -> None:
-        assert self._cascade
-        assert self._weights is not None
-        while len(run.x):
-            count = self._until_due(len(run.x))
-            x, filled, _ = run.rows(0, count)
-            self._cascade.filter(x, filled, self._weights)
-            self._advance()
-            run = run.rows(count)
+    def _filter(self, cascade: Cascade, run: Run) -> None:
+        sums = self._open_until(cascade, cascade.position + len(run.x))
+        if run.kinds is not None:
+            lost = cascade.position + np.flatnonzero(run.kinds >= FILLED)
+            for log in self._logs:
+                log.lose(lost)
+        cascade.filter(run, sums)
 
-    def _predict(self, length: int) -> None:
-        assert self._cascade
-        while length:
-            count = self._until_due(length)
-            self._cascade.predict(count)
-            self._advance()
-            length -= count
+    def _open_until(self, cascade: Cascade, stop: int) -> Sums:
+        band, low = self._logs
+        band.open_until(stop)
+        low.open_until(stop)
+        return Sums(
+            band.first * band.step - cascade.origin,
+            len(band.sums["squares"]),
+            band.sums["squares"],
+            band.sums["outputs"],
+            band.sums["notes"],
+            low.first * low.step - cascade.origin,
+            low.sums["low"],
+            low.sums["lost"],
+        )
 
-    def _until_due(self, most: int) -> int:
-        assert self._cascade
-        return min(most, min(log.due for log in self._logs) - self._cascade.position)
-
-    def _advance(self) -> None:
-        assert self._cascade
+    def _complete(self, position: int) -> None:
         for log in self._logs:
-            if log.due != self._cascade.position:
+            if position < log.due or not (block := log.complete(position)):
                 continue
-            wanted = not log.finished
-            for row in log.advance():
-                if wanted and row[0] >= self._next_row[log.name]:
-                    self._rows.append((log, row))
-                    self._next_row[log.name] = row[0] + 1
+            if (given := -((block.start - self._given_until[log.name]) // log.step)) > 0:
+                arrays = {name: array[given:] for name, array in block.arrays.items()}
+                block = replace(block, start=block.start + given * log.step, arrays=arrays)
+            if len(block):
+                self._blocks.append(block)
+                self._given_until[log.name] = block.stop
 
 
 def _mean(x: np.ndarray) -> np.ndarray:
@@ -180,6 +190,5 @@ def _weights(noise: np.ndarray) -> np.ndarray:
     live = noise[noise > 0]
     usual = float(np.median(live)) if len(live) else 1.0
     weights, edges = usual / np.maximum(noise, usual), block_edges(len(noise))
-    if len(edges) > 1:
-        weights /= np.repeat(np.add.reduceat(weights, edges[:-1]), np.diff(edges))
-    return weights
+    weights /= np.repeat(np.add.reduceat(weights, edges[:-1]), np.diff(edges))
+    return weights.astype(np.float32)

@@ -25,7 +25,7 @@ class LogsStage(Stage):
         self.completed: list[SeriesBlock] = []
         self._stages = context.stages
         self._replaces_another = context.restarts > 0
-        self._logs = Logs(self._design, context.settings.channels)
+        self._logs = Logs(self._design, context.settings.channels, context.threads)
 
     @classmethod
     def build(cls, context: Context) -> Self | None:
@@ -67,7 +67,8 @@ class LogsStage(Stage):
         transient: Any = self._stages.get("transient")
         if transient is None:
             return None
-        self._logs.mark_stripes(transient.striped)
+        if striped := transient.striped:
+            self._logs.mark_stripes(striped)
         return transient.judged
 
     def _collect(self, output: Output) -> None:
