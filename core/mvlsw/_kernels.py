@@ -30,24 +30,18 @@ inlined = njit(pipeline_class=PartCompiler, no_cpython_wrapper=True, forceinline
 kernel = jit(KernelCompiler, **_OPTIONS)
 
 
-def _prefetcher(writing: bool) -> Any:
-    @intrinsic
-    def prefetch(typing: Any, array: Any, index: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            data = context.make_array(array)(context, builder, arguments[0]).data
-            word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
-            shape = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
-            hint = builder.module.declare_intrinsic("llvm.prefetch", [byte], shape)
-            address = builder.bitcast(builder.gep(data, arguments[1:]), byte)
-            builder.call(hint, [address, word(int(writing)), word(2), word(1)])  # level 2; data
+@intrinsic
+def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
+    """Ask for the cache line at an index of a pointer, without waiting. Any index is harmless."""
 
-        return types.none(array, index), emit
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
+        shape = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [byte], shape)
+        address = builder.bitcast(builder.gep(arguments[0], arguments[1:]), byte)
+        builder.call(hint, [address, word(0), word(2), word(1)])  # to read; level 2; data
 
-    return prefetch
-
-
-# These ask for the cache line at a flat index of an array, without waiting. Any index is harmless.
-prefetch, prefetch_to_write = _prefetcher(False), _prefetcher(True)
+    return types.none(pointer, types.intp), emit
 
 
 @part

@@ -111,7 +111,7 @@ class CellProcessor:
         return {
             "counts": [self._waiting, self.judged, self.measured],
             "events": dict(self._reporter.counts),
-            "channels": {k: v.copy() for k, v in self._channels.state._asdict().items()},
+            "channels": self._channels.stored(),
             "spans": {k: v.copy() for k, v in self._spans.state._asdict().items()},
             "cells": {
                 name: array[0 if name in _PAST else REACH : stop].copy()
@@ -126,9 +126,9 @@ class CellProcessor:
     def restore(self, state: State) -> None:
         self._waiting, self.judged, self.measured = state["counts"]
         self._reporter.counts = dict(state["events"])
-        for key, arrays in (("channels", self._channels.state), ("spans", self._spans.state)):
-            for name, array in arrays._asdict().items():
-                array[:] = state[key][name]
+        self._channels.restore(state["channels"])
+        for name, array in self._spans.state._asdict().items():
+            array[:] = state["spans"][name]
         for name, array in self._cells._asdict().items():
             array[0 if name in _PAST else REACH : REACH + self._waiting] = state["cells"][name]
         self._stripes.restore(state["stripes"])
@@ -139,13 +139,10 @@ class CellProcessor:
     def _advance(self) -> None:
         """Measure the samples taken, and judge the cells whose context is then complete."""
         cells, at = self._cells, REACH + self._waiting
-
-        def measure_spans(first: int, stop: int) -> None:
-            self._spans.measure(cells, at + first, at + stop)
-
         frames, self._queue = self._queue, []
         if length := sum(len(x) for x, _ in frames):
-            self._channels.measure(frames, self.measured, cells, at, measure_spans)
+            self._channels.measure(frames, self.measured, cells, at)
+            self._spans.measure(cells, at, at + -(-length // CELL))
             self.measured += length
             self._waiting += -(-length // CELL)
             self._judge(self._waiting - REACH)

@@ -43,9 +43,8 @@ def measured(x, filled=None, powers=True):
     bank, cells = ChannelBank(partition, 10**6, 1000, 1000, 1), blank_cells(partition, COUNT)
     level = np.random.default_rng(1).uniform(2e3, 5e4, bank.state.baseline.shape)
     bank.state.baseline[:], bank.state.age[:] = level, 100
-    out = np.empty((COUNT * powers, BANDS, x.shape[1]), np.float32)
-    bank.measure([(x, filled)], 0, cells, 0, lambda first, stop: None, out)
-    return partition, level, cells, out
+    bank.measure([(x, filled)], 0, cells, 0, dry_run=powers)
+    return partition, level, cells, cells.power
 
 
 def samples(channels):
@@ -69,6 +68,15 @@ def test_missing_infinite_and_filled_samples_spoil_only_the_coefficients_that_re
     x[70, 3], x[90, 20], x[100], filled[140, 5:30] = np.nan, -np.inf, np.nan, True
     partition, level, cells, powers = measured(x, filled)
     d = naive.coefficients(np.where(filled | np.isinf(x), np.nan, x))
+    assert_allclose(powers, naive.cell_powers(d), rtol=1e-4)
+    assert_allclose(cells.stacks, naive.stacks(d, level, partition.block_edges), atol=1e-4)
+
+
+def test_lost_rows_give_the_same_stacks_with_and_without_a_missing_channel():
+    x = samples(600).astype(float)
+    x[[70, 71, 130]] = x[:, 50] = np.nan
+    partition, level, cells, powers = measured(x)
+    d = naive.coefficients(x)
     assert_allclose(powers, naive.cell_powers(d), rtol=1e-4)
     assert_allclose(cells.stacks, naive.stacks(d, level, partition.block_edges), atol=1e-4)
 

@@ -1,25 +1,28 @@
 """The state of every channel, and the threads that take its groups through the cascade."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from mvlsw._robust import quantile, spread, steady_level
+from mvlsw._simd import LANES
+from mvlsw._state import State
+from mvlsw._threads import run_together
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_POWER, WHITE_TIME
 from mvlsw.detectors.transient.cells import Cells
 from mvlsw.detectors.transient.channels.baselines import ChannelLimits, Channels
-from mvlsw.detectors.transient.channels.cascade import DTYPES, HISTORY, Scratch, Source
-from mvlsw.detectors.transient.channels.measure import measure_groups
+from mvlsw.detectors.transient.channels.cascade import DTYPES, HISTORY, Source
+from mvlsw.detectors.transient.channels.measure import Results, measure_groups
+from mvlsw.detectors.transient.channels.scratch import Scratch, aligned, make_scratch
 from mvlsw.detectors.transient.channels.survey import band_correlation_times, survey
-from mvlsw.detectors.transient.channels.threads import run_staggered
 from mvlsw.detectors.transient.partition import Partition
+from mvlsw.zones import even_edges
 
 Frame = tuple[np.ndarray, np.ndarray | None]  # samples, and the mask of those that were filled
 
-_NO_POWERS = np.empty((0, 0, 0), np.float32)
-_NO_MASK = np.empty(0, bool)
 _MIN_THREADED = 1 << 16  # samples
 
 
@@ -29,24 +32,10 @@ def _as_bytes(array: np.ndarray) -> np.ndarray:
     return raw
 
 
-def _sources(frames: Sequence[Frame], first: int, stop: int) -> list[tuple[int, Source]]:
-    """Return these cells of the frames as the kernel takes them, each part with its first cell."""
-    sources, cell = [], 0
-    for x, filled in frames:
-        rows = slice(max(first - cell, 0) * CELL, max(stop - cell, 0) * CELL)
-        if len(part := x[rows]):
-            mask = _as_bytes(_NO_MASK if filled is None else filled[rows])
-            source = Source(_as_bytes(part), DTYPES.index(x.dtype), mask, len(part))
-            sources.append((max(first, cell), source))
-        cell += len(x) // CELL
-    return sources
-
-
-def _aligned(rows: int, columns: int, value: float = 0) -> np.ndarray:
-    """Return a float32 array that starts on a cache line, so that no vector straddles two."""
-    spare = np.full(rows * columns + 16, value, np.float32)
-    first = -spare.ctypes.data % 64 // 4
-    return spare[first : first + rows * columns].reshape(rows, columns)
+def _source(x: np.ndarray, filled: np.ndarray | None) -> Source:
+    raw = _as_bytes(x)
+    mask = raw if filled is None else _as_bytes(filled)
+    return Source(raw, DTYPES.index(x.dtype), x.itemsize, mask, filled is not None, *x.shape)
 
 
 class ChannelBank:
@@ -58,42 +47,26 @@ class ChannelBank:
     def __init__(
         self, partition: Partition, dead_after: int, memory: int, longest: int, threads: int
     ) -> None:
-        self._partition, self._dead_after, self._limits = (
-            partition,
-            dead_after,
-            ChannelLimits(memory, longest, params.REFERENCE_RISE ** (1 / longest)),
-        )
-        self._threads = threads
-        groups, width, channels = (
-            len(partition.group_edges) - 1,
-            partition.group_width,
-            partition.channels,
-        )
-        used = min(threads, groups)
-        self._groups = np.arange(groups)
-        self._shares = np.array_split(self._groups, used)
-        self._extras = np.array_split(self._shares[0], max(used - 1, 1))
-        self._spaces = [
-            Scratch(
-                work=_aligned(2, CELL * width),
-                power=_aligned(BANDS, width),
-                valid=_aligned(BANDS, width),
-                rows=_aligned(6, width),
-            )
-            for _ in range(used)
+        self._partition, self._dead_after, self._threads = partition, dead_after, threads
+        self._limits = ChannelLimits(memory, longest, params.REFERENCE_RISE ** (1 / longest))
+        groups, strips = len(partition.group_edges) - 1, -(-partition.group_width // LANES)
+        self._shares = [
+            (first, stop, make_scratch(strips * LANES))
+            for first, stop in pairwise(even_edges(groups, min(threads, groups)).tolist())
         ]
+        channels, bands = (partition.channels,), (BANDS, partition.channels)
         self.state = Channels(
-            gain=np.ones(channels),
-            previous=np.full(channels, np.nan),
-            history=_aligned(groups, HISTORY * width, np.nan),
-            baseline=np.ones((BANDS, channels), np.float32),
-            reference=np.ones((BANDS, channels), np.float32),
-            spread=np.zeros((BANDS, channels), np.float32),
-            age=np.zeros((BANDS, channels), np.float32),
-            floor=np.zeros(channels, np.float32),
+            gain=aligned(channels, 1, np.float64),
+            previous=aligned(channels, np.nan, np.float64),
+            history=aligned((groups, strips, HISTORY, LANES), np.nan),
+            baseline=aligned(bands, 1),
+            reference=aligned(bands, 1),
+            spread=aligned(bands),
+            age=aligned(bands),
+            floor=aligned(channels),
             freedom=CELL / WHITE_TIME,
-            cusum=np.zeros(channels, np.float32),
-            cells_disturbed=np.zeros(channels, np.int32),
+            cusum=aligned(channels),
+            cells_disturbed=aligned(channels, 0, np.int32),
             silence=np.zeros(channels, np.int64),
             dead_after=np.full(channels, dead_after, np.int64),
             dead=np.zeros(channels, np.uint8),
@@ -106,50 +79,40 @@ class ChannelBank:
         position: int,
         cells: Cells,
         first_cell: int,
-        then: Callable[[int, int], None],
-        powers: np.ndarray = _NO_POWERS,
+        dry_run: bool = False,
     ) -> None:
-        """Measure frames of whole cells into ``cells``. The last may be short, and is padded.
+        """Measure frames of whole cells into ``cells``. The last may be short, and is padded."""
+        partition, sources = self._partition, [_source(*frame) for frame in frames]
+        results = Results._make(getattr(cells, name) for name in Results._fields)
 
-        ``then(first, stop)`` is called in this thread for the frames' cells, in order, once they
-        are measured.
-        """
-        partition, length = self._partition, sum(len(x) for x, _ in frames)
-        count, edges = -(-length // CELL), (partition.group_edges, partition.block_edges)
-
-        def run(groups: np.ndarray, first: int, stop: int, space: Scratch) -> None:
-            for cell, source in _sources(frames, first, stop):
+        def run(first_group: int, stop_group: int, space: Scratch) -> None:
+            rows = 0
+            for source in sources:
                 measure_groups(
-                    source, position + cell * CELL, *edges, self._limits, self.state,
-                    cells, first_cell + cell, powers[cell:], groups, space,
+                    source, position + rows, first_group, stop_group, partition.group_edges,
+                    partition.block_edges, self._limits, self.state, results, cells.channel_power,
+                    cells.baseline_growth, first_cell + rows // CELL, dry_run, space,
                 )  # fmt: skip
+                rows += source.rows
 
-        if len(self._spaces) == 1 or length * partition.channels < _MIN_THREADED:
-            run(self._groups, 0, count, self._spaces[0])
-            then(0, count)
+        if len(self._shares) == 1 or sum(x.size for x, _ in frames) < _MIN_THREADED:
+            run(0, len(partition.group_edges) - 1, self._shares[0][2])
         else:
-            self._share_out(run, then, count)
+            run_together((partial(run, *share) for share in self._shares), self._threads)
 
-    def _share_out(self, run: Callable[..., None], then: Callable[..., None], count: int) -> None:
-        """Give each thread its groups. Helpers also take this thread's, for the last few cells."""
-        (groups, *shares), (space, *spaces) = self._shares, self._spaces
-        # ``then`` costs about as much for a span as the cascade does for 11 channels. Counting 8
-        # lets this thread finish last, so that it need not wait.
-        serial = 8 * len(self._partition.spans) * len(shares)
-        kept = count - count * serial // (serial + self._partition.channels)
-        early = max(kept - 2 - count // 16, 0)  # helpers start late, and ``then`` must not wait
-        helpers = [
-            (
-                partial(run, share, 0, early, theirs),
-                partial(run, share, early, count, theirs),
-                partial(run, extra, kept, count, theirs),
-            )
-            for share, extra, theirs in zip(shares, self._extras, spaces, strict=True)
-        ]
-        run_staggered(
-            (partial(run, groups, 0, kept, space), partial(then, 0, early)), helpers, self._threads
-        )
-        then(early, count)
+    def stored(self) -> State:
+        """The state, with the history as (group, row, channel), flat within each group."""
+        arrays = {name: array.copy() for name, array in self.state._asdict().items()}
+        rows = self.state.history.transpose(0, 2, 1, 3).reshape(len(arrays["history"]), HISTORY, -1)
+        return arrays | {"history": rows[..., : self._partition.group_width].reshape(len(rows), -1)}
+
+    def restore(self, stored: State) -> None:
+        groups, strips = self.state.history.shape[:2]
+        rows = np.zeros((groups, HISTORY, strips * LANES), np.float32)
+        rows[..., : self._partition.group_width] = stored["history"].reshape(groups, HISTORY, -1)
+        history = rows.reshape(groups, HISTORY, strips, LANES).transpose(0, 2, 1, 3)
+        for name, array in self.state._asdict().items():
+            array[:] = history if name == "history" else stored[name]
 
     def recoveries(self) -> np.ndarray:
         """Return the sample at which each dead channel began to recover, or -1."""
@@ -198,15 +161,13 @@ class ChannelBank:
             state.age[band] = count * share / 2
             state.spread[band] = share * spread(powers[:, band])
         state.reference[:] = state.baseline
-        self._dry_run(x, filled, cells)
-        return float(powers[:, 0].any(axis=1).mean())
+        return float(self._dry_run(x, filled, cells)[:, 0].any(axis=1).mean())
 
     def _dry_run(self, x: np.ndarray, filled: np.ndarray | None, cells: Cells) -> np.ndarray:
         """Measure ``x`` without changing any state, and return its (cell, band, channel) powers."""
-        state, powers = self.state, np.empty((-(-len(x) // CELL), *self.state.age.shape), "f4")
-        saved = [array.copy() for array in state]
+        saved = [array.copy() for array in self.state]
         self.interrupt(0)
-        self.measure([(x, filled)], 0, cells, 0, lambda first, stop: None, powers)
-        for array, copy in zip(state, saved, strict=True):
+        self.measure([(x, filled)], 0, cells, 0, dry_run=True)
+        for array, copy in zip(self.state, saved, strict=True):
             array[:] = copy
-        return powers
+        return cells.power[: -(-len(x) // CELL)]

@@ -1,15 +1,43 @@
-"""Each channel's power against its baseline: scores, weights, drift, and silence."""
+"""Each channel's power against its baseline: scores, weights, drift, and silence.
+
+These parts take ``Channels`` and ``Scratch`` with pointers in place of their arrays. ``i`` counts
+channels within the group, and ``c`` along the fibre.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw._kernels import part
+from mvlsw._kernels import inlined, part
+from mvlsw._simd import (
+    LANES,
+    Pointer,
+    Vector,
+    anywhere,
+    lanes,
+    load,
+    load_wide,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    store_first,
+    where,
+)
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_POWER
-from mvlsw.detectors.transient.cells import ABSORBED, DEAD, MISSING, SHARED, SILENT, Cells
-from mvlsw.detectors.transient.channels.cascade import FACTOR, OBSERVED, SCORE, WEIGHT, Scratch
+from mvlsw.detectors.transient.cells import ABSORBED, DEAD, MISSING, SHARED, SILENT
+from mvlsw.detectors.transient.channels.cascade import STRIP
+from mvlsw.detectors.transient.channels.scratch import Scratch
+
+_LOG_RISE, _LOG_FALL = np.log(params.RISE), np.log(params.FALL)
+
+
+class Group(NamedTuple):
+    first: int  # channel
+    count: int
+    channels: int  # of the whole fibre
 
 
 class ChannelLimits(NamedTuple):
@@ -23,7 +51,7 @@ class Channels(NamedTuple):
 
     gain: np.ndarray  # brings first differences near 1
     previous: np.ndarray  # the last sample, as float64
-    history: np.ndarray  # (group, HISTORY * width)
+    history: np.ndarray  # (group, strip, HISTORY, lane)
     baseline: np.ndarray  # (band, channel): baseline power
     reference: np.ndarray  # (band, channel): the baseline, but slower to rise
     spread: np.ndarray  # (band, channel): variance of a cell's power over the baseline
@@ -39,181 +67,146 @@ class Channels(NamedTuple):
 
 
 @part
-def follow_silence(
-    state: Channels, first: int, stop: int, space: Scratch, end: int, cells: Cells, cell: int
-) -> None:
-    """Move channels between alive and dead, by their first differences in the cell up to end."""
-    d, width = space.work[0], space.power.shape[1]
-    for i in range(stop - first):
-        c, observed = first + i, int(space.rows[OBSERVED, i])
-        power, count = space.power[0, i], space.valid[0, i]
-        flags, live = 0, power > f32(params.SILENT_POWER) * state.baseline[0, c]
+def _moving_row(d: Pointer, i: int, t: int, step: int) -> int:
+    """Return the first row, from ``t`` in the direction ``step``, in which a channel changed."""
+    while not abs(d[i // LANES * STRIP + t * LANES + i % LANES]) > 0:
+        t += step
+    return t
+
+
+@part
+def follow_silence(state: Channels, group: Group, space: Scratch, end: int, ages: Pointer) -> None:
+    """Move channels between alive and dead, by their first differences in the cell up to end.
+
+    ``ages`` receives the samples since each channel last died or recovered.
+    """
+    for i in range(group.count):
+        c, flags = group.first + i, 0
+        live = space.power[i] > f32(params.SILENT_POWER) * state.baseline[c]
         if live:
             state.silence[c] = 0
-            if state.dead[c] == params.RECOVERY:
-                t = 0
-                while not abs(d[t * width + i]) > 0:
-                    t += 1
-                state.since[c] = end - CELL + t
-            state.dead[c] -= state.dead[c] > 0
-        elif observed == CELL or count > 0 or observed > CELL // 2:
-            flags = SILENT if count > 0 else SILENT | MISSING
-            state.silence[c] += observed
+            if state.dead[c]:
+                if state.dead[c] == params.RECOVERY:
+                    state.since[c] = end - CELL + _moving_row(space.haar, i, np.intp(0), np.intp(1))
+                state.dead[c] -= 1
+        elif space.valid[i] > 0 or space.observed[i] > CELL // 2:
+            flags = SILENT if space.valid[i] > 0 else SILENT | MISSING
+            state.silence[c] += int(space.observed[i])
             # A short silence is enough to undo a recovery.
             if state.silence[c] * (4 if state.dead[c] else 1) >= state.dead_after[c]:
                 state.dead[c] = params.RECOVERY
-        cells.flags[cell, c] = flags | (DEAD if state.dead[c] else 0)
-        cells.since_change[cell, c] = min(end - state.since[c], 2**31 - 1)
-        if live and not state.dead[c]:
-            t = CELL - 1
-            while not abs(d[t * width + i]) > 0:
-                t -= 1
-            state.since[c] = end - CELL + t + 1
+        ages[c] = min(end - state.since[c], 2**31 - 1)
+        if state.dead[c]:
+            flags |= DEAD
+        elif live:
+            last = _moving_row(space.haar, i, np.intp(CELL - 1), np.intp(-1))
+            state.since[c] = end - CELL + last + 1
+        space.flags[i] = flags
+
+
+@inlined
+def _variance(state: Channels, band: int, at: int) -> Vector:
+    """The variance of a cell's power over its baseline."""
+    return maximum(load(state.spread, at), f32(2) / state.freedom[band])
 
 
 @part
-def _lower_bound(variance: f32, age: f32) -> f32:
-    """Return the least likely ratio of a baseline to the truth (Wilson-Hilferty, 3 sigma)."""
-    root = max(f32(1) - np.sqrt(variance / age), f32(0))
-    return root * root * root
-
-
-@part
-def weigh(
-    state: Channels, band: int, first: int, stop: int, space: Scratch, flags: np.ndarray
-) -> None:
-    """Score each channel's power against its baseline, and weigh loud channels down."""
-    baseline, spread = state.baseline[band, first:stop], state.spread[band, first:stop]
-    age, most = state.age[band, first:stop], state.freedom[band]
-    power, count = space.power[band], space.valid[band]
-    weight, factor, score = space.rows[WEIGHT], space.rows[FACTOR], space.rows[SCORE]
-    for c in range(len(baseline)):
-        usable = (age[c] > 0) & (count[c] > 0) & (flags[c] & DEAD == 0)
-        scale = f32(1) / np.sqrt(baseline[c])
-        ratio = power[c] * scale * scale
-        trust = f32(1) / np.sqrt(f32(1) + ratio)
-        weight[c] = trust if usable else f32(0)
-        factor[c] = trust * scale if usable else f32(0)
-        # For n independent Gaussian values of mean square p, the log-likelihood ratio of variance
-        # r against 1 is n/2 (p (1 - 1/r) - ln r).
-        variance = max(spread[c], f32(2) / most)
-        half = count[c] / (f32(CELL) * variance)
-        rise = half * (
-            ratio * _lower_bound(variance, age[c]) * f32(1 - 1 / params.RISE)
-            - f32(np.log(params.RISE))
-        )
-        score[c] = rise if usable else f32(-np.inf)
-
-
-@part
-def score_fall(state: Channels, first: int, stop: int, space: Scratch, rise: np.ndarray) -> None:
-    """Start each channel's score from the evidence that its finest band has gone quiet."""
-    baseline, spread = state.baseline[0, first:stop], state.spread[0, first:stop]
-    floor, age, most = state.floor[first:stop], state.age[0, first:stop], state.freedom[0]
-    power, count, weight = space.power[0], space.valid[0], space.rows[WEIGHT]
-    for c in range(len(rise)):
-        variance = max(spread[c], f32(2) / most)
-        ratio = power[c] / (baseline[c] * _lower_bound(variance, age[c]))
-        half = count[c] / (f32(CELL) * variance)
-        fall = half * (f32(np.log(params.FALL)) - ratio * f32(params.FALL - 1))
-        audible = (weight[c] > 0) & (baseline[c] > f32(2 * params.FALL) * floor[c])
+def weigh(state: Channels, band: int, group: Group, i: int, space: Scratch) -> None:
+    """Score a strip's power against its baseline, and weigh loud channels down."""
+    at, own = band * group.channels + group.first + i, band * space.width + i
+    baseline, age, variance = (
+        load(state.baseline, at),
+        load(state.age, at),
+        _variance(state, band, at),
+    )
+    power, count = load(space.power, own), load(space.valid, own)
+    usable = (age > 0) & (count > 0) & (load(space.flags, i) < DEAD) & (lanes() < group.count - i)
+    factor = 1 / sqrt(baseline + power)
+    store(space.factor, i, where(usable, factor, 0))
+    store(space.weight, i, where(usable, factor * sqrt(baseline), 0))
+    # The least likely ratio of a baseline to the truth (Wilson-Hilferty, 3 sigma).
+    root = maximum(1 - sqrt(variance / age), 0)
+    lowest, ratio = root * root * root, power / baseline
+    # For n independent Gaussian values of mean square p, the log-likelihood ratio of variance r
+    # against 1 is n/2 (p (1 - 1/r) - ln r).
+    half = count / (CELL * variance)
+    score = where(usable, half * (ratio * lowest * (1 - 1 / params.RISE) - _LOG_RISE), -np.inf)
+    store(space.score, i, score)
+    if band:
+        best = load(space.best, i)
+    else:  # start from the evidence that the finest band has gone quiet
+        fall = half * (_LOG_FALL - ratio / lowest * (params.FALL - 1))
+        audible = usable & (baseline > 2 * params.FALL * load(state.floor, at))
         # A fall that could never be reported must not freeze the baseline: it is too high.
-        audible &= half * f32(np.log(params.FALL)) > f32(params.PENALTY + params.HEADROOM)
+        audible &= half * _LOG_FALL > params.PENALTY + params.HEADROOM
         # The cap makes a fall last a few cells, so that a channel's death is not taken for one.
-        rise[c] = min(fall, f32(params.MAX_FALL_EVIDENCE)) if audible else f32(-np.inf)
+        best = where(audible, minimum(fall, params.MAX_FALL_EVIDENCE), -np.inf)
+    store(space.best, i, maximum(best, score))
 
 
 @part
 def update_cusum(
-    state: Channels, first: int, stop: int, own: np.ndarray, longest: int, cells: Cells, cell: int
+    state: Channels, group: Group, space: Scratch, longest: int, llr: Pointer, marks: Pointer
 ) -> None:
-    """Advance each channel's CUSUM. One disturbed for ``longest`` cells gets a new baseline."""
-    rise, flags = cells.llr[cell, first:stop], cells.flags[cell, first:stop]
-    cusum, cells_disturbed = state.cusum[first:stop], state.cells_disturbed[first:stop]
-    for c in range(len(rise)):
-        flags[c] |= SHARED if own[c] < f32(0.5) * rise[c] else 0
-        judged = (flags[c] & SILENT == 0) & (rise[c] > f32(-np.inf))
-        rise[c] = (rise[c] if judged else f32(0)) - f32(params.PENALTY)
-        cusum[c] = min(max(cusum[c] + rise[c], f32(0)), f32(2 * params.CHANNEL_FREEZE))
-        cells_disturbed[c] = (
-            cells_disturbed[c] + 1
-            if cusum[c] > f32(params.CHANNEL_FREEZE)
-            else max(cells_disturbed[c] - 1, 0)
-        )
-    for c in range(len(rise)):
-        if cells_disturbed[c] > longest:
-            cusum[c] = cells_disturbed[c] = 0
-            flags[c] |= ABSORBED
-            for band in range(BANDS):
-                state.age[band, first + c] = 0
+    """Advance each channel's CUSUM, and write its score and flags.
+
+    One that has been disturbed for ``longest`` cells gets a new baseline.
+    """
+    for i in range(0, group.count, LANES):
+        c, count = group.first + i, group.count - i
+        best, flags = load(space.best, i), load(space.flags, i)
+        heard = (flags == 0) | (flags == DEAD)
+        rise = where(heard & (best > -np.inf), best, 0) - params.PENALTY
+        cusum = minimum(maximum(load(state.cusum, c) + rise, 0), 2 * params.CHANNEL_FREEZE)
+        cells = load_wide(state.cells_disturbed, c)
+        cells = where(cusum > params.CHANNEL_FREEZE, cells + 1, maximum(cells - 1, 0))
+        absorbed = (cells > longest) & (lanes() < count)
+        cusum = where(absorbed, 0, cusum)
+        store(space.learning, i, where((cusum <= params.CHANNEL_FREEZE) & (flags == 0), 1, 0))
+        flags += where(load(space.incoherent, i) < 0.5 * best, SHARED, 0)
+        store_first(marks, c, flags + where(absorbed, ABSORBED, 0), count)
+        store_first(llr, c, rise, count)
+        store_first(state.cusum, c, cusum, count)
+        store_first(state.cells_disturbed, c, where(absorbed, 0, cells), count)
+        for band in range(BANDS if anywhere(absorbed) else 0):
+            at = band * group.channels + c
+            store_first(state.age, at, where(absorbed, 0, load(state.age, at)), count)
 
 
 @part
 def learn(
     state: Channels,
     band: int,
-    first: int,
-    stop: int,
-    space: Scratch,
-    memory: int,
-    flags: np.ndarray,
-) -> None:
-    """Move each undisturbed channel's baseline towards this cell's power.
-
-    Leaves the baseline's relative growth as the score.
-    """
-    baseline, spread = state.baseline[band, first:stop], state.spread[band, first:stop]
-    age, cusum, floor = (
-        state.age[band, first:stop],
-        state.cusum[first:stop],
-        state.floor[first:stop],
-    )
-    power, count, most = space.power[band], space.valid[band], state.freedom[band]
-    growth = space.rows[SCORE]
-    for c in range(len(baseline)):
-        undisturbed = (cusum[c] <= f32(params.CHANNEL_FREEZE)) & (flags[c] & (SILENT | DEAD) == 0)
-        share = count[c] / f32(CELL) if undisturbed else f32(0)
-        ratio = power[c] / baseline[c]
-        reach = f32(params.CLIP_DEVIATIONS) * np.sqrt(max(spread[c], f32(2) / most))
-        fresh = age[c] == 0
-        change = min(ratio - f32(1), reach)
-        older = min(age[c] + share, f32(memory))
-        rate = share / max(older, f32(1))
-        moved = power[c] if fresh & (share > 0) else baseline[c] * (f32(1) + rate * change)
-        baseline[c] = max(moved, floor[c] * WHITE_POWER[band])
-        spread[c] += f32(0) if fresh else rate * (share * change * change - spread[c])
-        age[c], growth[c] = older, f32(0) if fresh else rate * change
-
-
-@part
-def compare_with_reference(
-    state: Channels,
-    band: int,
-    first: int,
-    stop: int,
+    group: Group,
+    i: int,
     space: Scratch,
     limits: ChannelLimits,
-    cells: Cells,
-    cell: int,
-) -> None:
-    """Move each reference towards its baseline, and write the cell's power over it.
+    powers: Pointer,
+) -> Vector:
+    """Write a strip's power over its reference, and move its baselines. Returns their growth.
 
     A source that approaches slowly lifts the baselines ahead of it, but not the references.
     """
-    baseline, reference = state.baseline[band, first:stop], state.reference[band, first:stop]
-    age, power, count = state.age[band, first:stop], space.power[band], space.valid[band]
-    flags, out = cells.flags[cell, first:stop], cells.power[cell, band, first:stop]
-    growth, settled = f32(limits.reference_growth), f32(params.SETTLED_SHARE * limits.memory)
-    for c in range(len(out)):
-        highest = reference[c] * growth if age[c] >= settled else f32(np.inf)
-        reference[c] = min(baseline[c], highest)
-        observed = (age[c] > 0) & (count[c] > 0) & (flags[c] & (SILENT | DEAD) == 0)
-        out[c] = power[c] / reference[c] if observed else f32(1)
+    at, own, used = band * group.channels + group.first + i, band * space.width + i, group.count - i
+    baseline, spread, age = load(state.baseline, at), load(state.spread, at), load(state.age, at)
+    power, count = load(space.power, own), load(space.valid, own)
 
+    settled = age >= params.SETTLED_SHARE * limits.memory
+    ceiling = where(settled, load(state.reference, at) * limits.reference_growth, np.inf)
+    reference = minimum(baseline, ceiling)
+    observed = (age > 0) & (count > 0) & (load(space.flags, i) == 0)
+    store_first(state.reference, at, reference, used)
+    store_first(powers, at, where(observed, power / reference, 1), used)
 
-@part
-def mean_growth(space: Scratch, a: int, b: int) -> f32:
-    growth, total = space.rows[SCORE, a:b], f32(0)
-    for c in range(len(growth)):
-        total += growth[c]
-    return total / f32(b - a)
+    share, fresh = count * load(space.learning, i) * (1 / CELL), age == 0
+    reach = params.CLIP_DEVIATIONS * sqrt(_variance(state, band, at))
+    change, older = minimum(power / baseline - 1, reach), minimum(age + share, limits.memory)
+    rate = share / maximum(older, 1)
+    growth = where(fresh, 0, rate * change)
+    moved = where(fresh & (share > 0), power, baseline * (1 + growth))
+    floor = load(state.floor, group.first + i) * WHITE_POWER[band]
+    spread += where(fresh, 0, rate * (share * change * change - spread))
+    store_first(state.baseline, at, maximum(moved, floor), used)
+    store_first(state.spread, at, spread, used)
+    store_first(state.age, at, older, used)
+    return growth

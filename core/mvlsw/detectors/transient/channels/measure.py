@@ -1,137 +1,148 @@
 """The kernel that reads every sample. Groups of channels are independent, so threads share them."""
 
-import numpy as np
-from numpy import float32 as f32
+from typing import NamedTuple
 
-from mvlsw._kernels import copy, fill, kernel, part, prefetch_to_write
-from mvlsw.detectors.arrivals.parameters import SCALES
-from mvlsw.detectors.transient.bands import BANDS, CELL, SUPPORT
-from mvlsw.detectors.transient.cells import Cells
+import numpy as np
+
+from mvlsw._kernels import kernel, part
+from mvlsw._simd import LANES, Pointer, full, load, maximum, pointer, pointers, store, store_first
+from mvlsw.detectors.arrivals.parameters import ROWS, SCALES
+from mvlsw.detectors.transient.bands import BANDS, CELL, SHARP, SUPPORT
 from mvlsw.detectors.transient.channels.baselines import (
     ChannelLimits,
     Channels,
-    compare_with_reference,
+    Group,
     follow_silence,
     learn,
-    mean_growth,
-    score_fall,
     update_cusum,
     weigh,
 )
 from mvlsw.detectors.transient.channels.cascade import (
-    INCOHERENT_SCORE,
-    Scratch,
+    HISTORY,
+    STRIP,
     Source,
-    next_band,
-    partial_power,
+    mean_square,
     prefetch_rows,
-    read_cell,
-    whole_power,
+    read_strip,
+    sum_of_squares,
+    widen,
 )
-from mvlsw.detectors.transient.channels.stacking import decimate, stack_block
+from mvlsw.detectors.transient.channels.scratch import Scratch
+from mvlsw.detectors.transient.channels.stacking import block_total, decimate, stack_block
 
 _AHEAD = -(-CELL // BANDS)  # rows of the next cell that are fetched during each band
+# By band, how the slant stack's rows are taken. The stride is 0 for a band that it does not read.
+_STRIDE = np.array([sum(s.stride for s in SCALES if s.support == n) for n in SUPPORT])
+_FIRST_ROW = np.array([sum(s.first_row for s in SCALES if s.support == n) for n in SUPPORT])
+
+
+class Results(NamedTuple):
+    """The members of ``Cells`` that the kernel writes and that are C-ordered."""
+
+    llr: np.ndarray
+    flags: np.ndarray
+    since_change: np.ndarray
+    power: np.ndarray
+    decimated: np.ndarray
+    stacks: np.ndarray
 
 
 @part
-def _prefetch_results(out: np.ndarray, count: int) -> None:
-    """Prefetch float32 results for writing, since another thread may have read them last."""
-    for i in range(0, count + 15, 16):
-        prefetch_to_write(out, i)
+def _next_band(band: int, count: int, history: Pointer, space: Scratch) -> Pointer:
+    """Find a band's coefficients and power on ``count`` channels. Returns the coefficients."""
+    out = space.sharp if band == SHARP else space.haar
+    shift = 1 << max(band - 2, 0)
+    for strip in range((count + LANES - 1) // LANES):
+        d, made = pointer(space.haar, strip * STRIP), pointer(out, strip * STRIP)
+        if band:
+            past = pointer(history, (strip * HISTORY + 2 * shift - 2) * LANES)
+            # Level 2 reads the same past as the sharp band, and so is the one to move it on.
+            kept, middle = (space.masked, -2.0) if band == SHARP else (past, 2.0)
+            squares = widen(d, past, shift, middle, made, kept)
+        else:
+            squares = sum_of_squares(d)
+        power, valid = mean_square(made, squares)
+        store(space.power, band * space.width + strip * LANES, power)
+        store(space.valid, band * space.width + strip * LANES, valid)
+    return out
 
 
 @part
-def _measure(
-    source: Source,
-    next_row: int,
-    state: Channels,
-    group: int,
-    edges: np.ndarray,
-    first_block: int,
-    end: int,
-    space: Scratch,
-    cells: Cells,
-    cell: int,
+def _weigh_band(
+    d: Pointer, state: Channels, band: int, group: Group, space: Scratch, decimated: Pointer
 ) -> None:
-    """Take the differences in ``space`` through every band. ``edges`` are of the group's blocks."""
-    first, stop, whole = edges[0], edges[-1], True
-    rise, flags = cells.llr[cell, first:stop], cells.flags[cell, first:stop]
-    _prefetch_results(rise, len(rise))
-    fill(space.rows[INCOHERENT_SCORE], f32(-np.inf))
-    for band in range(BANDS):
-        prefetch_rows(source, len(state.gain), first, stop, next_row + band * _AHEAD, _AHEAD)
-        _prefetch_results(cells.stacks[cell, band, first_block:], (len(edges) - 1) * CELL)
-        d = space.work[next_band(band, state.history[group], space.work)]
-        whole = whole and whole_power(d, stop - first, space.power[band], space.valid[band])
-        if not whole:
-            partial_power(d, space.power[band], space.valid[band])
-        if band == 0:
-            follow_silence(state, first, stop, space, end, cells, cell)
-        weigh(state, band, first, stop, space, flags)
-        if band == 0:
-            score_fall(state, first, stop, space, rise)
-        for scale in SCALES:
-            if scale.support == SUPPORT[band]:
-                decimate(d, band, state.baseline[band], first, stop, space, scale, cells, cell)
-        for i in range(len(edges) - 1):
-            a, b, block = edges[i] - first, edges[i + 1] - first, first_block + i
-            out = cells.stacks[cell, band, block]
-            cells.channel_power[cell, band, block] = stack_block(
-                d, band, a, b, space, out, rise[a:b]
-            )
-
-
-@part
-def _adapt(
-    state: Channels,
-    edges: np.ndarray,
-    first_block: int,
-    limits: ChannelLimits,
-    space: Scratch,
-    cells: Cells,
-    cell: int,
-) -> None:
-    first, stop = edges[0], edges[-1]
-    flags = cells.flags[cell, first:stop]
-    update_cusum(state, first, stop, space.rows[INCOHERENT_SCORE], limits.longest, cells, cell)
-    for band in range(BANDS):
-        compare_with_reference(state, band, first, stop, space, limits, cells, cell)
-        learn(state, band, first, stop, space, limits.memory, flags)
-        for i in range(len(edges) - 1):
-            a, b = edges[i] - first, edges[i + 1] - first
-            cells.baseline_growth[cell, band, first_block + i] = mean_growth(space, a, b)
+    for i in range(0, group.count, LANES):
+        weigh(state, band, group, i, space)
+        if _STRIDE[band]:
+            usual = load(state.baseline, band * group.channels + group.first + i)
+            loudest = maximum(load(space.power, band * space.width + i), usual)
+            out = pointer(decimated, _FIRST_ROW[band] * group.channels + group.first + i)
+            decimate(
+                pointer(d, i * CELL), loudest, load(space.weight, i) > 0, _STRIDE[band],
+                out, group.channels, group.count - i,
+            )  # fmt: skip
 
 
 @kernel
 def measure_groups(
-    source: Source,
+    frame: Source,
     position: int,
+    first_group: int,
+    stop_group: int,
     group_edges: np.ndarray,
     block_edges: np.ndarray,
     limits: ChannelLimits,
-    state: Channels,
-    cells: Cells,
+    channels: Channels,
+    results: Results,
+    channel_power: np.ndarray,
+    baseline_growth: np.ndarray,
     first_cell: int,
-    powers: np.ndarray,
-    groups: np.ndarray,
-    space: Scratch,
+    dry_run: bool,
+    scratch: Scratch,
 ) -> None:
-    """Measure samples that begin at ``position`` into ``cells``, from ``first_cell`` on.
+    """Measure samples that begin at ``position`` into cells from ``first_cell`` on.
 
-    If ``powers`` (cell, band, channel) is not empty, it receives every power and the baselines
-    stay as they are.
+    In a dry run the baselines stay as they are, and the power is not divided by the reference.
     """
-    for group in groups:
-        first_block = group_edges[group]
-        edges = block_edges[first_block : group_edges[group + 1] + 1]
-        for k in range(-(-source.rows // CELL)):
-            cell, end = first_cell + k, position + (k + 1) * CELL
-            read_cell(source, k * CELL, state.previous, state.gain, edges[0], edges[-1], space)
-            _measure(
-                source, (k + 1) * CELL, state, group, edges, first_block, end, space, cells, cell
-            )
-            if len(powers) == 0:
-                _adapt(state, edges, first_block, limits, space, cells, cell)
-                continue
+    source, state, out = pointers(frame), pointers(channels), pointers(results)
+    space, edges, width = pointers(scratch), pointer(block_edges, 0), frame.channels
+    for g in range(first_group, stop_group):
+        blocks = range(group_edges[g], group_edges[g + 1])
+        first, stop = edges[blocks.start], edges[blocks.stop]
+        group = Group(first, stop - first, width)
+        history = pointer(state.history, g * HISTORY * space.width)
+        for row in range(0, source.rows, CELL):
+            cell = first_cell + row // CELL
+            for i in range(0, group.count, LANES):
+                d, count = pointer(space.haar, i * CELL), group.count - i
+                observed = read_strip(source, row, first + i, count, state.previous, state.gain, d)
+                store(space.observed, i, observed)
+                store(space.incoherent, i, full(-np.inf))
             for band in range(BANDS):
-                copy(space.power[band], powers[k, band, edges[0] : edges[-1]])
+                prefetch_rows(source, first, stop, row + CELL + band * _AHEAD, np.intp(_AHEAD))
+                d = _next_band(band, group.count, history, space)
+                if band == 0:
+                    ages = pointer(out.since_change, cell * width)
+                    follow_silence(state, group, space, position + row + CELL, ages)
+                _weigh_band(
+                    d, state, band, group, space, pointer(out.decimated, cell * ROWS * width)
+                )
+                for k in blocks:
+                    at = ((cell * BANDS + band) * (len(block_edges) - 1) + k) * CELL
+                    a, b, stack = edges[k] - first, edges[k + 1] - first, pointer(out.stacks, at)
+                    channel_power[cell, band, k] = stack_block(d, band, a, b, space, stack)
+            powers = pointer(out.power, cell * BANDS * width)
+            if dry_run:
+                for band in range(BANDS):
+                    for i in range(0, group.count, LANES):
+                        power = load(space.power, band * space.width + i)
+                        store_first(powers, band * width + first + i, power, group.count - i)
+                continue
+            llr, flags = pointer(out.llr, cell * width), pointer(out.flags, cell * width)
+            update_cusum(state, group, space, limits.longest, llr, flags)
+            for band in range(BANDS):
+                for i in range(0, group.count, LANES):
+                    store(space.spare, i, learn(state, band, group, i, space, limits, powers))
+                for k in blocks:
+                    a, b = edges[k] - first, edges[k + 1] - first
+                    baseline_growth[cell, band, k] = block_total(space.spare, a, b) / (b - a)

@@ -1,145 +1,144 @@
-"""Stacking the coefficients of a block's channels into one series, and decimating them."""
+"""Stacking the coefficients of a block's channels into one series, and decimating them.
+
+A block is channels ``a`` to ``b`` of a group, and need not begin or end with a strip.
+"""
 
 import numpy as np
-from numpy import float32 as f32
 
-from mvlsw._kernels import fill, known, part
-from mvlsw.detectors.arrivals.parameters import UNIT, Scale
+from mvlsw._kernels import inlined, part
+from mvlsw._simd import (
+    LANES,
+    Pointer,
+    Vector,
+    anywhere,
+    full,
+    highest,
+    lanes,
+    load,
+    maximum,
+    pointer,
+    sqrt,
+    store,
+    store_first,
+    store_totals,
+    total,
+    where,
+)
+from mvlsw.detectors.arrivals.parameters import UNIT
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
-from mvlsw.detectors.transient.cells import Cells
-from mvlsw.detectors.transient.channels.cascade import (
-    CROSS,
-    FACTOR,
-    INCOHERENT_SCORE,
-    SCORE,
-    WEIGHT,
-    Scratch,
-)
+from mvlsw.detectors.transient.channels.cascade import STRIP
+from mvlsw.detectors.transient.channels.scratch import Scratch
+
+
+@inlined
+def _inside(strip: int, a: int, b: int) -> Vector:
+    return (lanes() >= a - strip * LANES) & (lanes() < b - strip * LANES)
+
+
+@inlined
+def _strips(a: int, b: int) -> range:
+    return range(a // LANES, (b + LANES - 1) // LANES)
 
 
 @part
-def _whole_stack(d: np.ndarray, width: int, factor: np.ndarray, out: np.ndarray) -> None:
-    """Set ``out`` to the weighted sum over a block's channels, four rows to a pass."""
-    for t in range(0, CELL, 4):
-        a, b = d[t * width :], d[(t + 1) * width :]
-        e, f = d[(t + 2) * width :], d[(t + 3) * width :]
-        p = q = r = s = f32(0)
-        for c in range(len(factor)):
-            p += factor[c] * a[c]
-            q += factor[c] * b[c]
-            r += factor[c] * e[c]
-            s += factor[c] * f[c]
-        out[t], out[t + 1], out[t + 2], out[t + 3] = p, q, r, s
+def block_total(values: Pointer, a: int, b: int) -> float:
+    sums = full(0)
+    for strip in _strips(a, b):
+        sums += where(_inside(strip, a, b), load(values, strip * LANES), 0)
+    return total(sums)
 
 
 @part
-def _stack(d: np.ndarray, width: int, factor: np.ndarray, out: np.ndarray) -> None:
-    """As ``_whole_stack``, leaving out missing coefficients."""
-    for t in range(0, CELL, 4):
-        a, b = d[t * width :], d[(t + 1) * width :]
-        e, f = d[(t + 2) * width :], d[(t + 3) * width :]
-        p = q = r = s = f32(0)
-        for c in range(len(factor)):
-            p += factor[c] * known(a[c])
-            q += factor[c] * known(b[c])
-            r += factor[c] * known(e[c])
-            s += factor[c] * known(f[c])
-        out[t], out[t + 1], out[t + 2], out[t + 3] = p, q, r, s
+def _weighted_sums(
+    d: Pointer, factors: Pointer, a: int, b: int, kept: Pointer, out: Pointer
+) -> None:
+    """Sum each row over the block's channels. A NaN anywhere in its strips spoils the row."""
+    for strip in _strips(a, b):
+        store(kept, strip * LANES, where(_inside(strip, a, b), load(factors, strip * LANES), 0))
+    for quarter in range(CELL // 4):
+        p = q = r = s = full(0)
+        for strip in _strips(a, b):
+            factor, at = load(kept, strip * LANES), strip * STRIP + 4 * quarter * LANES
+            p += factor * load(d, at)
+            q += factor * load(d, at + LANES)
+            r += factor * load(d, at + 2 * LANES)
+            s += factor * load(d, at + 3 * LANES)
+        store_totals(out, 4 * quarter, p, q, r, s)
 
 
 @part
-def _normalise(d: np.ndarray, width: int, weight: np.ndarray, out: np.ndarray) -> None:
-    """Divide a stack by the weight that is present at each sample. With none it is NaN."""
-    for t in range(0, CELL, 4):
-        a, b = d[t * width :], d[(t + 1) * width :]
-        e, f = d[(t + 2) * width :], d[(t + 3) * width :]
-        p = q = r = s = f32(0)
-        for c in range(len(weight)):
-            p += weight[c] * f32(a[c] == a[c])
-            q += weight[c] * f32(b[c] == b[c])
-            r += weight[c] * f32(e[c] == e[c])
-            s += weight[c] * f32(f[c] == f[c])
-        out[t] /= p
-        out[t + 1] /= q
-        out[t + 2] /= r
-        out[t + 3] /= s
+def _stack_with_gaps(d: Pointer, a: int, b: int, space: Scratch, out: Pointer) -> None:
+    """Divide each sample by the weight that is present there. With none it is NaN."""
+    first, stop = a // LANES * CELL, (b + LANES - 1) // LANES * CELL
+    for row in range(first, stop):
+        value = load(d, row * LANES)
+        store(space.masked, row * LANES, where(value == value, value, 0))
+    _weighted_sums(space.masked, space.factor, a, b, space.spare, out)
+    for row in range(first, stop):
+        value = load(d, row * LANES)
+        store(space.masked, row * LANES, where(value == value, 1, 0))
+    _weighted_sums(space.masked, space.weight, a, b, space.spare, space.present)
+    store(out, 0, load(out, 0) / load(space.present, 0))
+    store(out, LANES, load(out, LANES) / load(space.present, LANES))
 
 
 @part
 def _score_incoherent(
-    d: np.ndarray, stack: np.ndarray, band: int, a: int, b: int, space: Scratch
+    d: Pointer, stack: Pointer, band: int, a: int, b: int, space: Scratch
 ) -> None:
     """Keep the scores of those channels whose power the block's stack does not explain."""
-    width = space.power.shape[1]
-    cross, own, score = (
-        space.rows[CROSS, a:b],
-        space.rows[INCOHERENT_SCORE, a:b],
-        space.rows[SCORE, a:b],
-    )
-    power, count = space.power[band, a:b], space.valid[band, a:b]
-    energy = f32(1e-30)
-    for t in range(CELL):
-        energy += known(stack[t]) ** 2
-    scale = f32(1) / np.sqrt(energy)
-    fill(cross, f32(0))
-    for t in range(CELL):
-        row, unit = d[t * width + a :], known(stack[t]) * scale
-        for c in range(b - a):
-            cross[c] += unit * known(row[c])
-    for c in range(b - a):
-        if cross[c] * cross[c] < f32(params.COHERENT_SHARE) * power[c] * count[c]:
-            own[c] = max(own[c], score[c])
+    early, late = load(stack, 0), load(stack, LANES)
+    early, late = where(early == early, early, 0), where(late == late, late, 0)
+    scale = 1 / np.sqrt(total(early * early + late * late) + 1e-30)
+    store(space.present, 0, early * scale)
+    store(space.present, LANES, late * scale)
+    for strip in _strips(a, b):
+        i, cross = strip * LANES, full(0)
+        for t in range(CELL):
+            value = load(d, strip * STRIP + t * LANES)
+            cross += where(value == value, value, 0) * space.present[t]
+        at, own = band * space.width + i, load(space.incoherent, i)
+        energy = load(space.power, at) * load(space.valid, at)
+        unexplained = (cross * cross < params.COHERENT_SHARE * energy) & _inside(strip, a, b)
+        store(space.incoherent, i, where(unexplained, maximum(own, load(space.score, i)), own))
 
 
 @part
-def stack_block(
-    d: np.ndarray, band: int, a: int, b: int, space: Scratch, out: np.ndarray, rise: np.ndarray
-) -> f32:
-    """Stack columns a to b, raise ``rise`` to their scores, and return their typical power."""
-    width = space.power.shape[1]
-    weight, score, count = space.rows[WEIGHT, a:b], space.rows[SCORE, a:b], space.valid[band, a:b]
-    total = used = valid = present = raised = f32(0)
-    for c in range(b - a):
-        total += weight[c]
-        used += f32(weight[c] > 0)
-        valid += count[c] * f32(weight[c] > 0)
-        present += count[c]
-        raised += f32(score[c] > f32(2 * params.PENALTY))
-        rise[c] = max(rise[c], score[c])
-    if present == (b - a) * CELL:
-        _whole_stack(d[a:], width, space.rows[FACTOR, a:b], out)
-    else:
-        _stack(d[a:], width, space.rows[FACTOR, a:b], out)
-    if valid < used * CELL:
-        _normalise(d[a:], width, weight, out)
-    else:
-        for t in range(len(out)):
-            out[t] /= total
+def stack_block(d: Pointer, band: int, a: int, b: int, space: Scratch, out: Pointer) -> float:
+    """Write the weighted mean of a block's coefficients, and return its channels' typical power."""
+    weights = used = most = lacking = full(0)
+    valid, raised = pointer(space.valid, band * space.width), False
+    for strip in _strips(a, b):
+        inside, i = _inside(strip, a, b), strip * LANES
+        weight, count = where(inside, load(space.weight, i), 0), load(valid, i)
+        weights, used = weights + weight, used + where(weight > 0, 1, 0)
+        most = maximum(most, where(inside, count, 0))
+        lacking = maximum(lacking, where(inside, CELL - count, 0))
+        raised |= anywhere(inside & (load(space.score, i) > 2 * params.PENALTY))
+    weight_sum, rows = total(weights), highest(most)
+    # Lost rows are the usual gap. They leave the same coefficients in every channel.
+    alike = not anywhere(lacking > CELL - rows)
+    if alike:
+        _weighted_sums(d, space.factor, a, b, space.spare, out)
+        early, late = load(out, 0), load(out, LANES)
+        alike = total(where(early == early, 1, 0) + where(late == late, 1, 0)) == rows
+        store(out, 0, early / weight_sum)
+        store(out, LANES, late / weight_sum)
+    if not alike:
+        _stack_with_gaps(d, a, b, space, out)
     if raised:
         _score_incoherent(d, out, band, a, b, space)
-    return (used / total) ** 2 - f32(1)
+    amplitude = total(used) / weight_sum
+    return amplitude * amplitude - 1
 
 
 @part
 def decimate(
-    d: np.ndarray,
-    band: int,
-    baseline: np.ndarray,
-    first: int,
-    stop: int,
-    space: Scratch,
-    scale: Scale,
-    cells: Cells,
-    cell: int,
+    d: Pointer, loudest: Vector, usable: Vector, stride: int, out: Pointer, row: int, count: int
 ) -> None:
-    """Keep the coefficients that the slant stack reads. Loud channels are scaled to baseline."""
-    width, usual = space.power.shape[1], baseline[first:stop]
-    power, weight, factor = space.power[band], space.rows[WEIGHT], space.rows[CROSS]
-    for c in range(len(usual)):
-        factor[c] = f32(UNIT) / np.sqrt(max(power[c], usual[c])) if weight[c] > 0 else f32(0)
-    for i in range(CELL // scale.stride):
-        row = d[((i + 1) * scale.stride - 1) * width :]
-        out = cells.decimated[cell, scale.first_row + i, first:stop]
-        for c in range(len(out)):
-            out[c] = np.int32(known(row[c] * factor[c]))
+    """Keep every ``stride``-th coefficient of a strip, scaled by power, in rows ``row`` apart."""
+    factor = where(usable, UNIT / sqrt(loudest), 0)
+    for step in range(CELL // stride):
+        value = load(d, ((step + 1) * stride - 1) * LANES) * factor
+        store_first(out, step * row, where(value == value, value, 0), count)
