@@ -10,8 +10,8 @@ from mvlsw.detectors.level_shift.handover import Handover
 from mvlsw.detectors.level_shift.watch import Fibre
 from mvlsw.pipeline.frames import Output
 from mvlsw.pipeline.stage import Context, Stage
-from mvlsw.products.cascade.taps import block_edges
 from mvlsw.products.cascade.design import Design
+from mvlsw.products.cascade.taps import block_edges
 from mvlsw.results import Event, SeriesBlock
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mvlsw._simd import LANES
 from mvlsw._state import State
-from mvlsw.detectors.transient.channels.threads import _pool, _wait
+from mvlsw._threads import _pool, _wait
 from mvlsw.products.cascade import layout as at
 from mvlsw.products.cascade import parameters as p
 from mvlsw.products.cascade.backlog import Run
