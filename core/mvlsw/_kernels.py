@@ -31,17 +31,20 @@ kernel = jit(KernelCompiler, **_OPTIONS)
 
 
 @intrinsic
-def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
-    """Ask for the cache line at an index of a pointer, without waiting. Any index is harmless."""
+def prefetch(typing: Any, memory: Any, index: Any) -> Any:
+    """Ask for the cache line at a flat index, without waiting. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
         shape = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [byte], shape)
-        address = builder.bitcast(builder.gep(arguments[0], arguments[1:]), byte)
+        start = arguments[0]
+        if isinstance(memory, types.Array):
+            start = context.make_array(memory)(context, builder, start).data
+        address = builder.bitcast(builder.gep(start, arguments[1:]), byte)
         builder.call(hint, [address, word(0), word(2), word(1)])  # to read; level 2; data
 
-    return types.none(pointer, types.intp), emit
+    return types.none(memory, types.intp), emit
 
 
 @part

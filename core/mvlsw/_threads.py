@@ -10,7 +10,6 @@ from functools import cache
 import numpy as np
 
 from mvlsw._kernels import kernel, prefetch
-from mvlsw._simd import pointer
 
 Job = Callable[[], object]
 
@@ -28,7 +27,7 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 def _idle(line: np.ndarray) -> None:
     """Spend a few microseconds without the interpreter's lock."""
     for _ in range(20_000):
-        prefetch(pointer(line, 0), 0)
+        prefetch(line, 0)
 
 
 def _wait(futures: Sequence[Future]) -> None:
