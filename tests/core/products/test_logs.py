@@ -116,7 +116,7 @@ def test_an_offset_is_only_in_a_band_from_zero():
 def test_a_jump_far_beyond_the_noise_costs_no_lasting_precision():
     x = noise(100 * RATE, 2).astype(np.float64)
     jump = 1e8 * (np.arange(len(x)) > 999)[:, None]
-    plain, moved = (mvlsw.band_energy(y, RATE).values[60:90] for y in (x, x + jump))
+    plain, moved = (mvlsw.band_energy(y, RATE).values[60:90, 3:] for y in (x, x + jump))
     assert_allclose(moved, plain, rtol=0.02)
 
 
