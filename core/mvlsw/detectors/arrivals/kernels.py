@@ -6,202 +6,206 @@ the fibre. The best front that ends at each segment, moveout and step is found f
 end at the segment before, as in the Viterbi algorithm.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw._kernels import inlined, kernel
-from mvlsw.detectors.arrivals import parameters as params
-from mvlsw.detectors.arrivals.parameters import CHUNK, GROUP, GROUPS, MAX_MOVEOUT
-from mvlsw.detectors.arrivals.simd import (
+from mvlsw._kernels import inlined, kernel, part
+from mvlsw._simd import (
     LANES,
-    add,
+    Pointer,
+    Vector,
     full,
+    highest,
     load,
-    multiply,
+    maximum,
+    minimum,
+    pointer,
+    pointers,
     store,
     total,
-    where_greater,
+    where,
 )
+from mvlsw.detectors.arrivals import parameters as params
+from mvlsw.detectors.arrivals.parameters import CHUNK, GROUP, GROUPS, MAX_MOVEOUT
 
 MOVEOUTS = MAX_MOVEOUT + 1
 STEPS = MAX_MOVEOUT + CHUNK  # a chunk, after the steps before it that its slants reach
 ONE_SEGMENT = 1 << 13  # a front's length is its segments times this, plus its moveout in steps
+EVIDENCE, STEP, LENGTH, AMPLITUDE = range(4)  # of a pick
 
 
-class Fronts(NamedTuple):
-    """Arrays by (direction, segment, ...). Direction 0 travels towards higher channels."""
-
-    variance: np.ndarray  # (..., moveout): of the stack, in noise
-    evidence: np.ndarray  # (..., moveout, STEPS): nats for the best front that ends here
-    length: np.ndarray  # (..., moveout, STEPS): of that front
-    peak: np.ndarray  # the most evidence that the fronts which end here had on their way
+def _offsets() -> np.ndarray:
+    """Return (direction, moveout, group): where a slant reads each of a segment's traces."""
+    moveout, group = np.ogrid[:MOVEOUTS, :GROUPS]
+    delay = (moveout * (2 * (GROUPS - group) - 1) + GROUPS) // (2 * GROUPS)
+    return np.stack([group, GROUPS - 1 - group]) * STEPS + MAX_MOVEOUT - delay
 
 
-class Picks(NamedTuple):
-    """By (direction, segment): the best front that ends in a chunk. 0 evidence means none."""
+_OFFSETS = _offsets().ravel()
 
-    evidence: np.ndarray
-    step: np.ndarray
-    length: np.ndarray
-    amplitude: np.ndarray  # the sum of its last segment's channels
-    stack: np.ndarray  # (LANES,): work space
+
+class Search(NamedTuple):
+    """Direction 0 travels towards higher channels. A *place* is a direction and a segment."""
+
+    segments: int
+    sums: np.ndarray  # (group, STEPS): the input, as int16
+    traces: np.ndarray  # (group, STEPS): the same, less the common mode
+    variance: np.ndarray  # (place, moveout): of the stack, in noise
+    evidence: np.ndarray  # (place, moveout, STEPS): nats for the best front that ends here
+    length: np.ndarray  # (place, moveout, STEPS): of that front
+    peak: np.ndarray  # (place,): the most evidence that the fronts which end here had on their way
+    picks: np.ndarray  # (place, 4): the best front that ends in the chunk; 0 evidence means none
+
+
+def make_search(segments: int) -> Search:
+    places = 2 * segments
+    return Search(
+        segments=segments,
+        sums=np.zeros((segments * GROUPS, STEPS), np.int16),
+        traces=np.zeros((segments * GROUPS, STEPS), f32),
+        variance=np.zeros((places, MOVEOUTS), f32),
+        evidence=np.zeros((places, MOVEOUTS, STEPS), f32),
+        length=np.zeros((places, MOVEOUTS, STEPS), f32),
+        peak=np.zeros(places, f32),
+        picks=np.zeros((places, 4), f32),
+    )
 
 
 @kernel
 def sum_groups(rows: np.ndarray, first_row: int, count: int, at: int, out: np.ndarray) -> None:
-    """Copy ``count`` rows of each cell of (cell, row, channel) to (step, group), from ``at``."""
-    for cell in range(len(rows)):
+    """Sum ``count`` rows of each cell of (cell, row, channel) into (group, step), from ``at``."""
+    cells, per_cell, channels = rows.shape
+    for cell in range(cells):
         for i in range(count):
-            row, sums = rows[cell, first_row + i], out[at + cell * count + i]
-            for g in range(len(sums)):
+            row = pointer(rows, (cell * per_cell + first_row + i) * channels)
+            sums = pointer(out, at + cell * count + i)
+            for g in range(len(out)):
                 c = GROUP * g
-                sums[g] = np.int16(row[c] + row[c + 1] + row[c + 2] + row[c + 3])
+                sums[g * out.shape[1]] = row[c] + row[c + 1] + row[c + 2] + row[c + 3]
 
 
-@kernel
-def remove_common_mode(sums: np.ndarray, out: np.ndarray, running: np.ndarray) -> bool:
-    """Transpose (step, group) ``sums`` into ``out``, less the mean of the groups around each.
+@part
+def _remove_common_mode(sums: Pointer, groups: int, out: Pointer) -> f32:
+    """Subtract the mean of the groups around each, and move the last steps to the front.
 
-    Returns whether the chunk is whole. Steps that are missing or striped are zero.
+    Returns the share of steps that are present. Those that are missing or striped are zero.
     """
-    groups, whole = len(out), True
-    for t in range(STEPS):
-        some = False
-        for g in range(groups):
-            out[g, t] = sums[t, g]
-            some |= sums[t, g] != 0
-        whole &= some or t < MAX_MOVEOUT
-    width = min(2 * params.COMMON_GROUPS + 1, groups)
+    width, present = min(2 * params.COMMON_GROUPS + 1, groups), full(0)
     for t in range(0, STEPS, LANES):
-        store(running, t, full(0))
-        for at in range(t, groups * STEPS, STEPS):
-            store(running, at + STEPS, add(load(running, at), load(out, at)))
+        around = size = full(0)
+        for g in range(width):
+            around += load(sums, g * STEPS + t)
         for g in range(groups):
-            at = min(max(g - params.COMMON_GROUPS, 0), groups - width) * STEPS + t
-            around = add(load(running, at + width * STEPS), multiply(load(running, at), full(-1)))
-            own = load(out, g * STEPS + t)
-            store(out, g * STEPS + t, add(own, multiply(around, full(-1 / width))))
-    return whole
+            if 0 < g - params.COMMON_GROUPS <= groups - width:
+                at = (g - params.COMMON_GROUPS - 1) * STEPS + t
+                around += load(sums, at + width * STEPS) - load(sums, at)
+            own = load(sums, g * STEPS + t)
+            store(out, g * STEPS + t, own - around * (1 / width))
+            size += abs(own)
+        present += where(size > 0, 1 / STEPS, 0)
+    for at in range(0, groups * STEPS, STEPS):
+        store(sums, at, load(sums, at + CHUNK))
+    return total(present)
 
 
 @inlined
-def _stack(traces: np.ndarray, direction: int, segment: int, moveout: int, t: int) -> Any:
-    """Sum a segment's groups along a slant, for the fronts that leave it from step ``t`` on."""
+def _stack(traces: Pointer, slant: int) -> Vector:
+    """Sum a segment's groups along a slant, for the fronts that leave it in the next 16 steps."""
     stack = full(0)
     for i in range(GROUPS):
-        group = segment * GROUPS + (GROUPS - 1 - i if direction else i)
-        delay = (moveout * (2 * (GROUPS - i) - 1) + GROUPS) // (2 * GROUPS)
-        stack = add(stack, load(traces, group * STEPS + MAX_MOVEOUT + t - delay))
+        stack += load(traces, _OFFSETS[slant * GROUPS + i])
     return stack
 
 
-@kernel
-def stack_powers(traces: np.ndarray, out: np.ndarray) -> None:
-    """Write the mean square of each (direction, segment, moveout) stack of one chunk."""
-    for d in range(2):
-        for segment in range(out.shape[1]):
-            for moveout in range(MOVEOUTS):
-                squares = full(0)
-                for t in range(0, CHUNK, LANES):
-                    stack = _stack(traces, d, segment, moveout, t)
-                    squares = add(squares, multiply(stack, stack))
-                out[d, segment, moveout] = total(squares) / f32(CHUNK)
-
-
-@inlined
-def _lesser(a: Any, b: Any) -> Any:
-    return where_greater(a, b, b, a)
-
-
-@inlined
-def _log_likelihood_ratio(z: Any) -> Any:
-    """For a stack of ``z`` deviations, which counts for little above CAP."""
-    above = add(multiply(z, full(params.ABOVE_CAP)), full(params.CAP * (1 - params.ABOVE_CAP)))
-    return add(
-        multiply(_lesser(z, above), full(params.AMPLITUDE)), full(-(params.AMPLITUDE**2) / 2)
-    )
-
-
-@inlined
-def _best_entry(evidence: np.ndarray, length: np.ndarray, at: int, moveout: int) -> tuple[Any, Any]:
-    """The best fronts that end at a flat index, at this moveout or the next, or else none."""
-    best = best_length = full(0)
-    for change in (0, -1, 1):
-        if 0 <= moveout + change <= MAX_MOVEOUT:
-            nats = add(load(evidence, at + change * STEPS), full(-params.BEND * abs(change)))
-            best_length = where_greater(nats, best, load(length, at + change * STEPS), best_length)
-            best = where_greater(nats, best, nats, best)
-    return best, best_length
-
-
-@inlined
+@part
 def _extend(
-    traces: np.ndarray, fronts: Fronts, d: int, segment: int, caution: f32, rate: f32
-) -> Any:
-    """Extend the fronts through one segment. Returns their highest evidence, by lane."""
-    evidence, length, variance = fronts.evidence, fronts.length, fronts.variance[d, segment]
-    segments, upstream = evidence.shape[1], 2 * d - 1
-    typical, highest = f32(0), full(0)
+    search: Search, direction: int, segment: int, is_first: bool, caution: f32, keep: f32, rate: f32
+) -> f32:
+    """Extend the fronts through one segment, and return their highest evidence.
+
+    Each variance becomes ``keep`` times itself, plus ``rate`` times the chunk's mean square.
+    """
+    place = direction * search.segments + segment
+    variance, traces = pointer(search.variance, place * MOVEOUTS), segment * GROUPS * STEPS
+    upstream, typical, most = (2 * direction - 1) * MOVEOUTS * STEPS, f32(0), full(0)
     for moveout in range(MOVEOUTS):
-        typical += variance[moveout] / f32(MOVEOUTS)
+        typical += variance[moveout] * f32(1 / MOVEOUTS)
+    typical = max(typical, f32(params.UNIT * params.UNIT))
     for moveout in range(MOVEOUTS):
-        row, squares = ((d * segments + segment) * MOVEOUTS + moveout) * STEPS, full(0)
-        for t in range(0, MAX_MOVEOUT, LANES):  # the end of the last chunk
-            store(evidence, row + t, load(evidence, row + CHUNK + t))
-            store(length, row + t, load(length, row + CHUNK + t))
-        used = max(variance[moveout], typical, f32(params.UNIT**2)) * caution
+        row, squares = (place * MOVEOUTS + moveout) * STEPS, full(0)
+        evidence, length = pointer(search.evidence, row), pointer(search.length, row)
+        store(evidence, 0, load(evidence, CHUNK))  # the end of the last chunk
+        store(length, 0, load(length, CHUNK))
+        used = max(variance[moveout], typical) * caution
+        scale = f32(1) / np.sqrt(used)
         for t in range(0, CHUNK, LANES):
-            z = multiply(_stack(traces, d, segment, moveout, t), full(f32(1) / np.sqrt(used)))
-            squares = add(squares, _lesser(multiply(z, z), full(params.CAP**2)))
-            at, nats, size = row + MAX_MOVEOUT + t, full(0), full(0)
-            if 0 <= segment + upstream < segments:
-                entry = at + upstream * MOVEOUTS * STEPS - moveout
-                nats, size = _best_entry(evidence, length, entry, moveout)
-            nats = add(nats, _log_likelihood_ratio(z))
-            store(evidence, at, nats)
-            store(length, at, add(size, full(ONE_SEGMENT + moveout)))
-            highest = where_greater(nats, highest, nats, highest)
-        variance[moveout] += rate * (total(squares) * used / f32(CHUNK) - variance[moveout])
-    return highest
+            z = _stack(pointer(search.traces, traces + t), direction * MOVEOUTS + moveout) * scale
+            squares += minimum(z * z, params.CAP * params.CAP)
+            nats = size = full(0)
+            if not is_first:  # go on from the best front at this moveout or the next, if any
+                at = upstream + MAX_MOVEOUT + t - moveout
+                lower, higher = at - STEPS * (moveout > 0), at + STEPS * (moveout < MAX_MOVEOUT)
+                nats, size = _better(nats, size, load(evidence, at), load(length, at))
+                nats, size = _better(
+                    nats, size, load(evidence, lower) - params.BEND, load(length, lower)
+                )
+                nats, size = _better(
+                    nats, size, load(evidence, higher) - params.BEND, load(length, higher)
+                )
+            capped = minimum(z, params.CAP + (z - params.CAP) * params.ABOVE_CAP)
+            nats += params.AMPLITUDE * (capped - params.AMPLITUDE / 2)
+            store(evidence, MAX_MOVEOUT + t, nats)
+            store(length, MAX_MOVEOUT + t, size + (ONE_SEGMENT + moveout))
+            most = maximum(most, nats)
+        power = total(squares) * used * f32(1 / CHUNK)
+        variance[moveout] = keep * variance[moveout] + rate * power
+    return highest(most)
 
 
 @inlined
-def _pick(traces: np.ndarray, fronts: Fronts, d: int, segment: int, picks: Picks) -> None:
-    best, step, moveout = f32(0), 0, 0
-    for m in range(MOVEOUTS):
-        for t in range(CHUNK):
-            if fronts.evidence[d, segment, m, MAX_MOVEOUT + t] > best:
-                best, step, moveout = fronts.evidence[d, segment, m, MAX_MOVEOUT + t], t, m
-    picks.evidence[d, segment], picks.step[d, segment] = best, step
-    picks.length[d, segment] = fronts.length[d, segment, moveout, MAX_MOVEOUT + step]
-    store(picks.stack, 0, _stack(traces, d, segment, moveout, step - step % LANES))
-    picks.amplitude[d, segment] = picks.stack[step % LANES]
+def _better(nats: Vector, size: Vector, other: Vector, other_size: Vector) -> tuple[Vector, Vector]:
+    return maximum(nats, other), where(other > nats, other_size, size)
+
+
+@part
+def _pick(search: Search, direction: int, segment: int, nats: f32) -> None:
+    """Describe the front that ends in this segment with so much evidence."""
+    place, at = direction * search.segments + segment, MAX_MOVEOUT
+    evidence = pointer(search.evidence, place * MOVEOUTS * STEPS)
+    while evidence[at] != nats or at % STEPS < MAX_MOVEOUT:
+        at += 1
+    slant, step, amplitude = direction * MOVEOUTS + at // STEPS, at % STEPS - MAX_MOVEOUT, f32(0)
+    for i in range(GROUPS):
+        amplitude += search.traces[segment * GROUPS * STEPS + step + _OFFSETS[slant * GROUPS + i]]
+    pick = pointer(search.picks, 4 * place)
+    pick[EVIDENCE], pick[STEP], pick[AMPLITUDE] = nats, step, amplitude
+    pick[LENGTH] = search.length[place * MOVEOUTS * STEPS + at]
 
 
 @kernel
 def search_chunk(
-    traces: np.ndarray, fronts: Fronts, caution: float, rate: float, threshold: float, picks: Picks
-) -> int:
-    """Extend the fronts through one chunk of (group, STEPS) traces. Returns the number of picks.
+    arrays: Search, caution: float, age: float, threshold: float
+) -> tuple[float, bool]:
+    """Extend the fronts through one chunk. Returns its valid share, and whether it has picks.
 
-    Variances are multiplied by ``caution``, and move towards this chunk's by the share ``rate``.
+    Variances are multiplied by ``caution``, and are averaged with the chunk's as ``age`` chunks.
     """
-    segments, count = fronts.variance.shape[1], 0
-    for d in range(2):
+    search, segments, picked = pointers(arrays), arrays.segments, False
+    share = _remove_common_mode(search.sums, segments * GROUPS, search.traces)
+    keep, rate = (f32(age / (age + share)), f32(1 / (age + share))) if share else (f32(1), f32(0))
+    for direction in range(2):
         upstream = f32(0)
         for i in range(segments):
-            segment = segments - 1 - i if d else i
-            highest = _extend(traces, fronts, d, segment, f32(caution), f32(rate))
-            picks.evidence[d, segment] = 0
-            if total(where_greater(highest, full(threshold), full(1), full(0))):
-                _pick(traces, fronts, d, segment, picks)
+            segment = segments - 1 - i if direction else i
+            place = direction * segments + segment
+            nats = _extend(search, direction, segment, i == 0, f32(caution), keep, rate)
+            earlier, search.picks[4 * place + EVIDENCE] = search.peak[place], 0
+            search.peak[place] = max(nats, upstream) if nats > threshold else f32(0)
             # Past the end of a wave its front keeps evidence for a while, but gains none.
-            found, earlier = picks.evidence[d, segment], fronts.peak[d, segment]
-            fronts.peak[d, segment] = max(found, upstream) if found else f32(0)
-            if found < upstream:
-                picks.evidence[d, segment] = 0
-            count += picks.evidence[d, segment] > 0
-            upstream = max(fronts.peak[d, segment], earlier)
-    return count
+            if nats > threshold and nats >= upstream:
+                _pick(search, direction, segment, nats)
+                picked = True
+            upstream = max(search.peak[place], earlier)
+    return share, picked

@@ -23,7 +23,7 @@ UNIT = 20  # counts to a standard deviation; derived: the most in a cell, sqrt(3
 GROUP = 4  # channels that are summed with no delay; derived: under half a period at MAX_MOVEOUT
 GROUPS = 8  # groups to a segment, which is stacked along a straight line; tuned
 SEGMENT = GROUP * GROUPS  # channels
-MAX_MOVEOUT = 16  # steps across one segment; chosen: 2 and 8 samples a channel at the two levels
+MAX_MOVEOUT = 16  # steps across one segment; chosen: one vector, and 2 or 8 samples a channel
 CHUNK = 32  # steps that are searched at a time; chosen for speed against delay
 COMMON_GROUPS = 24  # on either side of a group, whose mean is removed as common mode; tuned
 
@@ -34,4 +34,4 @@ BEND = 1.0  # nats for a change of slant between segments; derived: about ln 3 f
 MARGIN = 1.1  # times the detector's threshold; tuned for no wave in an hour of noise
 MIN_SEGMENTS = 3  # that a wavefront must cross; chosen
 MIN_MOVEOUT = 4  # steps from end to end, or else it may be a stripe; derived: most of a period
-MEMORY = 64  # chunks: the time constant of each stack's variance; chosen
+MEMORY = 64.0  # chunks: the time constant of each stack's variance; chosen

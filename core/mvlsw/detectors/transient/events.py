@@ -1,61 +1,19 @@
 """An event while it is being followed, and how it is named and reported."""
 
 import math
-from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from mvlsw._kernels import known, part
 from mvlsw._state import State
 from mvlsw.detectors.transient import parameters as params
-from mvlsw.detectors.transient.bands import BANDS, CELL, LEVELS, SUPPORT
-from mvlsw.detectors.transient.cells import Cells
-from mvlsw.detectors.transient.disturbances.paths import Point, median_slope
+from mvlsw.detectors.transient.bands import BANDS, LEVELS
 from mvlsw.detectors.transient.partition import Partition
+from mvlsw.detectors.transient.sources.paths import Point, median_slope, one_way
 from mvlsw.results import ClosedBecause, Event
 
-# The columns of ``Track.sums``. The first three are summed over CELLS cells, and POWER (over the
-# reference) over POWER_COUNT values.
-COMMON_POWER, CHANNEL_POWER, BASELINE_COHERENCE, CELLS, POWER, POWER_COUNT = range(6)
-
 _ID_STEMS = {"dead_channel": "dead", "channel_fault": "fault"}
-
-
-@part
-def add_coherence(
-    cells: Cells, cell: int, first: int, stop: int, spans: np.ndarray, sums: np.ndarray
-) -> None:
-    """Add the mean correlation of channels in different blocks, weighted by their power.
-
-    Fewer than four blocks are widened to four.
-    """
-    blocks = cells.stacks.shape[2]
-    first = max(min(first, (first + stop) // 2 - 2, blocks - 4), 0)
-    stop = min(max(stop, first + 4), blocks)
-    span = -1  # the shortest that holds them; a fibre of one channel has none
-    for i in range(len(spans)):
-        span = i if spans[i, 0] <= first and stop <= spans[i, 1] else span
-    for band in range(BANDS):
-        late = cell + SUPPORT[band] // (2 * CELL)  # the coarsest band lags by a cell
-        stacks, channel_power = cells.stacks[late, band], cells.channel_power[late, band]
-        products = pairs = power = live = 0.0
-        for block in range(first, stop):
-            power, live = power + known(channel_power[block]), live + (channel_power[block] > 0)
-        for t in range(CELL):
-            total = squares = count = 0.0
-            for block in range(first, stop):
-                value = stacks[block, t] / np.sqrt(channel_power[block])
-                if abs(value) < np.inf:
-                    total, squares, count = total + value, squares + value * value, count + 1
-            products, pairs = products + total * total - squares, pairs + count * (count - 1)
-        if live:
-            sums[band, COMMON_POWER] += products / max(pairs, 1) * power / live
-            sums[band, CHANNEL_POWER] += power / live
-            sums[band, CELLS] += 1
-            if span >= 0:
-                sums[band, BASELINE_COHERENCE] += cells.baseline_coherence[late, band, span]
 
 
 @dataclass(eq=False)
@@ -74,9 +32,10 @@ class Track:
     severity_db: float = 0.0
     peak_sample: int = -1  # until a peak is known
     peak_channel: int = -1
-    path: list[Point] = field(default_factory=list)  # (sample, channel), if it moves
+    path: list[Point] = field(default_factory=list)  # (time, channel), if it moves
+    path_step: int = 1  # samples to a unit of that time
     detail: dict[str, Any] = field(default_factory=dict)
-    sums: np.ndarray = field(default_factory=lambda: np.zeros((BANDS, 6)))  # by band
+    sums: np.ndarray = field(default_factory=lambda: np.zeros((BANDS, 6)))  # see sums.py
 
     @property
     def width(self) -> int:
@@ -93,7 +52,7 @@ class Track:
 
     def note_peak(self, power: float, sample: int, channel: int) -> None:
         """Keep this power ratio if it is the furthest from 1 so far."""
-        level = 10 * math.log10(min(max(power, 1e-30), 1e30))
+        level = 10 * math.log10(power) if 1e-30 < power < 1e30 else 300 if power > 1 else -300
         if self.peak_sample < 0 or abs(level) > abs(self.severity_db):
             self.severity_db, self.peak_sample, self.peak_channel = level, sample, channel
 
@@ -103,6 +62,16 @@ class Track:
     def why_over(self, hold: int) -> ClosedBecause:
         """Tell whether it stopped, or only stopped differing from the baseline."""
         return "became_level_shift" if self.absorbed >= max(self.stop - hold, 0) else "ended"
+
+    def cover(self, stop: int, first: int, last: int) -> None:
+        """Grow to hold these channels, which are seen to be disturbed until ``stop``."""
+        self.hidden = 0
+        if stop > self.stop:
+            self.stop = stop
+        if first < self.first:
+            self.first = first
+        if last > self.last:
+            self.last = last
 
     def absorb(self, other: "Track") -> None:
         self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)
@@ -115,7 +84,8 @@ class Track:
             self.peak_sample, self.peak_channel = other.peak_sample, other.peak_channel
 
     def state(self) -> State:
-        return {**vars(self), "detail": deepcopy(self.detail), "sums": self.sums.copy()}
+        copies = {"path": list(self.path), "detail": dict(self.detail), "sums": self.sums.copy()}
+        return vars(self) | copies
 
     @classmethod
     def restored(cls, state: State) -> "Track":
@@ -127,13 +97,20 @@ class EventReporter:
 
     def __init__(self, partition: Partition, sample_rate: float, id_prefix: str) -> None:
         self._partition, self._sample_rate, self._id_prefix = partition, sample_rate, id_prefix
-        self._changed: dict[str, tuple[Track, ClosedBecause | None]] = {}
+        self._changed: dict[tuple[str, int], tuple[Track, ClosedBecause | None]] = {}
+        self._band_limits = [
+            (
+                band,
+                {"level": j, "low_hz": sample_rate / 2 ** (j + 1), "high_hz": sample_rate / 2**j},
+            )
+            for j, band in LEVELS.items()
+        ]
         self.counts: dict[str, int] = {}
 
     def report(self, track: Track, closed_because: ClosedBecause | None = None) -> None:
         if track.number < 0:
             track.number = self.counts[track.kind] = self.counts.get(track.kind, 0) + 1
-        self._changed[self._name(track)] = (track, closed_because)
+        self._changed[track.kind, track.number] = (track, closed_because)
 
     def cut_short(self, track: Track, now: int, reason: ClosedBecause) -> None:
         """Close an event for this reason if it was still going on, or else as one that ended."""
@@ -150,6 +127,8 @@ class EventReporter:
         return self._partition.watched[track.first : track.last + 1].tolist()
 
     def collect(self) -> list[Event]:
+        if not self._changed:
+            return []
         changed, self._changed = self._changed, {}
         events = [self._event(track, reason) for track, reason in changed.values()]
         return sorted(events, key=lambda event: event.start_sample)
@@ -159,16 +138,11 @@ class EventReporter:
 
     def _event(self, track: Track, reason: ClosedBecause | None) -> Event:
         first, last, zones = self._partition.locate(track.first, track.last)
-        detail, watched, speed = deepcopy(track.detail), self._partition.watched, None
+        detail, watched, speed = dict(track.detail), self._partition.watched, None
         if track.kind != "dead_channel":
             detail["bands"] = self._bands(track.sums)
         if track.path:
-            # The fibre's own numbers run ahead of the watched ones by the channels left out.
-            path = [[t, c + int(watched[round(c)]) - round(c)] for t, c in track.path]
-            speed = float(f"{median_slope(path) * self._sample_rate:.4g}")
-            detail["path"] = [
-                [min(max(round(t), track.start), track.stop - 1), round(c, 1)] for t, c in path
-            ]
+            detail["path"], speed = self._path(track)
         return Event(
             self._name(track), track.kind, "detector", track.start, track.stop, first, last,
             round(track.score, 4), reason is None, zones, detail,
@@ -179,15 +153,25 @@ class EventReporter:
             closed_because=reason,
         )  # fmt: skip
 
+    def _path(self, track: Track) -> tuple[list[Point], float]:
+        """Return a track's path in the fibre's own channel numbers, and its channels a second."""
+        points, watched = track.path, self._partition.watched
+        if watched[-1] >= len(watched):  # those numbers run ahead by the channels left out
+            points = [[t, c + int(watched[round(c)]) - round(c)] for t, c in points]
+        slope, (times, channels) = median_slope(points), zip(*points, strict=True)
+        samples = np.rint(np.multiply(times, track.path_step)).astype(np.int64)
+        samples = np.minimum(np.maximum(samples, track.start), track.stop - 1)
+        places = np.rint(10 * one_way(np.array(channels), slope)) / 10
+        path = list(map(list, zip(samples.tolist(), places.tolist(), strict=True)))
+        return path, float(f"{slope * self._sample_rate / track.path_step:.4g}")
+
     def _bands(self, sums: np.ndarray) -> list[dict[str, float]]:
-        bands = []
-        for level, band in LEVELS.items():
-            common, channel_power, baseline, cells, power, count = sums[band].tolist()
+        bands, rows = [], sums.tolist()
+        for band, limits in self._band_limits:
+            common, channel_power, baseline, cells, power, count = rows[band]
             bands.append(
                 {
-                    "level": level,
-                    "low_hz": self._sample_rate / 2 ** (level + 1),
-                    "high_hz": self._sample_rate / 2**level,
+                    **limits,
                     "coherence": _share(common, channel_power),
                     "baseline_coherence": _share(baseline, cells),
                     "power_ratio": float(f"{power / count:.4g}") if count else 1.0,
@@ -197,4 +181,7 @@ class EventReporter:
 
 
 def _share(part: float, whole: float) -> float:
-    return round(min(max(part / whole, 0.0), 1.0), 4) if whole > 0 else 0.0
+    """Return a ratio from 0 to 1, to four places."""
+    if not (part > 0 and whole > 0):
+        return 0.0
+    return round(1e4 * part / whole) / 1e4 if part < whole else 1.0

@@ -41,15 +41,15 @@ def _from_version_2(old: State) -> State:
     judged, tracks = parts["counts"][1], [_with_peak(track) for track in tracker["tracks"]]
     parts["disturbances"] = {
         "cusum": tracker["memory"],
-        "totals": {},
-        "samples": [judged, judged],
-        "earliest": tracker["earliest"],
-        "last_disturbed": np.full(width, -(2**62)),
+        "totals": [],
+        "samples": [tracker["earliest"], judged, judged],
+        "lately": [],
         "regions": [
             {
                 "track": t,
                 "grown": t["start"],
                 "grown_width": t["last"] - t["first"] + 1,
+                "passages": None,
                 "onsets": {},
             }
             for t in tracks

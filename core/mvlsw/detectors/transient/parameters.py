@@ -70,14 +70,25 @@ STRIPE_POWER = 8  # times the usual common power; tuned
 SLOPE = np.float32((1 - 1 / STRIPE_POWER) / 2)  # derived
 COST = np.float32(math.log(STRIPE_POWER) / 2)  # derived
 SPAN_FREEZE = 15.0  # nats of CUSUM at which the spans' baselines stop learning; tuned
+MAX_SPAN_CUSUM = 1.5 * SPAN_FREEZE  # so that they soon learn again; chosen
 SPIKE_EXCESS = 20  # one coefficient with this excess has its cell searched; tuned
 INCOHERENT_MARGIN = 1.25  # incoherent power may rise by this factor by chance; tuned
+INCOHERENT_SURPLUS = 2  # times its baseline, over which incoherent power leaks; tuned
+# Times its baseline, over which the scatter of a cell, or of one sample, leaks; tuned.
+LASTING_SCATTER, BRIEF_SCATTER = 1.5, 3
+QUIET_SHARE = 0.25  # of its usual incoherent power, under which a span learns nothing; chosen
+DISTURBED_LEARNING = 1 / 16  # of the usual rate, while a span's blocks disagree; tuned
+YOUNG_CELLS = 8  # a span's baseline that rests on fewer always learns at the full rate; chosen
+# Bounds on powers, in channel baselines, and on a stack in the warm-up, in deviations; chosen.
+LEAST_INCOHERENT, LEAST_BASELINE, MAX_STACK = 0.05, 1e-6, 10
+SAMPLED_BLOCKS = 16  # that the warm-up takes correlation times from; chosen for speed
 # The least common power, in channel baselines: 0.7 of what independent channels give, and
 # (0.07 deviations) squared; tuned.
 INDEPENDENT_SHARE, LEAST_COMMON = 0.7, 0.005
 # How much common power a disturbance is expected to bring, by band, for the whole fibre, a half
 # and a shorter span. A long wave is in phase over a short span, so coarse bands and short spans
 # get the most. All are factors, tuned on earthquakes and simulated waves.
+SHORT_SPAN = 0.4  # of the fibre
 # On the variance of the span's mean, which is too low because blocks are not independent:
 SCATTER_LEAKAGE = ((3, 5, 8),) * 3 + ((4, 10, 16),) * 4
 # On the whole fibre's rise in incoherent power:
@@ -96,9 +107,33 @@ MAX_EXCESS = 1e4  # of one coefficient, so that sums keep their precision
 EDGE_SLACK = 2  # samples by which a known stripe's edges may be wrong
 BURST_JOIN = 4  # coefficients between a known stripe and a burst that continues it
 EDGE_TRIM = 5.0  # the most nats that are given up to sharpen an edge
-END_BONUS = 3  # nats in favour of a stripe that reaches an end of the fibre
+MISSING_COST = 1 / 8  # nats against a burst for each independent value that is missing
+SUPPORT_SLACK = 3  # samples by which a band that adds to a known stripe may be longer than it
+PARTLY_FOUND = 3  # thresholds, under which half as much is asked of a burst that continues it
+
+
+def search_level(threshold: float) -> float:
+    """The nats of the quick estimate from which the cells nearby are searched."""
+    return min(threshold / 3, 10)
+
+
+# Moveout. All are tuned. A lag is clearly better than none if it lowers the logarithm of the misfit
+# by LAG_GAIN (about half), or if the log-likelihood ratio of the two fits is LAG_EVIDENCE nats.
+LAG_GAIN, LAG_EVIDENCE = 0.7, 6
+EXTRA_LAGS = 12  # samples that are tried beyond the band's support
+LAG_MARGIN = 8  # samples on either side of a burst that are compared too
+BEYOND_BLOCKS = 4  # on either side of a span, in which the signal must not turn up later
 MIN_END_CORRELATION = 0.4  # between the two ends of a stripe on part of the fibre
 MAX_LAGGED_CORRELATION = 0.8  # between such a stripe and the fibre beyond it, at another lag
+
+# The extent of a stripe. All are tuned. A block counts for it if its slope is half-way from the
+# steady one to the typical, or exceeds the steady by SLOPE_DEVIATIONS plus SLOPE_SHARE of that.
+SLOPE_DEVIATIONS, SLOPE_SHARE = 3, 0.02
+LEAST_EXCESS = 2  # that the steady slope is derived from
+MAX_BLOCK_EVIDENCE = 10  # nats
+END_BONUS = 3  # nats in favour of a stripe that reaches an end of the fibre
+EXTENT_CELLS = 8  # between measurements of a stripe that fills the view; chosen for speed
+MEMBER_SHARE = 1 / 3  # of the longest time in the stripe, for a block to be one of its own
 
 # Stripe events. All are tuned.
 STRIPE_PAUSE = 12  # samples without a burst that do not end a stripe
@@ -112,20 +147,35 @@ STRONG_COMMON_MODE, SHAKING = 0.2, 5
 # Disturbance events. All are tuned.
 HEADROOM = 5.0  # nats that a disturbed channel must earn again in each cell
 LONE_SHARE = 0.4  # of the threshold: the most that a channel gains in a cell without a neighbour
+MAX_EVIDENCE = 1e6  # nats, so that a sum keeps its precision
 MAX_BACKDATING = 16  # cells by which an event's start is set back to where its evidence began
 SETTLING = 128  # samples for which a new event is not reported, while its parts join up
 STILL_GOING = 64  # samples: an event this near the end of the data was cut short by it
 HIDDEN_HOLDS = 4  # the most holds for which a stripe or a gap keeps an unseen event open
 FALLEN = 0.3  # of the reference: a disturbed channel with less power at level 1 has gone quiet
 RISEN = 4  # times the reference: unless another band has this much
-NEAR_METRES = 30.0  # across which disturbed channels are one event; chosen: three gauge lengths
-NEAR_CHANNELS = (4, 256)  # its limits. With no spacing it is an eighth of the fibre
 SETTLED = 192  # samples for which a region must go on without spreading to be local noise
+GROWTH = 1.5  # the factor on its width that counts as spreading
 WIDER = 3  # times its width, from which a later event is not that noise spreading
 NARROW = 16  # channels of a region that one disturbed channel can keep open
 # A region moves if the onsets of FRONT_CHANNELS lie on a line, over FRONT_CELLS, that explains
 # FRONT_FIT of their variance.
 FRONT_CHANNELS, FRONT_CELLS, FRONT_FIT = 12, 2.5, 0.85
+RINGING = 96  # samples for which a channel stays disturbed after a loud sound; derived: level 6
+
+
+def near_channels(spacing: float | None, channels: int) -> int:
+    """The distance across which disturbed channels are one event: 30 m, three gauge lengths."""
+    return round(max(min(channels // 8 if spacing is None else 30 / spacing, 256), 4))
+
+
+# Two fast sources within one region. Tuned on simulations.
+PASSAGES = 128  # the most that are kept of one run of channels; chosen to bound the state
+MAX_PASSAGE_SETS = 48  # such runs; about 24 snapshots of two sources
+MAX_VISITS = 6  # snapshots for which the region's mean channel may be disturbed
+LINE_POINTS = 16  # passages whose pairs are tried as lines
+LINE_CELLS, LINE_SHARE = 0.75, 0.06  # near a line is within the more: cells, or of the duration
+CROSSED_SHARE = 0.1  # of a line's energy, on either side of where it meets the other
 
 # Channel faults. All are chosen, but for the first.
 SPIKE = 3  # thresholds of evidence in one cell, about 20 deviations; tuned
@@ -138,7 +188,6 @@ LISTED_CHANNELS = 32  # the most that such an event lists
 
 # Peaks of the level along the fibre, in dB over the reference. Tuned on simulations and a street.
 PEAK_DB = 5.0  # the lowest peak
-PEAK_AMPLITUDE = 10 ** (PEAK_DB / 20)
 FOOT_DB = 3.0  # where a peak ends
 CORE_DB = 6.0  # below its top, where a peak's width is taken
 PROMINENCE_DB = 4.0  # of a peak over its valleys
@@ -164,12 +213,12 @@ HIDDEN_COST = 0.4  # snapshots that one under another's peak counts for
 CROSSING_COST = 0.01  # the same in a crossing
 PATH_POINTS, RECENT_POINTS = 64, 16
 MOVING_DB = 6.0  # the level from which a source may be reported for its motion alone
-MOVING_FIT = 0.85  # the share of its positions' variance that a line must explain
 LOUDER_DB = 8.0  # over a moving source's level, from which a peak is something else
 STALLED = 0.3  # of its usual speed: a source that slows to this has become something else
 LEAST_TRAVEL = 3.0  # channels
-# The widths that it must travel, the snapshots in which it must be seen, and a stricter fit:
-TRAVEL = (1.0, 10)
+# The widths that it must travel, the snapshots in which it must be seen, and the share of its
+# positions' variance that a line must explain:
+TRAVEL = (1.0, 10, 0.85)
 TRAVEL_ALONE = (1.5, 3, 0.97)  # with nothing else near
 TRAVEL_IN_WIDE_EVENT = (3.0, 20, 0.95)
 WIDE_HOST, WIDE_SHARE = 6, 0.7  # a wide event disturbs this many widths, or this much of the fibre
@@ -186,5 +235,8 @@ TRAFFIC_SNAPSHOTS = 150  # after a moving source, in which brief regions wait
 STEADY_DB = 9.0  # by which the floor must rise
 FLAT_DB = 3.0  # within which two levels are alike
 ABRUPT_SNAPSHOTS, GRADUAL_SNAPSHOTS = 10, 28  # for which it must hold, after a step or otherwise
+GRADUAL_EVERY = 4  # snapshots between searches for a gradual rise; chosen for speed
+ONSET_SNAPSHOTS = 3  # within which a source and a region began together
 HISTORY = 48  # snapshots kept
+NOISE_DB = 0.5  # a level under this is kept as 0
 SURROUNDINGS = 5  # widths on either side that must not have risen with it

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mvlsw.detectors.transient.disturbances.band_rows import follow_sources
+from mvlsw.detectors.transient.sources.band_rows import follow_sources
 from mvlsw.results import Event
 
 _PIECE_VALUES = 1 << 24  # a source is followed within one piece of the log, which is held in memory

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks._fibre import add_wave, detect, white
 from mvlsw.detectors.arrivals import kernels
-from mvlsw.detectors.arrivals.kernels import MOVEOUTS, STEPS, Fronts, Picks
+from mvlsw.detectors.arrivals.kernels import STEPS
 from tests.core.detectors.transient.scenes import add_stripe
 from tests.naive import detector as naive
 
@@ -26,19 +26,16 @@ def test_a_stripe_is_no_wave():
 
 
 def test_the_kernels_follow_their_definitions():
-    sums = np.random.default_rng(0).integers(-60, 60, (STEPS, 56)).astype(np.int16)
-    traces, running = np.zeros((56, STEPS), "f4"), np.zeros((57, STEPS), "f4")
-    assert kernels.remove_common_mode(sums, traces, running)
-    around = [sums[:, min(max(g - 24, 0), 7) :][:, :49].mean(axis=1) for g in range(56)]
-    assert_allclose(traces, sums.T - np.array(around), atol=1e-3)
+    rows = np.random.default_rng(0).integers(-30, 30, (6, 10, 230)).astype(np.int8)
+    search = kernels.make_search(7)
+    kernels.sum_groups(rows, 1, 8, 0, search.sums)
+    sums = rows[:, 1:9, :224].reshape(STEPS, 56, 4).sum(axis=2)
+    assert np.array_equal(search.sums, sums.T)
 
-    shape = (2, 7, MOVEOUTS)
-    fronts = Fronts(
-        np.full(shape, 60.0**2, "f4"), *np.zeros((2, *shape, STEPS), "f4"), np.zeros((2, 7), "f4")
-    )
-    picks = Picks(*np.zeros((4, 2, 7), "f4"), np.zeros(16, "f4"))
-    kernels.search_chunk(traces, fronts, 1.0, 0.0, 1e9, picks)
-    assert_allclose(fronts.evidence[0], naive.wavefront_evidence(traces / 60), atol=1e-3)
-    assert_allclose(
-        fronts.evidence[1, ::-1], naive.wavefront_evidence(traces[::-1] / 60), atol=1e-3
-    )
+    search.variance[:] = 60.0**2
+    assert kernels.search_chunk(search, 1.0, 64.0, 1e9) == (pytest.approx(1), False)
+    around = [sums[:, min(max(g - 24, 0), 7) :][:, :49].mean(axis=1) for g in range(56)]
+    assert_allclose(search.traces, sums.T - np.array(around), atol=1e-3)
+    down, up = search.evidence[:7], search.evidence[:6:-1]
+    assert_allclose(down, naive.wavefront_evidence(search.traces / 60), atol=1e-3)
+    assert_allclose(up, naive.wavefront_evidence(search.traces[::-1] / 60), atol=1e-3)

@@ -12,12 +12,13 @@ from mvlsw.detectors.transient.bands import (
 )
 from mvlsw.detectors.transient.cells import REACH, VIEW, blank, make_cells
 from mvlsw.detectors.transient.channels.bank import ChannelBank
+from mvlsw.detectors.transient.disturbances.cusum import DISTURBED
 from mvlsw.detectors.transient.disturbances.tracker import DisturbanceTracker
 from mvlsw.detectors.transient.events import EventReporter
 from mvlsw.detectors.transient.parameters import Durations
 from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.rows import RowMaker
-from mvlsw.detectors.transient.stripes.bursts import find_bursts, gather_screening, make_search
+from mvlsw.detectors.transient.stripes.bursts import find_bursts, make_search
 from mvlsw.detectors.transient.stripes.extent import best_run
 from mvlsw.detectors.transient.stripes.spans import SpanBank
 from mvlsw.detectors.transient.stripes.tracker import Piece
@@ -125,20 +126,10 @@ def test_a_burst_is_the_run_of_most_evidence(seed):
         0.6,
     )
     cells.stacks[:] = rng.normal(size=(len(cells.stacks), 1, 1, CELL))
-    find_bursts(cells, REACH, partition.spans, np.float32(24), search)
+    find_bursts(cells, REACH, partition.spans, 24, search)
     start, stop, evidence = naive.best_run(naive.stripe_evidence(excess, 0.6))
     assert np.flatnonzero(search.evidence).tolist() == list(range(start, stop - 1))
     assert search.evidence.max() == pytest.approx(evidence, rel=1e-4)
-
-
-def test_screening_reaches_the_cells_that_have_it_in_view():
-    partition = partition_of(256)
-    cells = blank_cells(partition, 20)
-    cells.screening[10, 4, 1] = 9
-    nearby, by_block = np.empty(12, np.float32), np.empty((12, partition.blocks), np.float32)
-    gather_screening(cells, REACH, partition.spans, nearby, by_block)
-    assert (np.flatnonzero(nearby) + REACH).tolist() == [7, 8, 9, 10, 11]
-    assert np.argwhere(by_block).tolist() == [[10 - REACH, block] for block in range(8)]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -156,26 +147,31 @@ def test_channel_evidence_and_totals(channels):
     reporter = EventReporter(partition, 1.0, "")
     tracker = DisturbanceTracker(partition, reporter, Durations.at(10_000))
     highest = tracker.update(
-        cells, range(30), np.zeros((30, partition.blocks), "u1"), range(960), 24
+        cells, range(30), np.zeros((30, partition.blocks), "u1"), range(960), 24.0
     )
     evidence = naive.channel_evidence(cells.llr[:30], 24)
     by_zone = np.maximum.reduceat(evidence, partition.zone_channels[:, 0], axis=1)
     assert_allclose(highest, by_zone, atol=1e-4)
-    totals = tracker.state()["totals"]
-    assert totals["disturbed"].any()
-    assert np.array_equal(totals["disturbed"], (evidence >= 24).sum(axis=0))
-    assert_allclose(totals["power"], cells.power[:30].sum(axis=0), rtol=1e-5)
+    totals = tracker.state()["totals"][0][:, :channels]
+    assert totals[DISTURBED].any()
+    assert np.array_equal(totals[DISTURBED], (evidence >= 24).sum(axis=0))
+    assert_allclose(totals[:BANDS], cells.power[:30].sum(axis=0), rtol=1e-5)
 
 
 @pytest.mark.parametrize("hop", [1, 7, 32, 50, 1000])
 def test_rows_hold_the_highest_evidence_of_their_hop(hop):
     partition, rng = partition_of(64), np.random.default_rng(0)
-    stripes, disturbances = (rng.uniform(0, 30, (6, n)).astype("f4") for n in (16, 8))
+    stripes, disturbances = (
+        rng.uniform(0, 30, (6, n)).astype("f4") for n in (len(partition.spans), 8)
+    )
     maker = RowMaker(partition, hop)
     rows = maker.add(0, 64, (stripes[:2], disturbances[:2]), [Piece(40, 45, 3, 8, 60.0)], 24.0)
     rows += maker.add(64, 180, (stripes[2:], disturbances[2:]), [], 24.0)
     rows += maker.finish(180, 180, 24.0)
-    by_sample = np.repeat(stripes.reshape(6, 8, 2).max(axis=2), CELL, axis=0)[:180]
+    by_block = np.zeros((6, 16))
+    for (first, stop), values in zip(partition.spans, stripes.T, strict=True):
+        by_block[:, first:stop] = np.maximum(by_block[:, first:stop], values[:, None])
+    by_sample = np.repeat(by_block.reshape(6, 8, 2).max(axis=2), CELL, axis=0)[:180]
     by_sample[40:45, 1:4] = 60
     expected = naive.rows(by_sample, np.repeat(disturbances, CELL, axis=0)[:180], hop, 24)
     assert_allclose(np.concatenate([part.values for part in rows]), expected, atol=1e-5)

@@ -8,7 +8,7 @@ import pytest
 from benchmarks._fibre import add_source, add_wave, detect, disturbances, latest, of_kind, white
 from mvlsw._state import pack, unpack
 from mvlsw.detectors.transient.detector import Detector
-from mvlsw.detectors.transient.disturbances.band_rows import follow_sources
+from mvlsw.detectors.transient.sources.band_rows import follow_sources
 from tests.core.detectors.transient.scenes import boxes, is_near, noise
 
 

@@ -1,192 +1,210 @@
-"""One CUSUM a channel, and the sums that a few cells leave in a snapshot."""
-
-from typing import NamedTuple
+"""One CUSUM a channel, and the totals that a few cells leave in a snapshot."""
 
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw._kernels import fill, kernel, part
+from mvlsw._kernels import inlined, kernel, part
+from mvlsw._simd import (
+    LANES,
+    Pointer,
+    Vector,
+    anywhere,
+    full,
+    highest,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    store,
+    where,
+)
+from mvlsw.detectors.transient import cells as flag
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, LEVELS
-from mvlsw.detectors.transient.cells import ABSORBED, EDGE, SHARED, SILENT, Cells
-from mvlsw.detectors.transient.events import add_coherence
+from mvlsw.detectors.transient.sums import CELLS, measure_coherence
+
+# The rows of the CUSUMs: their nats, the cells that these took to build up, and the stripe that the
+# channel is under.
+_NATS, _AGE, _STRIPE = range(3)
+
+# The rows of the totals. The first BANDS are the power of each band, summed over the cells. Cells
+# are numbered from the snapshot's first. The *envelope* is the power of levels 1 and 4.
+(
+    ENVELOPE,  # summed over the cells
+    MOMENT,  # the same, times the cell's number
+    TOP,  # the highest envelope
+    TOP_CELL,
+    DISTURBED,  # cells with evidence over the threshold
+    FINE_POWER,  # of level 1, summed over those cells; at least 1 where a band has risen
+    EVIDENCE,  # the most, in those cells or in a spike; else 0
+    FIRST_CELL,  # where that evidence began, which may be before the snapshot
+    STOP_CELL,
+    ABSORBED,  # 1 if the channel was given a new baseline
+    HIDDEN,  # cells under a stripe or in a gap
+) = range(BANDS, BANDS + 11)
 
 _MIDDLE_BAND = LEVELS[4]
+_COHERENCE = BANDS * (CELLS + 1)  # values a block
 
 
-class Cusum(NamedTuple):
-    """By channel."""
-
-    evidence: np.ndarray  # nats
-    cells: np.ndarray  # that the evidence has taken to build up
-    neighbour: np.ndarray  # work space
+def make_cusum(channels: int) -> np.ndarray:
+    return np.zeros((3, channels + -channels % LANES), f32)
 
 
-class Totals(NamedTuple):
-    """What the cells of one snapshot add up to. Cells are counted from the snapshot's first."""
-
-    power: np.ndarray  # (band, channel): summed over cells
-    # By channel. The envelope is the power of one fine and one coarse band.
-    envelope: np.ndarray  # summed over cells
-    moment: np.ndarray  # the same, times the cell's number
-    top: np.ndarray  # the highest envelope
-    top_cell: np.ndarray
-    disturbed: np.ndarray  # cells with evidence over the threshold
-    fine_power: np.ndarray  # of level 1, summed over those cells; at least 1 if a band has risen
-    evidence: np.ndarray  # the most, in those cells or in a spike; else 0
-    first_cell: np.ndarray  # where that evidence began, which may be before the snapshot
-    stop_cell: np.ndarray
-    absorbed: np.ndarray  # 1 if the channel was given a new baseline
-    # By block.
-    hidden: np.ndarray  # cells under a stripe or in a gap
-    coherence: np.ndarray  # (block, band, 4): see Track.sums
+def make_totals(channels: int, blocks: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return totals by (row, channel), and coherence by (block + 1, band, column)."""
+    totals = np.zeros((HIDDEN + 1, channels + -channels % LANES), f32)
+    return totals, np.zeros((blocks + 1, BANDS, CELLS + 1), f32)
 
 
-def make_totals(channels: int, blocks: int) -> Totals:
-    """Return the totals of no cells."""
-    by_channel = np.zeros((len(Totals._fields) - 3, channels), f32)
-    power, hidden = np.zeros((BANDS, channels), f32), np.zeros(blocks, f32)
-    return Totals(power, *by_channel, hidden, np.zeros((blocks, BANDS, 4)))  # type: ignore[call-arg]
+@inlined
+def _has(flags: Vector, bit: int) -> Vector:
+    higher = flag.ABSORBED
+    while higher > bit:
+        flags, higher = flags - where(flags >= higher, higher, 0), higher // 2
+    return flags >= bit
+
+
+@inlined
+def _add(totals: Pointer, at: int, values: Vector) -> None:
+    store(totals, at, load(totals, at) + values)
+
+
+@inlined
+def _put(totals: Pointer, at: int, mask: Vector, values: Vector) -> None:
+    store(totals, at, where(mask, values, load(totals, at)))
 
 
 @part
-def _best_neighbour(rise: np.ndarray, out: np.ndarray) -> None:
-    last = len(rise) - 1
-    before, after, inner = rise[:-2], rise[2:], out[1:-1]
-    for c in range(len(inner)):
-        inner[c] = max(before[c], after[c])
-    out[0], out[last] = (rise[1], rise[last - 1]) if last else (f32(0), f32(0))
-
-
-@part
-def _clear(totals: Totals) -> None:
-    for band in range(BANDS):
-        fill(totals.power[band], f32(0))
-    for array in (totals.envelope, totals.moment, totals.top, totals.disturbed, totals.hidden):
-        fill(array, f32(0))
-    for array in (totals.fine_power, totals.evidence, totals.absorbed):
-        fill(array, f32(0))
-    coherence = totals.coherence.reshape(totals.coherence.size)
-    for i in range(len(coherence)):
-        coherence[i] = 0
-
-
-@part
-def _add_power(power: np.ndarray, flags: np.ndarray, number: f32, totals: Totals) -> None:
-    for band in range(BANDS):
-        total, row = totals.power[band], power[band]
-        for c in range(len(row)):
-            total[c] += row[c]
-    fine, coarse = power[0], power[_MIDDLE_BAND]
-    for c in range(len(fine)):
-        totals.envelope[c] += fine[c] + coarse[c]
-        totals.moment[c] += number * (fine[c] + coarse[c])
-    for c in range(len(fine)):
-        value, top, top_cell = fine[c] + coarse[c], totals.top[c], totals.top_cell[c]
-        totals.top[c], totals.top_cell[c] = max(value, top), number if value > top else top_cell
-    for c in range(len(flags)):
-        totals.absorbed[c] = max(totals.absorbed[c], f32(flags[c] & ABSORBED != 0))
-
-
-@part
-def _advance_block(
-    cells: Cells,
-    cell: int,
-    channels: tuple[int, int],
-    stripe: int,
+def _add_cell(
+    llr: Pointer,
+    flags: Pointer,
+    power: Pointer,
+    channels: int,
     threshold: f32,
-    cusum: Cusum,
     number: f32,
-    totals: Totals,
+    cusum: Pointer,
+    totals: Pointer,
+    width: int,
 ) -> bool:
-    """Advance one block's CUSUMs, leaving out the power of a stripe. True if any is over."""
-    first, stop = channels
-    own, count = cusum.evidence[first:stop], cusum.cells[first:stop]
-    rise, support = cells.llr[cell, first:stop], cusum.neighbour[first:stop]
-    flags, after = cells.flags[cell, first:stop], cells.flags[cell + 1, first:stop]
-    shared, edge, over, spikes = SHARED if stripe else 0, stripe == EDGE, 0, 0
-    spike = f32(np.inf) if stripe else f32(params.SPIKE) * threshold
-    for c in range(len(own)):
+    """Take one cell, leaving out the power of a stripe. True if any channel is disturbed.
+
+    The cell's arrays are read a little past its last channel.
+    """
+    some = False
+    for c in range(0, channels, LANES):
+        real, risen = lanes() < channels - c, full(0)
+        for band in range(BANDS):
+            values = where(real, load(power, band * channels + c), 0)
+            _add(totals, band * width + c, values)
+            risen = maximum(risen, values)
+        fine, own_flags = where(real, load(power, c), 0), where(real, load(flags, c), 0)
+        envelope = fine + where(real, load(power, _MIDDLE_BAND * channels + c), 0)
+        _add(totals, ENVELOPE * width + c, envelope)
+        _add(totals, MOMENT * width + c, number * envelope)
+        higher = envelope > load(totals, TOP * width + c)
+        _put(totals, TOP * width + c, higher, envelope)
+        _put(totals, TOP_CELL * width + c, higher, full(number))
+        _put(totals, ABSORBED * width + c, own_flags >= flag.ABSORBED, full(1))
+
+        rise, stripe = where(real, load(llr, c), 0), load(cusum, _STRIPE * width + c)
         # The jump of a channel that sticks at a rail belongs to its death.
-        ignored = ((flags[c] & shared) | (after[c] & SILENT)) != 0 or edge
+        dying = _has(load(flags, channels + c), flag.SILENT) & real
+        ignored = dying | (stripe == flag.EDGE) | ((stripe > 0) & _has(own_flags, flag.SHARED))
         # Alone, a channel must stay disturbed for three cells: fading gives it spikes.
-        most = max(f32(params.LONE_SHARE) * threshold, f32(params.HEADROOM + 1), support[c])
-        step = min(rise[c], f32(-params.PENALTY) if ignored else most)
-        total = max(min(own[c], threshold - f32(params.HEADROOM)) + step, f32(0))
-        count[c] = min(count[c] + f32(1), f32(params.MAX_BACKDATING)) if total > 0 else f32(0)
-        own[c] = min(total, f32(1e6))
-        over += int(total >= threshold)
-        spikes += int(rise[c] >= spike)
-    for c in range(len(own) if over + spikes else 0):
-        at, disturbed = first + c, own[c] >= threshold
-        if disturbed or (rise[c] >= spike and not after[c] & SILENT):
-            if totals.evidence[at] == 0:
-                totals.first_cell[at] = number - (count[c] - 1 if disturbed else 0)
-            totals.stop_cell[at] = number + 1
-            totals.evidence[at] = max(totals.evidence[at], own[c] if disturbed else rise[c])
-        if disturbed:
-            totals.disturbed[at] += 1
-            fine = cells.power[cell, 0, at]
-            for band in range(1, BANDS):
-                risen = cells.power[cell, band, at] > params.RISEN
-                fine = max(fine, f32(1)) if risen else fine
-            totals.fine_power[at] += fine
-            count[c] = 0
-    return over > 0
+        most = full(max(f32(params.LONE_SHARE) * threshold, f32(params.HEADROOM + 1)))
+        most = maximum(most, where(lanes() > -c, load(llr, c - 1), 0))
+        most = maximum(most, where(lanes() < channels - c - 1, load(llr, c + 1), 0))
+        nats = minimum(load(cusum, _NATS * width + c), threshold - params.HEADROOM)
+        nats = maximum(nats + minimum(rise, where(ignored, -params.PENALTY, most)), 0)
+        nats = minimum(nats, params.MAX_EVIDENCE)
+        age = where(nats > 0, minimum(load(cusum, _AGE * width + c) + 1, params.MAX_BACKDATING), 0)
+        over = nats >= threshold
+        store(cusum, _NATS * width + c, nats)
+        store(cusum, _AGE * width + c, where(over, 0, age))
+
+        marked = over | ((rise >= params.SPIKE * threshold) & (stripe == 0) & ~dying)
+        if anywhere(marked):
+            some |= anywhere(over)
+            before = load(totals, EVIDENCE * width + c)
+            began = number - where(over, age - 1, 0)
+            _put(totals, FIRST_CELL * width + c, marked & (before == 0), began)
+            _put(totals, STOP_CELL * width + c, marked, full(number + 1))
+            _put(totals, EVIDENCE * width + c, marked, maximum(before, where(over, nats, rise)))
+            _add(totals, DISTURBED * width + c, where(over, 1, 0))
+            fine = maximum(fine, where(risen > params.RISEN, 1, 0))
+            _add(totals, FINE_POWER * width + c, where(over, fine, 0))
+    return some
 
 
 @part
-def _share_coherence(
-    cells: Cells, cell: int, first: int, stop: int, spans: np.ndarray, totals: Totals
-) -> None:
-    """Measure the coherence of a run of disturbed blocks, and add it to each of them."""
-    for block in range(first + 1, stop):
-        for band in range(BANDS):
-            for i in range(4):
-                totals.coherence[block, band, i] -= totals.coherence[first, band, i]
-    add_coherence(cells, cell, first, stop, spans, totals.coherence[first])
-    for block in range(first + 1, stop):
-        for band in range(BANDS):
-            for i in range(4):
-                totals.coherence[block, band, i] += totals.coherence[first, band, i]
+def _most(values: Pointer, first: int, stop: int) -> f32:
+    """The highest of some values that are not negative. It reads a little past them."""
+    most = full(0)
+    for c in range(first, stop, LANES):
+        most = maximum(most, where(lanes() < stop - c, load(values, c), 0))
+    return highest(most)
 
 
 @kernel
 def add_cells(
-    cells: Cells,
-    first_cell: int,
-    striped: np.ndarray,
+    llr: np.ndarray,
+    flags: np.ndarray,
+    power: np.ndarray,
+    stacks: np.ndarray,
+    channel_power: np.ndarray,
+    baseline_coherence: np.ndarray,
     edges: np.ndarray,
     spans: np.ndarray,
     zones: np.ndarray,
-    threshold: f32,
-    cusum: Cusum,
+    striped: np.ndarray,
+    offset: int,
+    first: int,
+    stop: int,
+    threshold: float,
+    cusum: np.ndarray,
     held: int,
-    totals: Totals,
-    highest: np.ndarray,
+    totals: np.ndarray,
+    coherence: np.ndarray,
+    evidence: np.ndarray,
 ) -> None:
-    """Take ``len(striped)`` cells through the CUSUMs, into totals that hold ``held`` cells.
+    """Take some cells through the CUSUMs, into totals that hold ``held`` cells.
 
-    ``highest`` (cell, zone) receives the most evidence.
+    They are rows ``first`` to ``stop`` of ``striped`` (cell, block), and ``offset`` rows later in
+    the arrays of ``Cells``. ``evidence`` (cell, zone) is raised to that of the zone's channels.
     """
+    blocks, channels, width = len(edges) - 1, llr.shape[1], totals.shape[1]
+    nats, sums = pointer(cusum, 0), pointer(coherence, 0)
     if held == 0:
-        _clear(totals)
-    blocks = len(edges) - 1
-    for k in range(len(striped)):
-        cell, number, run = first_cell + k, f32(held + k), 0
-        _add_power(cells.power[cell], cells.flags[cell], number, totals)
-        _best_neighbour(cells.llr[cell], cusum.neighbour)
+        for i in range(0, totals.size, LANES):
+            store(totals, i, full(0))
+        for i in range(coherence.size):
+            sums[i] = 0
+    for k in range(first, stop):
+        cell, run = offset + k, 0
         for block in range(blocks):
-            stripe, channels = np.int64(striped[k, block]), (edges[block], edges[block + 1])
-            totals.hidden[block] += stripe != 0 or np.isnan(cells.channel_power[cell, 0, block])
-            over = _advance_block(cells, cell, channels, stripe, threshold, cusum, number, totals)
-            if run < block + over and (not over or block == blocks - 1):
-                _share_coherence(cells, cell, run, block + over, spans, totals)
-            run = run if over else block + 1
-        # Floats that are not negative sort as their bits do, and integer maxima vectorise.
-        bits, top = cusum.evidence.view(np.int32), highest[k].view(np.int32)
+            stripe = striped[k, block]
+            hidden = stripe != 0 or np.isnan(channel_power[cell, 0, block])
+            if hidden or cusum[_STRIPE, edges[block]] != 0:
+                for c in range(edges[block], edges[block + 1]):
+                    cusum[_STRIPE, c], totals[HIDDEN, c] = stripe, totals[HIDDEN, c] + hidden
+        at = cell * channels
+        some = _add_cell(
+            pointer(llr, at), pointer(flags, at), pointer(power, at * BANDS), channels,
+            f32(threshold), f32(held + k - first), nats, pointer(totals, 0), width,
+        )  # fmt: skip
         for zone in range(len(zones)):
-            inside, most = bits[zones[zone, 0] : zones[zone, 1]], np.int32(0)
-            for c in range(len(inside)):
-                most = max(most, inside[c])
-            top[zone] = most
+            evidence[k, zone] = max(evidence[k, zone], _most(nats, zones[zone, 0], zones[zone, 1]))
+        # Each run of disturbed blocks has one coherence, which is added to all of them.
+        for block in range(blocks + 1 if some else 0):
+            if block == blocks or _most(nats, edges[block], edges[block + 1]) < f32(threshold):
+                if run < block:
+                    measure_coherence(
+                        stacks, channel_power, baseline_coherence, spans, cell, run, block,
+                        coherence[blocks],
+                    )  # fmt: skip
+                for member in range(run, block):
+                    for i in range(_COHERENCE):
+                        sums[member * _COHERENCE + i] += sums[blocks * _COHERENCE + i]
+                run = block + 1

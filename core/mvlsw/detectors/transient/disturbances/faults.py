@@ -1,11 +1,11 @@
 """Spikes, phase steps and fading on one or two channels. Sound is wider: a gauge spans several."""
 
-import numpy as np
+from collections.abc import Callable
 
 from mvlsw._state import State
 from mvlsw.detectors.transient import parameters as params
+from mvlsw.detectors.transient.channel_sets import ChannelSet, runs
 from mvlsw.detectors.transient.disturbances.snapshot import Snapshot
-from mvlsw.detectors.transient.disturbances.steady import runs
 from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.parameters import Durations
 from mvlsw.results import ClosedBecause
@@ -24,32 +24,28 @@ class FaultTracker:
         self._open: list[Track] = []
         self._opened: list[int] = []  # the starts of the latest events
 
-    @property
-    def busy(self) -> bool:
-        return bool(self._waiting or self._open)
-
-    def add(self, snapshot: Snapshot, channels: np.ndarray) -> None:
+    def add(self, snapshot: Snapshot, channels: ChannelSet) -> None:
         """Take the channels that are disturbed, or have a spike, without their neighbours."""
-        for first, last in runs(channels, 1):
-            found = snapshot.track(np.arange(first, last + 1), "channel_fault")
+        for run in runs(channels, 1):
+            found = snapshot.track(run, "channel_fault")
             if same := next((t for t in self._waiting if t.touches(found, 1)), None):
                 same.absorb(found)
             else:
                 self._waiting.append(found)
 
-    def update(self, now: int, sounds: list[Track], near: int) -> None:
+    def update(self, now: int, is_sound: Callable[[Track], bool]) -> None:
         """Report the faults that have waited long enough, and that no sound explains."""
-        waiting = []
-        for fault in self._waiting:
-            if not any(_explains(sound, fault, near) for sound in sounds):
-                if now - fault.start < self._durations.hold:
-                    waiting.append(fault)
-                else:
-                    self._report(fault)
-        self._waiting = waiting
-        for track in list(self._open):
-            hold = self._durations.fault_window if _is_group(track) else self._durations.fault_hold
-            if now - track.stop > hold:
+        for fault in self._waiting[:]:
+            if is_sound(fault):
+                self._waiting.remove(fault)
+            elif now - fault.start >= self._durations.hold:
+                self._waiting.remove(fault)
+                self._report(fault)
+        for track in self._open[:]:
+            quiet, durations = now - track.stop, self._durations
+            if quiet > durations.fault_hold and (
+                quiet > durations.fault_window or not _is_group(track)
+            ):
                 self._open.remove(track)
                 self._reporter.report(track, "ended")
 
@@ -92,8 +88,3 @@ class FaultTracker:
 
 def _is_group(track: Track) -> bool:
     return "channels" in track.detail
-
-
-def _explains(sound: Track, fault: Track, near: int) -> bool:
-    began_with_it = fault.start >= sound.start - params.SETTLED
-    return began_with_it and sound.touches(fault, max(near, sound.width // 2))

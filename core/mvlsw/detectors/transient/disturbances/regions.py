@@ -1,17 +1,19 @@
 """Disturbed channels that no source explains, joined into boxes: an earthquake, a knock, a fall."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mvlsw._state import State
 from mvlsw.detectors.arrivals.slant_stack import Wavefront
+from mvlsw.detectors.transient import channel_sets
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
-from mvlsw.detectors.transient.disturbances.paths import Point, Regression
+from mvlsw.detectors.transient.channel_sets import ChannelSet
+from mvlsw.detectors.transient.disturbances.crossings import Arm, split, two_lines
 from mvlsw.detectors.transient.disturbances.snapshot import Snapshot
 from mvlsw.detectors.transient.events import EventReporter, Track
+from mvlsw.detectors.transient.sources.paths import Point, Regression
 
 
 @dataclass(eq=False)
@@ -20,19 +22,27 @@ class Region:
     grown: int  # the sample at which it last became half as wide again
     grown_width: int
     widest: int = 0  # the most channels that it had disturbed in one snapshot
+    visits: int = 0  # those channels, summed over its snapshots
+    passages: list[np.ndarray] | None = field(default_factory=list)  # while it may be two sources
     onsets: Regression = field(default_factory=Regression)  # of its channels
     wave: list[Point] = field(default_factory=list)  # the two ends of its best wavefront
     wave_evidence: float = 0.0
     reported: list[int] = field(default_factory=list)  # its box when it was last reported
 
     @classmethod
-    def of_channels(cls, snapshot: Snapshot, channels: np.ndarray, fresh: np.ndarray) -> "Region":
-        """``fresh`` marks the channels of the fibre that were not disturbed just before."""
-        track, new = snapshot.track(channels), channels[fresh[channels]]
-        onsets = snapshot.onsets[new]
-        if len(new) > 2 * params.LEAST_WIDTH:  # one or two noisy channels must not date it
-            track.start = min(int(np.sort(onsets)[params.LEAST_WIDTH - 1]), track.peak_sample)
-        return cls(track, track.start, track.width, len(channels), Regression.of(onsets, new))
+    def of_channels(cls, snapshot: Snapshot, channels: ChannelSet, fresh: ChannelSet) -> "Region":
+        """``fresh`` are the channels of the fibre that were not disturbed just before."""
+        track = snapshot.track(channels)
+        region = cls(track, track.start, track.width)
+        region.note_visit(snapshot, channels)
+        if channels & fresh:
+            new = channel_sets.listed(channels & fresh)
+            onsets = snapshot.onsets(new)
+            region.onsets = Regression.of(onsets, new)
+            if len(new) > 2 * params.LEAST_WIDTH:  # one or two noisy channels must not date it
+                third = int(np.sort(onsets)[params.LEAST_WIDTH - 1])
+                region.grown = track.start = min(third, track.peak_sample)
+        return region
 
     @classmethod
     def of_wave(cls, wave: Wavefront, samples: range, threshold: float) -> "Region":
@@ -42,7 +52,7 @@ class Region:
         stop = max(min(wave.stop + wave.support, samples.stop), start + 1)
         track = Track("disturbance", start, stop, first, last, 0.0)
         track.note_evidence(wave.evidence, threshold)
-        track.note_peak(wave.power, min(max(wave.peak_sample, start), stop - 1), wave.peak_channel)
+        track.note_peak(wave.power, wave.peak_sample, wave.peak_channel)
         ends = [[float(wave.start), wave.from_channel], [float(wave.stop), wave.to_channel]]
         return cls(track, start, track.width, wave=ends, wave_evidence=wave.evidence)
 
@@ -55,30 +65,65 @@ class Region:
         """Whether it has gone on for a while without spreading."""
         return self.track.stop - self.grown >= params.SETTLED
 
+    def note_visit(self, snapshot: Snapshot, channels: ChannelSet) -> None:
+        count = channels.bit_count()
+        self.widest, self.visits = max(self.widest, count), self.visits + count
+        if self.passages is not None and count >= params.LEAST_WIDTH:
+            stride = -(-count // params.PASSAGES)
+            self.passages.append(snapshot.passages(channel_sets.listed(channels)[::stride]))
+            if stride > 1:
+                self.passages[-1][2] *= stride
+            self._forget_passages()
+
     def front(self) -> list[Point]:
         """The two ends of the line along which it spread, if it did so at one speed."""
-        line, onsets, track = self.onsets.line(), self.onsets, self.track
-        enough = onsets.count >= max(params.FRONT_CHANNELS, track.width / 2)
-        if not enough or line.fit < params.FRONT_FIT or line.duration < params.FRONT_CELLS * CELL:
+        onsets, track = self.onsets, self.track
+        if onsets.count < params.FRONT_CHANNELS or 2 * onsets.count < track.width:
             return self.wave
-        if self.wave and line.duration < 3 * params.FRONT_CELLS * CELL:  # onsets are whole cells
+        # Onsets are whole cells, so a wavefront is the better measure of a short one.
+        line, least = onsets.line(), params.FRONT_CELLS * CELL * (3 if self.wave else 1)
+        if line.fit < params.FRONT_FIT or line.duration < least:
             return self.wave
         # Time is regressed on channel, since the errors are in the onsets.
         slowness = onsets.tc / onsets.cc
         ends = (track.first, track.last)
         return sorted([onsets.time + (c - onsets.channel) * slowness, c] for c in ends)
 
+    def lines(self) -> tuple[Arm, Arm] | None:
+        """The lines of two fast sources, if that is what it holds."""
+        if not self.passages or self.track.width < params.FRONT_CHANNELS:
+            return None
+        return two_lines(np.concatenate(self.passages, axis=1))
+
+    def tracks(self) -> list[Track]:
+        """Its final events: one, or one for each of two sources that crossed within it."""
+        self.track.path = self.front()
+        lines = self.lines()
+        return split(self.track, lines) if lines else [self.track]
+
     def absorb(self, other: "Region") -> None:
-        self.track.absorb(other.track)
+        track = self.track
+        track.absorb(other.track)
         self.onsets.add(other.onsets)
-        self.widest = max(self.widest, other.widest)
+        self.widest, self.visits = max(self.widest, other.widest), self.visits + other.visits
+        if self.passages is not None:
+            self.passages = None if other.passages is None else self.passages + other.passages
+            self._forget_passages()
         if other.wave_evidence > self.wave_evidence:
             self.wave, self.wave_evidence = other.wave, other.wave_evidence
-        if self.track.width >= 1.5 * self.grown_width:
-            self.grown, self.grown_width = max(self.grown, other.grown), self.track.width
+        if track.width >= params.GROWTH * self.grown_width:
+            self.grown, self.grown_width = max(self.grown, other.grown), track.width
+
+    def _forget_passages(self) -> None:
+        """Sound that stays on its channels is no fast source, and a long one can be followed."""
+        stays = self.visits > params.MAX_VISITS * self.track.width
+        if stays or len(self.passages or ()) > params.MAX_PASSAGE_SETS:
+            self.passages = None
 
     def state(self) -> State:
-        return {**vars(self), "track": self.track.state(), "onsets": vars(self.onsets)}
+        passages = self.passages and list(self.passages)
+        parts = {"track": self.track.state(), "onsets": dict(vars(self.onsets))}
+        return {**vars(self), **parts, "passages": passages}
 
     @classmethod
     def restored(cls, state: State) -> "Region":
@@ -94,20 +139,21 @@ class Regions:
         self.open: list[Region] = []
         self.near = 0
 
-    def continue_settled(self, snapshot: Snapshot, free: np.ndarray, dense: np.ndarray) -> None:
-        """Give each settled region the ``free`` channels within it, and mark them as taken."""
+    def continue_settled(
+        self, snapshot: Snapshot, free: ChannelSet, dense: ChannelSet
+    ) -> ChannelSet:
+        """Give each settled region the ``free`` channels within it, and return the others."""
         for region in sorted(self.open, key=lambda region: region.track.width):
             track = region.track
-            if region.settled:
-                inside = slice(track.first, track.last + 1)
-                own = free[inside] & (snapshot.falling[inside] == region.falling)
+            own = free & channel_sets.between(track.first, track.last)
+            if own and region.settled:
+                own &= snapshot.falling if region.falling else ~snapshot.falling
                 # A lone noisy channel must not keep a wide event open.
-                if (own & dense[inside] if track.width > params.NARROW else own).any():
-                    found = snapshot.track(track.first + np.flatnonzero(own))
-                    found.start = track.start
-                    track.absorb(found)
-                    region.widest = max(region.widest, int(np.count_nonzero(own)))
-                    free[inside] &= ~own
+                if own & dense if track.width > params.NARROW else own:
+                    snapshot.extend(track, own)
+                    region.note_visit(snapshot, own)
+                    free &= ~own
+        return free
 
     def join(self, found: Region, least_width: int) -> None:
         """Add to the oldest region nearby, and merge any others that this links to it.
@@ -115,8 +161,8 @@ class Regions:
         With none nearby it becomes a region of its own, if it is wide enough.
         """
         near = [r for r in self.open if r.falling == found.falling and self._adjoin(r, found)]
-        widest = max([found, *near], key=lambda region: region.track.width)
-        if not _fills_gap(found, near):
+        if near and not _fills_gap(found, near):
+            widest = max([found, *near], key=lambda region: region.track.width)
             near = [region for region in near if not _was_there_before(region, widest)]
         if not near:
             self.open += [found] * (found.track.width >= least_width)
@@ -128,19 +174,14 @@ class Regions:
             self.open.remove(region)
             self._reporter.merge(region.track, oldest.track)
 
-    def overlapping(self, track: Track, margin: int = 0) -> list[Region]:
-        return [r for r in self.open if not r.falling and r.track.touches(track, margin)]
-
-    def remove(self, is_over: Callable[[Region], bool]) -> list[Region]:
-        over = [region for region in self.open if is_over(region)]
-        self.open = [region for region in self.open if region not in over]
-        return over
+    def overlapping(self, track: Track) -> list[Region]:
+        return [r for r in self.open if r.track.touches(track, 0) and not r.falling]
 
     def _adjoin(self, a: Region, b: Region) -> bool:
         """Wide disturbances reach across a longer stretch of fibre that is poorly coupled."""
-        narrow, wide = sorted([a.track.width - 1, b.track.width - 1])
         if a.track.touches(b.track, self.near):
             return True
+        narrow, wide = sorted([a.track.width - 1, b.track.width - 1])
         if not a.track.touches(b.track, max(2 * narrow, wide // 2)):
             return False
         # A box that a moving source has swept says nothing of how far its sound reaches.
@@ -157,6 +198,4 @@ def _fills_gap(found: Region, near: list[Region]) -> bool:
     """Tell whether two regions have grown together, at one level."""
     new = found.track
     alike = [r.track for r in near if abs(r.track.severity_db - new.severity_db) <= params.FLAT_DB]
-    return any(t.last + 1 == new.first for t in alike) and any(
-        t.first - 1 == new.last for t in alike
-    )
+    return new.first - 1 in [t.last for t in alike] and new.last + 1 in [t.first for t in alike]

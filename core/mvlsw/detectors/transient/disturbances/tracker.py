@@ -6,53 +6,51 @@ faults.
 """
 
 import numpy as np
-from numpy import float32 as f32
 
 from mvlsw._state import State
 from mvlsw.detectors.arrivals.slant_stack import Wavefront, slant_stacks
+from mvlsw.detectors.transient import channel_sets
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
 from mvlsw.detectors.transient.cells import Cells
-from mvlsw.detectors.transient.disturbances.cusum import Cusum, add_cells, make_totals
+from mvlsw.detectors.transient.channel_sets import ChannelSet, between, crowded
+from mvlsw.detectors.transient.disturbances.cusum import add_cells, make_cusum
 from mvlsw.detectors.transient.disturbances.faults import FaultTracker
 from mvlsw.detectors.transient.disturbances.follower import SourceFollower
 from mvlsw.detectors.transient.disturbances.regions import Region, Regions
 from mvlsw.detectors.transient.disturbances.snapshot import Snapshot
-from mvlsw.detectors.transient.disturbances.sources import Source
-from mvlsw.detectors.transient.disturbances.steady import runs
 from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.parameters import Durations
 from mvlsw.detectors.transient.partition import Partition
+from mvlsw.detectors.transient.sources.source import Source
 from mvlsw.results import ClosedBecause
-
-_NEVER = -(2**62)
-_WINDOW = np.ones(params.LEAST_WIDTH + 1, np.int8)
 
 
 class DisturbanceTracker:
     def __init__(self, partition: Partition, reporter: EventReporter, durations: Durations) -> None:
         self._partition, self._reporter, self._durations = partition, reporter, durations
         channels = partition.channels
-        self._cusum = Cusum(*np.zeros((3, channels), f32))
-        self._totals = make_totals(channels, partition.blocks)
-        self._samples = range(0)  # that the totals hold
-        self._earliest = 0  # no event starts before this sample
-        self._last_disturbed = np.full(channels, _NEVER)
+        self._cusum = make_cusum(channels)
+        self._snapshot = Snapshot(partition.block_edges)
+        self._lately: list[tuple[int, ChannelSet]] = []  # when which channels were disturbed
         self._brief = params.BRIEF_SNAPSHOTS * durations.snapshot
         self._least_width = params.LEAST_WIDTH if channels >= params.FAULT_FIBRE else 1
+        self._scattered = max(params.SCATTERED_CHANNELS, params.SCATTERED_SHARE * channels)
         self._regions = Regions(reporter)
         self._follower = SourceFollower(channels, reporter, self._regions, durations)
         self._faults = FaultTracker(reporter, durations)
         self._slant_stacks = slant_stacks(channels)
         self._waves: list[Wavefront] = []  # found since the last snapshot
         self._closed: list[list[int]] = []  # (stop, first, last) of the latest regions
+        self._spacing: float | None = 0.0
         self.set_spacing(None)
 
     def set_spacing(self, spacing: float | None) -> None:
         """Take the metres from one channel to the next, or None if they are not known."""
-        near = self._partition.channels // 8 if spacing is None else params.NEAR_METRES / spacing
-        self._regions.near = round(max(min(near, params.NEAR_CHANNELS[1]), params.NEAR_CHANNELS[0]))
-        self._follower.smoothing = params.smoothing(spacing)
+        if spacing != self._spacing:
+            self._spacing = spacing
+            self._regions.near = params.near_channels(spacing, self._partition.channels)
+            self._follower.profile.smoothing = params.smoothing(spacing)
 
     def learn(self, cells: Cells, count: int) -> None:
         """Learn the slant stacks' noise from the first cells of a warm-up."""
@@ -63,60 +61,60 @@ class DisturbanceTracker:
         self, cells: Cells, judged: range, striped: np.ndarray, samples: range, threshold: float
     ) -> np.ndarray:
         """Take cells that hold these samples, and return the evidence by cell and zone."""
-        partition, length, done = self._partition, self._durations.snapshot, 0
-        highest = np.empty((len(judged), len(partition.zones)), f32)
-        if self._slant_stacks and striped.any():
-            cells.decimated[judged.start + np.flatnonzero(striped.any(axis=1))] = 0
-        for stack in self._slant_stacks:
-            rows = cells.decimated[judged.start : judged.stop]
-            self._waves += stack.update(rows, samples.start, threshold)
+        partition, snapshot, done = self._partition, self._snapshot, 0
+        length, snapshot.threshold = self._durations.snapshot, threshold
+        highest = np.zeros((len(judged), len(partition.zones)), np.float32)
+        if self._slant_stacks:
+            self._find_waves(cells, judged, striped, samples.start, highest)
         while done < len(judged):
-            held = len(self._samples) // CELL
-            part = slice(done, min(done + length // CELL - held, len(judged)))
-            at, start = judged[part], samples.start + done * CELL
+            held, start = snapshot.cells, samples.start + done * CELL
+            count = min(length // CELL - held, len(judged) - done)
             add_cells(
-                cells, at.start, striped[part], partition.block_edges, partition.spans,
-                partition.zone_channels, f32(threshold), self._cusum, held, self._totals,
-                highest[part],
+                cells.llr, cells.flags, cells.power, cells.stacks, cells.channel_power,
+                cells.baseline_coherence, partition.block_edges, partition.spans,
+                partition.zone_channels, striped, judged.start, done, done + count, threshold,
+                self._cusum, held, snapshot.totals, snapshot.coherence, highest,
             )  # fmt: skip
-            done = part.stop
-            self._samples = range(start - held * CELL, min(start + len(at) * CELL, samples.stop))
-            if len(self._samples) == length:
-                self._take_snapshot(threshold)
+            done, snapshot.cells, snapshot.start = done + count, held + count, start - held * CELL
+            snapshot.stop = min(start + count * CELL, samples.stop)
+            if snapshot.stop - snapshot.start == length:
+                self._take_snapshot()
         return highest
 
     def interrupt(self, position: int, threshold: float) -> None:
         """Go on from ``position``. An event outlives a gap that is shorter than its hold."""
+        snapshot = self._snapshot
+        snapshot.threshold = threshold
         for stack in self._slant_stacks:
             self._waves += stack.interrupt(threshold)
-        if self._samples:
-            self._take_snapshot(threshold)
-        self._add_waves(self._samples.stop, threshold)
-        self._report(self._samples.stop)
-        self._earliest, self._samples = position, range(position, position)
+        if snapshot.cells:
+            self._take_snapshot()
+        self._add_waves(snapshot.stop)
+        self._report(snapshot.stop)
+        snapshot.earliest = snapshot.start = snapshot.stop = position
         self._report(position)
         self._follower.expire(position)
 
     def close(self, reason: ClosedBecause) -> None:
         """End every event. ``interrupt`` must come first."""
-        now = self._samples.stop
-        for region in self._regions.remove(lambda _: True):
+        now = self._snapshot.stop
+        for region in self._regions.open:
             if not (self._may_be_traffic(region) and self._join_to_source(region)):
-                region.track.path = region.front()
-                self._reporter.cut_short(region.track, now, reason)
+                for track in region.tracks():
+                    self._reporter.cut_short(track, now, reason)
         self._follower.close(now, reason)
         self._faults.close(now, reason)
-        self._cusum.evidence[:] = self._cusum.cells[:] = 0
-        self._last_disturbed[:], self._closed = _NEVER, []
+        self._cusum[:] = 0
+        self._regions.open, self._lately, self._closed = [], [], []
 
     def state(self) -> State:
-        totals = {k: v.copy() for k, v in self._totals._asdict().items() if self._samples}
+        snapshot = self._snapshot
+        totals = [snapshot.totals.copy(), snapshot.coherence.copy()] if snapshot.cells else []
         return {
-            "cusum": np.stack([self._cusum.evidence, self._cusum.cells]),
+            "cusum": self._cusum[:2, : self._partition.channels].copy(),
             "totals": totals,
-            "samples": [self._samples.start, self._samples.stop],
-            "earliest": self._earliest,
-            "last_disturbed": self._last_disturbed.copy(),
+            "samples": [snapshot.earliest, snapshot.start, snapshot.stop],
+            "lately": [[when, f"{channels:x}"] for when, channels in self._lately],
             "regions": [region.state() for region in self._regions.open],
             "closed": list(self._closed),
             "follower": self._follower.state(),
@@ -126,11 +124,14 @@ class DisturbanceTracker:
         }
 
     def restore(self, state: State) -> None:
-        self._cusum.evidence[:], self._cusum.cells[:] = state["cusum"]
-        for name, array in state["totals"].items():
-            getattr(self._totals, name)[:] = array
-        self._samples, self._earliest = range(*state["samples"]), state["earliest"]
-        self._last_disturbed[:], self._closed = state["last_disturbed"], list(state["closed"])
+        snapshot = self._snapshot
+        self._cusum[:2, : self._partition.channels] = state["cusum"]
+        snapshot.earliest, snapshot.start, snapshot.stop = state["samples"]
+        if state["totals"]:
+            snapshot.totals[:], snapshot.coherence[:] = state["totals"]
+            snapshot.cells = (snapshot.stop - snapshot.start) // CELL
+        self._lately = [(when, int(channels, 16)) for when, channels in state["lately"]]
+        self._closed = list(state["closed"])
         self._regions.open = [Region.restored(region) for region in state["regions"]]
         self._follower.restore(state["follower"])
         self._faults.restore(state["faults"])
@@ -138,58 +139,65 @@ class DisturbanceTracker:
             stack.restore(stored)
         self._waves = [Wavefront(*wave) for wave in state["waves"]]
 
-    def _take_snapshot(self, threshold: float) -> None:
-        edges, now = self._partition.block_edges, self._samples.stop
-        snapshot = Snapshot(self._totals, self._samples, self._earliest, edges, threshold)
-        self._samples = range(now, now)
-        explained = self._follower.update(snapshot)
-        for region in self._regions.open:
-            track = region.track
-            snapshot.note_blindness(track, track.first, track.last, self._durations.hold)
-        marked = (self._totals.evidence > 0) & (self._totals.absorbed == 0)
-        if explained is not None:
-            marked &= ~explained
-        if marked.any():
-            self._add_channels(snapshot, marked)
-        self._add_waves(now, threshold)
-        self._report(now)
+    def _find_waves(
+        self, cells: Cells, judged: range, striped: np.ndarray, start: int, evidence: np.ndarray
+    ) -> None:
+        """Search for wavefronts. Each raises the evidence of its zones in the cell that ends it."""
+        rows, zones = cells.decimated[judged.start : judged.stop], self._partition.zone_channels
+        if striped.any():
+            rows[striped.any(axis=1)] = 0
+        for stack in self._slant_stacks:
+            for wave in stack.update(rows, start, self._snapshot.threshold):
+                first, last = sorted((wave.from_channel, wave.to_channel))
+                row = evidence[(wave.found - 1 - start) // CELL]
+                row[(zones[:, 0] <= last) & (first < zones[:, 1]) & (row < wave.evidence)] = (
+                    wave.evidence
+                )
+                self._waves.append(wave)
 
-    def _add_channels(self, snapshot: Snapshot, marked: np.ndarray) -> None:
+    def _take_snapshot(self) -> None:
+        snapshot = self._snapshot
+        explained = self._follower.update(snapshot)
+        if snapshot.blind:
+            for track in (region.track for region in self._regions.open):
+                snapshot.note_blindness(track, track.first, track.last, self._durations.hold)
+        if marked := snapshot.marked & ~explained:
+            self._add_channels(snapshot, marked)
+        if self._waves:
+            self._add_waves(snapshot.stop)
+        snapshot.cells, snapshot.start = 0, snapshot.stop
+        self._report(snapshot.stop)
+
+    def _add_channels(self, snapshot: Snapshot, marked: ChannelSet) -> None:
         """Sort the ``marked`` channels, which no source explains, into regions and faults."""
-        lately = self._last_disturbed >= snapshot.start - self._durations.hold
-        disturbed = marked & snapshot.disturbed
-        self._last_disturbed[disturbed] = snapshot.stop
-        raised = (self._follower.amplitudes > params.PEAK_AMPLITUDE) & snapshot.sustained
-        sound, free = self._sound(snapshot, disturbed, lately, raised), disturbed.copy()
-        self._regions.continue_settled(snapshot, free, sound)
-        for falling in (False, True):
-            channels = np.flatnonzero(free & sound & (snapshot.falling == falling))
-            for first, last in runs(channels, self._regions.near):
-                inside = channels[(first <= channels) & (channels <= last)]
-                found = Region.of_channels(snapshot, inside, ~lately)
-                if last - first + 1 < params.LEAST_WIDTH <= self._least_width:
+        since, lately, raised = snapshot.start - self._durations.hold, 0, snapshot.raised
+        self._lately = [entry for entry in self._lately if entry[0] >= since]
+        for _, channels in self._lately:
+            lately |= channels
+        sound = disturbed = marked & snapshot.disturbed
+        self._lately.append((snapshot.stop, disturbed))
+        if self._least_width > 1 and (disturbed & ~lately).bit_count() < self._scattered:
+            # Spikes coincide by chance, so they need a full set of neighbours at the same time.
+            sound = crowded(disturbed) | crowded((disturbed | lately | raised) & snapshot.sustained)
+        free = self._regions.continue_settled(snapshot, disturbed, sound)
+        for changed in (free & sound & ~snapshot.falling, free & sound & snapshot.falling):
+            for run in channel_sets.runs(changed, self._regions.near) if changed else ():
+                found = Region.of_channels(snapshot, run, ~lately)
+                if found.track.width < params.LEAST_WIDTH <= self._least_width:
                     _widen(found.track, sound & (disturbed | lately | raised))
                 self._regions.join(found, self._least_width)
         if self._least_width > 1:
             # A spike on channels whose neighbours are raised too is a sound, too short to count.
-            alone = (free & ~sound) | (marked & ~disturbed & ~_crowded(raised | marked))
-            self._faults.add(snapshot, np.flatnonzero(alone))
+            spikes = marked & ~disturbed
+            if alone := (free & ~sound) | (spikes and spikes & ~crowded(raised | marked)):
+                self._faults.add(snapshot, alone)
 
-    def _sound(
-        self, snapshot: Snapshot, disturbed: np.ndarray, lately: np.ndarray, raised: np.ndarray
-    ) -> np.ndarray:
-        """Return the channels on which a change would be a sound, and not a fault."""
-        scattered = max(params.SCATTERED_CHANNELS, params.SCATTERED_SHARE * len(disturbed))
-        if self._least_width == 1 or np.count_nonzero(disturbed & ~lately) >= scattered:
-            return disturbed
-        # Spikes coincide by chance, so they need a full set of neighbours at the same time.
-        return _crowded(disturbed) | _crowded((disturbed | lately | raised) & snapshot.sustained)
-
-    def _add_waves(self, now: int, threshold: float) -> None:
+    def _add_waves(self, now: int) -> None:
         waves = [wave for wave in self._waves if wave.found < now + CELL]
         self._waves = [wave for wave in self._waves if wave.found >= now + CELL]
+        samples, threshold = range(self._snapshot.earliest, now), self._snapshot.threshold
         for wave in sorted(waves):
-            region = Region.of_wave(wave, range(self._earliest, now), threshold)
+            region = Region.of_wave(wave, samples, threshold)
             if not self._is_known(region.track):
                 self._regions.join(region, 1)
 
@@ -203,16 +211,13 @@ class DisturbanceTracker:
 
     def _report(self, now: int) -> None:
         hold, longest = self._durations.hold, 2 * self._durations.longest
-        if self._faults.busy:
-            sounds = [region.track for region in self._regions.open]
-            sounds += [source.place(track) for source, track in self._follower.confirmed]
-            self._faults.update(now, sounds, self._regions.near)
-        for region in list(self._regions.open):
+        self._faults.update(now, self._is_sound)
+        for region in self._regions.open[:]:
             track, waits = region.track, self._may_be_traffic(region)
             if track.is_over(now, hold) or now - track.start > longest:
                 if waits and self._join_to_source(region):
                     self._regions.open.remove(region)
-                elif not waits or now - track.stop > self._brief:
+                elif now - track.stop > self._brief or not (waits or self._has_candidate(track)):
                     self._finish(region)
             elif now - track.start >= params.SETTLING and not waits:
                 before, track.path = (region.reported, track.path), region.front()
@@ -222,54 +227,69 @@ class DisturbanceTracker:
 
     def _finish(self, region: Region) -> None:
         track = region.track
-        track.path = region.front()
-        self._reporter.report(track, track.why_over(self._durations.hold))
+        for own in region.tracks():
+            self._reporter.report(own, track.why_over(self._durations.hold))
         self._regions.open.remove(region)
         self._closed = [*self._closed[-7:], [track.stop, track.first, track.last]]
+
+    def _is_sound(self, fault: Track) -> bool:
+        """Tell whether what seemed a fault is part of a disturbance that began about as early."""
+        near, latest = self._regions.near, fault.start + params.SETTLED
+        for track in (region.track for region in self._regions.open):
+            if track.start <= latest and track.touches(fault, max(near, track.width // 2)):
+                return True
+        return any(
+            track.start <= latest
+            and self._follower.passed(source, fault, max(near, source.width / 2))
+            for source, track in self._follower.confirmed
+        )
+
+    def _has_candidate(self, track: Track) -> bool:
+        """Tell whether a source that is not yet confirmed seems to have come from a region."""
+        return any(
+            not s.confirmed and not s.missed and self._follower.passed(s, track, s.width)
+            for s in self._follower.sources
+        )
 
     def _may_be_traffic(self, region: Region) -> bool:
         """Tell whether a brief region should wait, unreported, to join a moving source."""
         track = region.track
+        if track.number >= 0 or track.stop - track.start >= self._brief:
+            return False
         lately = self._follower.moving_until + params.TRAFFIC_SNAPSHOTS * self._durations.snapshot
-        brief = track.stop - track.start < self._brief and track.start < lately
-        return brief and track.number < 0 and not region.wave and not region.falling
+        return track.start < lately and not region.wave and not region.falling
 
     def _join_to_source(self, region: Region) -> bool:
-        """Make a region part of the nearest moving source, if one is near enough."""
+        """Make a region part of the nearest moving source, if one is or was near enough."""
         track = region.track
         near = [
             (abs(source.position - track.peak_channel), i, own)
             for i, (source, own) in enumerate(self._follower.confirmed)
-            if source.moving
+            if source.direction
             and track.width <= 2 * params.REACH_WIDTHS * source.width
-            and source.place(own).touches(track, round(params.JOIN_WIDTHS * source.width))
+            and (
+                source.passed(
+                    track.first, track.last, source.time, params.JOIN_WIDTHS * source.width
+                )
+                or self._follower.passed(source, track, params.JOIN_WIDTHS * source.width)
+            )
         ]
         if not near:
             return False
-        source = min(near)[2]
-        source.detail["joined"] = source.detail.get("joined", 0) + 1
-        if (
-            track.severity_db > source.severity_db
-            and source.start <= track.peak_sample < source.stop
-        ):
-            source.absorb(track)
-        self._reporter.report(source)
+        own = min(near)[2]
+        own.detail["joined"] = own.detail.get("joined", 0) + 1
+        if track.severity_db > own.severity_db and own.start <= track.peak_sample < own.stop:
+            own.absorb(track)
+        self._reporter.report(own)
         return True
 
 
-def _crowded(marked: np.ndarray) -> np.ndarray:
-    """Return the channels that lie among LEAST_WIDTH marked ones, with at most one left out."""
-    full = np.convolve(marked, _WINDOW, "valid") >= params.LEAST_WIDTH
-    return np.convolve(full, _WINDOW) > 0
-
-
-def _widen(track: Track, raised: np.ndarray) -> None:
+def _widen(track: Track, raised: ChannelSet) -> None:
     """Extend a narrow track over the raised channels beside it that make it a sound."""
-    first = max(track.last - params.LEAST_WIDTH, 0)
-    beside = first + np.flatnonzero(raised[first : track.first + params.LEAST_WIDTH + 1])
-    nearest = beside[np.argsort(abs(2 * beside - track.first - track.last), kind="stable")]
-    nearest = nearest[: params.LEAST_WIDTH]
-    track.first, track.last = int(nearest.min()), int(nearest.max())
+    reach, middle = params.LEAST_WIDTH, (track.first + track.last) / 2
+    beside = channel_sets.listed(raised & between(track.last - reach, track.first + reach))
+    nearest = sorted(beside.tolist(), key=lambda channel: abs(channel - middle))[:reach]
+    track.first, track.last = min(nearest), max(nearest)
 
 
 def _fills(source: Source, wave: Track) -> bool:

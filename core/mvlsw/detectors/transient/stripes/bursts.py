@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw._kernels import fill, kernel, part
+from mvlsw._kernels import kernel, part
+from mvlsw._simd import LANES, Pointer, full, load, minimum, pointer, pointers, store
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, FINE, SUPPORT, WHITE_TIME
 from mvlsw.detectors.transient.cells import REACH, VIEW, Cells
 from mvlsw.detectors.transient.parameters import COST, SLOPE
-from mvlsw.detectors.transient.stripes.moveout import has_zero_lag
+from mvlsw.detectors.transient.stripes.moveout import WORK, Burst, has_zero_lag
+
+_CELLS = VIEW // CELL
 
 
 class Search(NamedTuple):
@@ -22,7 +25,7 @@ class Search(NamedTuple):
     subthreshold: np.ndarray  # (span,): the best evidence in the middle cell that fell short
     excess: np.ndarray
     hidden: np.ndarray  # the coefficients that read a known stripe
-    sums: np.ndarray  # (3, VIEW): stacks of a span's two ends and its middle
+    work: np.ndarray
 
 
 def make_search(spans: int) -> Search:
@@ -32,41 +35,39 @@ def make_search(spans: int) -> Search:
         span=np.zeros(VIEW, np.int64),
         subthreshold=np.zeros(spans, np.float32),
         excess=np.zeros(VIEW, np.float32),
-        hidden=np.zeros(VIEW, bool),
-        sums=np.zeros((3, VIEW), np.float32),
+        hidden=np.zeros(VIEW, np.uint8),
+        work=np.zeros(WORK, np.float32),
     )
 
 
 @part
-def _gather(cells: Cells, first: int, band: int, span: int, out: np.ndarray) -> None:
+def _gather(excess: Pointer, rise: Pointer, spans: int, band: int, out: Pointer) -> None:
     """Copy the excess of one band and span, for the cells in view.
 
     A rise of incoherent power may begin or end within a cell, which then shows only part of it. So
     each cell's excess is divided by the highest rise among it and its two neighbours.
     """
-    last = first + 2 * REACH
-    for cell in range(first, last + 1):
-        rise = cells.incoherent_rise[:, span]
-        near = max(rise[max(cell - 1, first)], rise[min(cell + 1, last)])
-        factor, source = rise[cell] / max(rise[cell], near), cells.excess[cell, band, span]
-        for t in range(CELL):
-            value = source[t] * factor
-            out[(cell - first) * CELL + t] = (
-                f32(params.MAX_EXCESS) if value > params.MAX_EXCESS else value
-            )
-    for t in range(
-        SUPPORT[band] + params.EDGE_SLACK + band
-    ):  # these may read a stripe that is out of view
-        out[t] = np.nan
+    for cell in range(_CELLS):
+        near = max(rise[max(cell - 1, 0) * spans], rise[min(cell + 1, _CELLS - 1) * spans])
+        factor = rise[cell * spans] / max(rise[cell * spans], near)
+        for t in range(0, CELL, LANES):
+            values = load(excess, cell * BANDS * spans * CELL + t) * factor
+            store(out, cell * CELL + t, minimum(values, params.MAX_EXCESS))
+    for t in range(SUPPORT[band] + params.EDGE_SLACK + band):
+        out[t] = np.nan  # these may read a stripe that is out of view
 
 
 @part
-def _next_burst(excess: np.ndarray, independence: f32, pause: f32, t: int) -> tuple[int, int, f32]:
+def _next_burst(excess: Pointer, independence: f32, pause: f32, t: int) -> tuple[int, int, f32]:
     """Return the next run from t with the highest sum of scores before a fall by ``pause``."""
     start, stop, total, best = t, t, f32(0), f32(0)
     while t < VIEW:
         value = excess[t]
-        total += independence * (SLOPE * value - COST) if value == value else -independence / f32(8)
+        total += (
+            independence * (SLOPE * value - COST)
+            if value == value
+            else -independence * f32(params.MISSING_COST)
+        )
         t += 1
         strong = best > params.STRONG_BURST * independence * (stop - start)
         if total > best:
@@ -80,7 +81,7 @@ def _next_burst(excess: np.ndarray, independence: f32, pause: f32, t: int) -> tu
 
 @part
 def _sharpen(
-    excess: np.ndarray, independence: f32, edge: int, step: int, length: int, mean: f32
+    excess: Pointer, independence: f32, edge: int, step: int, length: int, mean: f32
 ) -> int:
     """Return how far to move an edge inwards, by the likelihood at the burst's own strength."""
     slope, cost = (f32(1) - f32(1) / mean) / f32(2), np.log(mean) / f32(2)
@@ -101,8 +102,8 @@ def _sharpen(
 def _explain(search: Search, independence: f32, band: int, span: int) -> None:
     """Hide the coefficients that read a known stripe, and credit it with their evidence."""
     evidence, excess, support = search.evidence, search.excess, SUPPORT[band]
-    for t in range(VIEW):
-        search.hidden[t] = False
+    for t in range(0, VIEW, LANES):
+        store(search.hidden, t, full(0))
     start = 0
     for stop in range(1, VIEW + 1):
         if evidence[stop - 1] == 0:
@@ -113,8 +114,10 @@ def _explain(search: Search, independence: f32, band: int, span: int) -> None:
                 max(start - params.EDGE_SLACK, 0), min(stop + support - 1 + params.EDGE_SLACK, VIEW)
             ):
                 total += independence * (SLOPE * excess[t] - COST) if excess[t] >= 0 else f32(0)
-                excess[t], search.hidden[t] = np.nan, True
-            if support <= stop - start + 3:  # a longer support mostly reads other samples
+                excess[t], search.hidden[t] = np.nan, 1
+            if (
+                support <= stop - start + params.SUPPORT_SLACK
+            ):  # a longer support mostly reads other samples
                 _mark(search, start, stop, total, band, span)
 
 
@@ -148,14 +151,10 @@ def _samples_of(search: Search, start: int, stop: int, support: int) -> tuple[in
 
 @part
 def _search_series(
-    cells: Cells, first: int, band: int, span: int, blocks: tuple, threshold: f32, search: Search
+    search: Search, band: int, span: int, fibre: Burst, first: int, stop_block: int, threshold: f32
 ) -> None:
-    excess, support, independence = (
-        search.excess,
-        SUPPORT[band],
-        cells.independence[first + REACH, band, span],
-    )
-    _gather(cells, first, band, span, excess)
+    """Mark the bursts in ``search.excess``, which is of blocks ``first`` to ``stop_block``."""
+    excess, support, independence = search.excess, fibre.support, fibre.independence
     _explain(search, independence, band, span)
     pause, resume = f32(params.BURST_BREAK) * independence * WHITE_TIME[band], 0
     while True:
@@ -173,55 +172,60 @@ def _search_series(
         stop -= _sharpen(excess, independence, stop - 1, -1, stop - start, mean)
         a, b, joined = _samples_of(search, start, stop, support)
         # A weak stripe may have been found only in part, so less is asked of its remainder.
-        if evidence < (threshold / 2 if 0 < joined < 3 * threshold else threshold):
+        if evidence < (
+            threshold / 2 if 0 < joined < params.PARTLY_FOUND * threshold else threshold
+        ):
             if a < (REACH + 1) * CELL and b > REACH * CELL:
                 search.subthreshold[span] = max(search.subthreshold[span], evidence)
             continue
-        run = (start, stop)
-        if has_zero_lag(
-            cells.stacks[first:, band], blocks, run, support, independence, search.sums
-        ):
+        burst = Burst(fibre.stacks, fibre.blocks, start, stop, support, independence)
+        if has_zero_lag(burst, first, stop_block, search.work):
             _mark(search, a, b, max(evidence, threshold), band, span)
 
 
 @kernel
-def gather_screening(
-    cells: Cells, first_cell: int, spans: np.ndarray, nearby: np.ndarray, by_block: np.ndarray
+def _search_view(
+    stacks: np.ndarray,
+    excess: np.ndarray,
+    screening: np.ndarray,
+    independence: np.ndarray,
+    incoherent_rise: np.ndarray,
+    first: int,
+    spans: np.ndarray,
+    threshold: float,
+    arrays: Search,
 ) -> None:
-    """Find the highest screening value in view of each cell, and each block's within it."""
-    fill(nearby, f32(0))
-    for k in range(len(nearby)):
-        fill(by_block[k], f32(0))
-    for k in range(-1, len(nearby) + REACH):
-        highest = f32(0)
-        for span in range(len(spans)):
-            screening = f32(0)
-            for band in range(BANDS):
-                screening = max(screening, cells.screening[first_cell + k, band, span])
-            highest = max(highest, screening)
-            for block in range(spans[span, 0], spans[span, 1] if 0 <= k < len(nearby) else 0):
-                by_block[k, block] = max(by_block[k, block], screening)
-        for near in range(max(k - REACH, 0), min(k + 2, len(nearby))):
-            nearby[near] = max(nearby[near], highest)
+    search, count, blocks = pointers(arrays), len(spans), stacks.shape[2]
+    for t in range(0, VIEW, LANES):
+        store(search.evidence, t, full(0))
+    for band in range(BANDS):
+        for span in range(count):
+            most = f32(0)
+            for cell in range(first, first + _CELLS):
+                most = max(most, screening[cell, band, span])
+            if band == 0:
+                search.subthreshold[span] = 0
+            if most >= params.SCREENING:
+                series = pointer(excess, ((first * BANDS + band) * count + span) * CELL)
+                rise = pointer(incoherent_rise, first * count + span)
+                _gather(series, rise, count, band, search.excess)
+                own = pointer(stacks, (first * BANDS + band) * blocks * CELL)
+                worth = independence[first + REACH, band, span]
+                view = Burst(own, blocks, 0, VIEW, SUPPORT[band], worth)
+                _search_series(
+                    search, band, span, view, spans[span, 0], spans[span, 1], f32(threshold)
+                )
 
 
-@kernel
-def find_bursts(cells: Cells, cell: int, spans: np.ndarray, threshold: f32, search: Search) -> None:
+def find_bursts(
+    cells: Cells, cell: int, spans: np.ndarray, threshold: float, search: Search
+) -> None:
     """Mark the stripes among the samples in view of ``cell``.
 
     Bands are searched from fine to coarse. A coarse band adds only what the finer ones do not
     explain, so its long support neither widens a stripe nor joins two.
     """
-    first = cell - REACH
-    for t in range(VIEW):
-        search.evidence[t] = 0
-    for span in range(len(spans)):
-        search.subthreshold[span] = 0
-    for band in range(BANDS):
-        for span in range(len(spans)):
-            screening = f32(0)
-            for near in range(first, cell + REACH + 1):
-                screening = max(screening, cells.screening[near, band, span])
-            if screening >= params.SCREENING:
-                blocks = (spans[span, 0], spans[span, 1])
-                _search_series(cells, first, band, span, blocks, threshold, search)
+    _search_view(
+        cells.stacks, cells.excess, cells.screening, cells.independence, cells.incoherent_rise,
+        cell - REACH, spans, float(threshold), search,
+    )  # fmt: skip

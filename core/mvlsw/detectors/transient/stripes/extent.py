@@ -29,11 +29,13 @@ def find_extent(
     excess = cells.excess[view, band, span].reshape(VIEW)[run]
     valid = max(np.count_nonzero(excess >= 0), 1)
     freedom = max(valid * cells.independence[cell, band, span], 1)
-    steady = 1 / max(np.sum(excess, where=excess >= 0, dtype=float) / valid, 2)
+    steady = 1 / max(np.sum(excess, where=excess >= 0, dtype=float) / valid, params.LEAST_EXCESS)
     error = np.sqrt(np.maximum(energy / total - slopes**2, 0) / freedom + steady / freedom)
     typical = np.sort(slopes[inside])[len(inside) * 3 // 4]
-    divide = steady + np.minimum((typical - steady) / 2, 3 * error + 0.02 * typical)
-    scores = np.clip(2 * (slopes - divide) * (divide - steady) / error**2, -10, 10)
+    margin = params.SLOPE_DEVIATIONS * error + params.SLOPE_SHARE * typical
+    divide = steady + np.minimum((typical - steady) / 2, margin)
+    scores = 2 * (slopes - divide) * (divide - steady) / error**2
+    scores = np.clip(scores, -params.MAX_BLOCK_EVIDENCE, params.MAX_BLOCK_EVIDENCE)
     live = np.flatnonzero(energy)
     first, stop = best_run(scores[live])
     return int(live[first]), int(live[stop - 1]) + 1

@@ -1,72 +1,86 @@
 """Telling a stripe from a sound: a sound reaches distant channels at different times."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import float32 as f32
 
 from mvlsw._kernels import part
+from mvlsw._simd import LANES, Pointer, full, lanes, load, pointer, store, total, where
 from mvlsw.detectors.transient import parameters as params
-from mvlsw.detectors.transient.bands import CELL
+from mvlsw.detectors.transient.bands import BANDS, CELL
 from mvlsw.detectors.transient.cells import VIEW
 
+WORK = 2 * VIEW + LANES  # values: two sums, and room to read past them
+_TINY = f32(1e-15)
+
+
+class Burst(NamedTuple):
+    """Coefficients ``start`` to ``stop`` of those in view, in one band."""
+
+    stacks: Pointer  # that band's part of the first cell in view
+    blocks: int  # on the whole fibre
+    start: int
+    stop: int
+    support: int
+    independence: f32
+
 
 @part
-def _add_blocks(stacks: np.ndarray, first: int, stop: int, run: tuple, out: np.ndarray) -> None:
-    """Sum these blocks of (cell, block, sample) stacks, each scaled by its level in the run."""
-    for t in range(VIEW):
-        out[t] = 0
+def _add_blocks(burst: Burst, first: int, stop: int, out: Pointer) -> None:
+    """Sum these blocks' stacks, each scaled by its level in the burst."""
+    for t in range(0, VIEW, LANES):
+        store(out, t, full(0))
     for block in range(first, stop):
-        energy = f32(1e-20)
-        for t in range(run[0], run[1]):
-            value = stacks[t // CELL, block, t % CELL]
-            energy += value * value if value == value else f32(0)
-        weight = f32(1) / np.sqrt(energy)
-        for t in range(VIEW):
-            value = stacks[t // CELL, block, t % CELL]
-            out[t] += weight * value if value == value else f32(0)
+        stack, stride = pointer(burst.stacks, block * CELL), (BANDS * burst.blocks - 1) * CELL
+        energy = full(1e-20)
+        for t in range(0, VIEW, LANES):
+            values, times = load(stack, t // CELL * stride + t), lanes() + t
+            inside = (times >= burst.start) & (times < burst.stop) & (values == values)
+            energy += where(inside, values * values, 0)
+        weight = f32(1) / np.sqrt(total(energy))
+        for t in range(0, VIEW, LANES):
+            values = load(stack, t // CELL * stride + t)
+            store(out, t, load(out, t) + where(values == values, weight * values, 0))
 
 
 @part
-def _correlation(a: np.ndarray, b: np.ndarray, start: int, stop: int, lag: int) -> float:
-    ab = aa = bb = 1e-30
-    for t in range(max(start, -lag), min(stop, VIEW - lag)):
-        p, q = np.float64(a[t]), np.float64(b[t + lag])
-        ab, aa, bb = ab + p * q, aa + p * p, bb + q * q
-    return ab / np.sqrt(aa * bb)
+def _compare(burst: Burst, parts: tuple[int, int, int, int], work: Pointer) -> tuple[f32, f32]:
+    """Correlate two runs of blocks. Returns that at lag 0, and a clearly better one or else 0."""
+    for i in range(2):
+        _add_blocks(burst, parts[2 * i], parts[2 * i + 1], pointer(work, i * VIEW))
+    start, stop = max(burst.start - params.LAG_MARGIN, 0), min(burst.stop + params.LAG_MARGIN, VIEW)
+    zero, best, reach = f32(0), f32(-1), burst.support + params.EXTRA_LAGS
+    for lag in range(-reach, reach + 1):
+        ab = aa = bb = full(0)
+        end = min(stop, VIEW - lag)
+        for t in range(max(start, -lag), end, LANES):
+            inside = lanes() < end - t
+            a, b = where(inside, load(work, t), 0), where(inside, load(work, VIEW + t + lag), 0)
+            ab, aa, bb = ab + a * b, aa + a * a, bb + b * b
+        correlation = total(ab) / (np.sqrt(total(aa)) * np.sqrt(total(bb)) + _TINY)
+        zero, best = correlation if lag == 0 else zero, max(best, correlation)
+    gain = np.log((1.00001 - zero) / (1.00001 - best))  # the excess over 1 allows for rounding
+    needed = min(params.LAG_GAIN, 2 * params.LAG_EVIDENCE / (burst.independence * (stop - start)))
+    return zero, best if gain > needed else f32(0)
 
 
 @part
-def _compare(a: np.ndarray, b: np.ndarray, run: tuple, support: int, independence: f32) -> tuple:
-    """Return the correlation at lag 0, and a clearly better one at another lag or else 0."""
-    start, stop = max(run[0] - 8, 0), min(run[1] + 8, VIEW)
-    zero, best = _correlation(a, b, start, stop, 0), -1.0
-    for lag in range(-support - 12, support + 13):
-        best = max(best, _correlation(a, b, start, stop, lag))
-    # Clearly: the misfit is halved, or the log-likelihood ratio of the two fits is 6 nats.
-    gain = np.log((1.000001 - zero) / (1.000001 - best))
-    return zero, best if gain > min(0.7, 12 / (independence * (stop - start))) else 0.0
-
-
-@part
-def has_zero_lag(
-    stacks: np.ndarray, blocks: tuple, run: tuple, support: int, independence: f32, sums: np.ndarray
-) -> bool:
-    """Tell whether a burst in a span of (cell, block, sample) stacks is at zero lag throughout."""
-    (first, stop), every = blocks, stacks.shape[1]
-    third = max((stop - first + 1) // 3, 1)
-    _add_blocks(stacks, first, first + third, run, sums[0])
-    _add_blocks(stacks, stop - third, stop, run, sums[1])
-    _add_blocks(stacks, first + third, stop - third, run, sums[2])
-    ends, lagged = _compare(sums[0], sums[1], run, support, independence)
-    if lagged or (
-        stop - first > 2 * third and _compare(sums[0], sums[2], run, support, independence)[1]
-    ):
-        return False
-    if stop - first == every:
-        return True
-    # A part of the fibre must agree from end to end, and the signal must not turn up later beyond.
-    _add_blocks(stacks, first, stop, run, sums[0])
-    _add_blocks(stacks, max(first - 4, 0), first, run, sums[1])
-    _add_blocks(stacks, stop, min(stop + 4, every), run, sums[2])
-    before = _compare(sums[0], sums[1], run, support, independence)[1]
-    after = _compare(sums[0], sums[2], run, support, independence)[1]
-    return ends > params.MIN_END_CORRELATION and max(before, after) < params.MAX_LAGGED_CORRELATION
+def has_zero_lag(burst: Burst, first: int, stop: int, work: Pointer) -> bool:
+    """Tell whether a burst on blocks ``first`` to ``stop`` is at zero lag throughout."""
+    third, beyond = max((stop - first + 1) // 3, 1), params.BEYOND_BLOCKS
+    pairs = (
+        (first, first + third, stop - third, stop),  # its two ends
+        (first, first + third, first + third, stop - third),  # one end and its middle
+        (first, stop, max(first - beyond, 0), first),  # it, and the fibre before it
+        (first, stop, stop, min(stop + beyond, burst.blocks)),
+    )
+    for i in range(len(pairs)):
+        if pairs[i][2] < pairs[i][3]:
+            zero, lagged = _compare(burst, pairs[i], work)
+            if lagged >= params.MAX_LAGGED_CORRELATION if i >= 2 else lagged != 0:
+                return False
+            # A part of the fibre must agree from end to end.
+            if i == 0 and stop - first < burst.blocks and zero <= params.MIN_END_CORRELATION:
+                return False
+    return True

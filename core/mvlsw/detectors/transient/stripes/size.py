@@ -2,31 +2,53 @@
 
 import numpy as np
 
-from mvlsw._kernels import kernel, known, part
+from mvlsw._kernels import kernel, known
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, LEVELS, SUPPORT
 from mvlsw.detectors.transient.cells import Cells
-from mvlsw.detectors.transient.events import (
+from mvlsw.detectors.transient.sums import (
     CELLS,
     CHANNEL_POWER,
     POWER,
     POWER_COUNT,
-    add_coherence,
+    measure_coherence,
 )
 
 _SHAKEN_BAND = LEVELS[2]
 
 
-@part
-def _mean(cells: Cells, cell: int, band: int, first: int, stop: int, t: int) -> float:
-    """The mean of these blocks' stacks, ``t`` samples after the start of the cell."""
-    total = 0.0
-    for block in range(first, stop):
-        total += known(cells.stacks[cell + t // CELL, band, block, t % CELL])
-    return total / (stop - first)
-
-
 @kernel
+def _measure(
+    stacks: np.ndarray,
+    channel_power: np.ndarray,
+    baseline_coherence: np.ndarray,
+    spans: np.ndarray,
+    cell: int,
+    band: int,
+    first: int,
+    stop: int,
+    start: int,
+    end: int,
+    coherence: np.ndarray,
+) -> tuple[float, int, int]:
+    """Return the mean common power of coefficients ``start`` to ``end``, and its peak's place."""
+    measure_coherence(
+        stacks, channel_power, baseline_coherence, spans, cell, first, stop, coherence
+    )
+    power, top, when, where = 0.0, -1.0, start, first
+    for t in range(start, end):
+        total, largest, loudest = 0.0, -1.0, first
+        for block in range(first, stop):
+            value = known(stacks[cell + t // CELL, band, block, t % CELL])
+            total += value
+            if abs(value) > largest:
+                largest, loudest = abs(value), block
+        power += total * total
+        if abs(total) > top:
+            top, when, where = abs(total), t, loudest
+    return power / ((end - start) * (stop - first) * (stop - first)), when, where
+
+
 def measure_piece(
     cells: Cells,
     cell: int,
@@ -41,24 +63,15 @@ def measure_piece(
     ``samples`` count from the start of the cell. The power is that of a typical channel over its
     baseline, in the coefficients of ``band`` that read those samples.
     """
-    first, stop = blocks
-    total, top, when = 0.0, -1.0, samples[0]
-    add_coherence(cells, cell, first, stop, spans, sums)
-    for i in range(BANDS):
-        sums[i, POWER], sums[i, POWER_COUNT] = sums[i, CHANNEL_POWER], sums[i, CELLS]
-    end = samples[1] + SUPPORT[band] - 1
-    for t in range(samples[0], end):
-        common = _mean(cells, cell, band, first, stop, t) ** 2
-        total += common
-        if common > top:
-            top, when = common, t
-    top, where = -1.0, first
-    for block in range(first, stop):
-        size = _mean(cells, cell, band, block, block + 1, when) ** 2
-        if size > top:
-            top, where = size, block
-    peak = min(max(when - SUPPORT[band] // 2, samples[0]), samples[1] - 1)
-    return 1 + total / (end - samples[0]), peak, where
+    (start, stop), support = samples, int(SUPPORT[band])
+    coherence = np.empty((BANDS, CELLS + 1), np.float32)
+    power, when, where = _measure(
+        cells.stacks, cells.channel_power, cells.baseline_coherence, spans, cell, band, *blocks,
+        start, stop + support - 1, coherence,
+    )  # fmt: skip
+    sums[:, : CELLS + 1] += coherence
+    sums[:, POWER], sums[:, POWER_COUNT] = sums[:, CHANNEL_POWER], sums[:, CELLS]
+    return 1 + power, min(max(when - support // 2, start), stop - 1), where
 
 
 def is_ground_motion(cells: Cells, cell: int, band: int, span: int) -> bool:

@@ -12,29 +12,21 @@ from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.stripes.coherence import (
     COMMON,
     RESIDUAL,
-    Scratch,
-    SpanLimits,
+    TERMS,
     Spans,
+    Work,
     compute_excess,
 )
 
 
-def _limits(partition: Partition, memory: int, longest: int) -> SpanLimits:
+def _limits(partition: Partition) -> np.ndarray:
+    """Return ``Work.limits``."""
     share = np.diff(partition.spans).ravel() / partition.blocks
-    kind = (share < 1).astype(int) + (share < 0.4)  # whole, half, shorter
-
-    def by_span(table: Sequence[Sequence[float]]) -> np.ndarray:
-        return np.array(table)[:, kind].astype(np.float32, "C")
-
+    kind = (share < 1).astype(int) + (share < params.SHORT_SPAN)  # whole, half, shorter
     least = np.maximum(params.INDEPENDENT_SHARE / partition.span_channels, params.LEAST_COMMON)
-    return SpanLimits(
-        least_common=least.astype(np.float32),
-        scatter_leakage=by_span(params.SCATTER_LEAKAGE),
-        incoherent_leakage=by_span(params.INCOHERENT_LEAKAGE),
-        baseline_margin=by_span(params.BASELINE_MARGIN),
-        memory=memory,
-        longest=longest,
-    )
+    tables = (params.SCATTER_LEAKAGE, params.INCOHERENT_LEAKAGE, params.BASELINE_MARGIN)
+    columns = np.broadcast_arrays(least, *(np.array(table)[:, kind] for table in tables))
+    return np.stack(columns, axis=2).astype(np.float32, "C")
 
 
 class SpanBank:
@@ -43,7 +35,6 @@ class SpanBank:
     def __init__(self, partition: Partition, memory: int, longest: int) -> None:
         self._spans = partition.spans
         shape = (BANDS, len(partition.spans))
-        self._limits = _limits(partition, memory, longest)
         self.state = Spans(
             baseline=np.ones((*shape, 3), np.float32),
             age=np.zeros(shape, np.float32),
@@ -51,9 +42,16 @@ class SpanBank:
             correlation_time=WHITE_TIME.copy(),
             cells_striped=np.zeros(1, np.int64),
         )
-        self._space = Scratch(
-            terms=np.zeros((partition.blocks + 1, 4, CELL), np.float32),
-            inner=np.zeros((2, partition.blocks), np.float32),
+        edges = np.unique(partition.spans)
+        self._space = Work(
+            spans=len(partition.spans),
+            pieces=len(edges) - 1,
+            memory=memory,
+            longest=longest,
+            edges=edges,
+            ends=np.searchsorted(edges, partition.spans),
+            limits=_limits(partition),
+            terms=np.zeros((len(edges), TERMS), np.float32),
             incoherent=np.zeros(BANDS, np.float32),
             series=np.zeros((*shape, 2, CELL), np.float32),
             means=np.zeros((*shape, 4), np.float32),
@@ -67,8 +65,10 @@ class SpanBank:
     def measure(self, cells: Cells, first: int, stop: int, learning: bool = True) -> None:
         if len(self._spans):
             compute_excess(
-                cells, first, stop, self._spans, self._limits, self.state, self._space, learning
-            )
+                cells.stacks, cells.channel_power, cells.baseline_growth, cells.excess,
+                cells.screening, cells.baseline_coherence, cells.independence,
+                cells.incoherent_rise, first, stop, self.state, self._space, learning,
+            )  # fmt: skip
 
     def learn(self, cells: Cells, samples: int, bands: Sequence[int]) -> None:
         """Set these bands' baselines from the stacks of a warm-up, which begin at cell 0."""
@@ -77,14 +77,20 @@ class SpanBank:
         state, count = self.state, -(-samples // CELL)
         stacks = cells.stacks[:count].transpose(1, 0, 3, 2).reshape(BANDS, count * CELL, -1)
         for band in bands:
-            series = stacks[band, :, :: -(-stacks.shape[2] // 16)]
+            series = stacks[band, :, :: -(-stacks.shape[2] // params.SAMPLED_BLOCKS)]
             # A chi-square of one degree has its lower quartile at 0.1.
-            state.baseline[band, 0] = max(quantile(series.ravel() ** 2, 0.25) / 0.1, 1e-6), 0, 1
-            mean = np.nansum(np.clip(stacks[band], -10, 10), axis=1, keepdims=True)
+            state.baseline[band, 0] = (
+                max(quantile(series.ravel() ** 2, 0.25) / 0.1, params.LEAST_BASELINE),
+                0,
+                1,
+            )
+            clipped = np.clip(stacks[band], -params.MAX_STACK, params.MAX_STACK)
+            mean = np.nansum(clipped, axis=1, keepdims=True)
             times = correlation_time(series), correlation_time(mean), WHITE_TIME[band]
             state.correlation_time[band] = max(times)
         powers, residuals = self.series(cells, count)
-        piece = int(np.clip(2 ** int(np.log2(max(samples // 16, 1))), 2, 16))
+        # Powers are averaged over half a cell, or less if that would give under 16 averages.
+        piece = int(np.clip(2 ** int(np.log2(max(samples // 16, 1))), 2, CELL // 2))
         powers = powers.reshape(-1, piece, *powers.shape[1:])
         valid = np.isfinite(powers).sum(axis=1)
         powers = np.nansum(powers, axis=1) / np.maximum(valid, 1)
@@ -98,7 +104,7 @@ class SpanBank:
                 trimmed_median(residuals[:, band]),
             )
             levels = np.stack([common, scatter, residual], axis=1)
-            state.baseline[band] = np.maximum(levels, 1e-6)
+            state.baseline[band] = np.maximum(levels, params.LEAST_BASELINE)
             state.age[band] = kept * freedom / CELL
         state.cusum[:] = state.cells_striped[:] = 0
 

@@ -11,13 +11,13 @@ from mvlsw.detectors.transient.bands import CELL, SUPPORT
 from mvlsw.detectors.transient.cells import EDGE, INSIDE, REACH, VIEW, Cells
 from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.partition import Partition
-from mvlsw.detectors.transient.stripes.bursts import find_bursts, gather_screening, make_search
+from mvlsw.detectors.transient.stripes.bursts import find_bursts, make_search
 from mvlsw.detectors.transient.stripes.extent import find_extent
 from mvlsw.detectors.transient.stripes.size import is_ground_motion, measure_piece
 from mvlsw.results import ClosedBecause
 
 _MIDDLE = REACH * CELL
-_STEADY = VIEW - CELL  # a stripe that fills the view has its extent found every eighth cell
+_STEADY = VIEW - CELL  # a stripe that fills the view has its extent found less often
 _FILTER_TAIL = int(SUPPORT[-1]) - 1  # samples after a stripe in which coarse bands still hold it
 
 
@@ -52,29 +52,30 @@ class StripeTracker:
         self._mask = np.zeros(partition.blocks, np.uint8)  # where the latest stripes were
         self._mask_until = 0  # the sample up to which coefficients read them
         self._search = make_search(len(partition.spans))
-        blocks = np.arange(partition.blocks)
-        self._covers = (partition.spans[:, :1] <= blocks) & (blocks < partition.spans[:, 1:])
 
     def update(
         self, cells: Cells, judged: range, start: int, stop: int, threshold: float
     ) -> tuple[np.ndarray, np.ndarray, list[Piece]]:
         """Find the stripes in cells that hold samples ``start`` to ``stop``.
 
-        Returns, by cell and block, the evidence outside stripes and whether the block is INSIDE
-        a stripe or at its EDGE; and the pieces of stripes.
+        Returns the evidence outside stripes, by cell and span; whether each block is INSIDE a
+        stripe or at its EDGE, by cell; and the pieces of stripes.
         """
         partition = self._partition
-        nearby = np.empty(len(judged), np.float32)
-        subthreshold = np.empty((len(judged), partition.blocks), np.float32)
-        gather_screening(cells, judged.start, partition.spans, nearby, subthreshold)
-        striped, pieces = np.zeros(subthreshold.shape, np.uint8), []
-        for k, screening in enumerate(nearby.tolist()):
+        # A cell is searched if the screening is high in it, the one before or those in view after.
+        screening = cells.screening[judged.start - 1 : judged.stop + REACH].max(axis=1)
+        subthreshold, least = screening[1 : len(judged) + 1], params.search_level(threshold)
+        striped, pieces = np.zeros((len(judged), partition.blocks), np.uint8), list[Piece]()
+        highest = screening.max(axis=1, initial=0).tolist()
+        if self._track is None and start >= self._mask_until and max(highest) < least:
+            return subthreshold, striped, pieces
+        for k in range(len(judged)):
             cell, begin = judged[k], start + k * CELL
             if self._still_raised(cells, cell):
                 self._raised_until = begin + CELL
-            if screening >= min(threshold / 3, 10):
-                find_bursts(cells, cell, partition.spans, np.float32(threshold), self._search)
-                subthreshold[k] = (self._search.subthreshold[:, None] * self._covers).max(axis=0)
+            if max(highest[k : k + REACH + 2]) >= least:
+                find_bursts(cells, cell, partition.spans, threshold, self._search)
+                subthreshold[k] = self._search.subthreshold
                 for piece, seen_in in self._pieces(cells, cell, begin, stop):
                     self._seen_in = seen_in
                     self._follow(piece, cells, cell, begin, threshold)
@@ -126,7 +127,7 @@ class StripeTracker:
                     continue
                 blocks = self._blocks
                 steady = self._track is not None and self._track.stop == first and b - a > _STEADY
-                if not steady or begin % (8 * CELL) < CELL:
+                if not steady or begin % (params.EXTENT_CELLS * CELL) < CELL:
                     blocks = list(
                         find_extent(cells, cell, band, span, self._partition.spans[span], a, b)
                     )
@@ -170,7 +171,9 @@ class StripeTracker:
             self._samples_by_block[:] = 0
         track, partition = self._track, self._partition
         self._samples_by_block[first_block:stop_block] += stop - start
-        members = np.flatnonzero(self._samples_by_block >= self._samples_by_block.max() / 3)
+        members = np.flatnonzero(
+            self._samples_by_block >= self._samples_by_block.max() * params.MEMBER_SHARE
+        )
         track.first = int(partition.block_edges[members[0]])
         track.last = int(partition.block_edges[members[-1] + 1]) - 1
         power, sample, block = measure_piece(

@@ -33,9 +33,7 @@ class Regression:
             return cls()
         time, channel = float(times.sum(dtype=float)) / count, float(channels.sum()) / count
         t, c = times - time, channels - channel
-        return cls(
-            count, time, channel, *(float((a * b).sum()) for a, b in ((t, t), (t, c), (c, c)))
-        )
+        return cls(count, time, channel, float(t @ t), float(t @ c), float(c @ c))
 
     def add(self, other: "Regression") -> None:
         if not other.count:
@@ -54,10 +52,13 @@ class Regression:
         self.count = count
 
     def line(self) -> Line:
-        if self.tt <= 0 or self.cc <= 0:
-            return Line(0.0, 0.0, 0.0)
-        fit = self.tc**2 / (self.tt * self.cc)
-        return Line(self.tc / self.tt, fit, (12 * self.tt / self.count) ** 0.5)
+        return _line(self.count, self.tt, self.tc, self.cc)
+
+
+def _line(count: int, tt: float, tc: float, cc: float) -> Line:
+    if tt <= 0 or cc <= 0:
+        return Line(0.0, 0.0, 0.0)
+    return Line(tc / tt, tc * tc / (tt * cc), (12 * tt / count) ** 0.5)
 
 
 @dataclass
@@ -88,13 +89,22 @@ def fit_line(points: list[Point]) -> Line:
     for time, channel in points:
         t, c = time - t0, channel - c0
         st, sc, tt, tc, cc = st + t, sc + c, tt + t * t, tc + t * c, cc + c * c
-    sums = tt - st * st / count, tc - st * sc / count, cc - sc * sc / count
-    return Regression(count, 0, 0, *sums).line()
+    return _line(count, tt - st * st / count, tc - st * sc / count, cc - sc * sc / count)
 
 
 def median_slope(points: list[Point]) -> float:
     """The median slope between points a third of the path apart, which outliers do not move."""
     lag = max(len(points) // 3, 1)
     pairs = zip(points, points[lag:], strict=False)
-    slopes = sorted((c1 - c0) / (t1 - t0) for (t0, c0), (t1, c1) in pairs if t1 > t0) or [0.0]
+    slopes = sorted([(c1 - c0) / (t1 - t0) for (t0, c0), (t1, c1) in pairs if t1 > t0]) or [0.0]
     return (slopes[len(slopes) // 2] + slopes[(len(slopes) - 1) // 2]) / 2
+
+
+def one_way(channels: np.ndarray, direction: float) -> np.ndarray:
+    """Return a path's channels with no step backwards, which can only be an error of measurement.
+
+    >>> one_way(np.array([0.0, 3, 1, 4]), 1).tolist()
+    [0.0, 2.0, 2.0, 4.0]
+    """
+    ahead, behind = (np.maximum, np.minimum) if direction > 0 else (np.minimum, np.maximum)
+    return (ahead.accumulate(channels) + behind.accumulate(channels[::-1])[::-1]) / 2
