@@ -89,9 +89,20 @@ def stacks(x, first_channel, last_channel):
     return out
 
 
+def bridged(x, longest):
+    """Linear interpolation, in gaps of up to ``longest`` samples only."""
+    out = x.copy()
+    for t, channel in np.argwhere(np.isnan(x)):
+        seen = np.flatnonzero(~np.isnan(x[:, channel]))
+        before, after = seen[seen < t], seen[seen > t]
+        if len(before) and len(after) and after[0] - before[-1] <= longest + 1:
+            out[t, channel] = np.interp(t, seen, x[seen, channel])
+    return out
+
+
 def window_features(x, centre, window, levels, filters):
     """The features of the spectrum method in one window, each from its definition."""
-    x = np.where(np.isfinite(x), x, np.nan)
+    x = bridged(np.where(np.isfinite(x), x, np.nan), 3)
     times = range(centre - window // 2, centre + window // 2)
 
     def mean(values, each=1):
@@ -117,4 +128,5 @@ def window_features(x, centre, window, levels, filters):
         for p, q in zip(*np.triu_indices(x.shape[1], 1), strict=True)
     ]
     fisher_z = np.arctanh(0.99 * np.clip(coherences, -1, 1))
-    return np.concatenate([mean(x[times]), mean(details[-1]), *np.log(powers), fisher_z])
+    shape = np.log(powers) - np.log(powers).mean(axis=0)
+    return np.concatenate([mean(x[times]), mean(details[-1]), *np.log(powers), *shape, fisher_z])

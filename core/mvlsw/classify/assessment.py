@@ -1,11 +1,13 @@
 """What a model says of its own accuracy, from samples that neither fitted nor tuned it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mvlsw.classify.examples import Examples
-from mvlsw.classify.folds import Folds, rests_on_one_occasion
+from mvlsw.classify.folds import LEAST_GAIN, Folds, rests_on_one_occasion
 from mvlsw.classify.inputs import UNLABELLED
 
 # A model is near chance below the first share of the way from guessing to perfection, and below
@@ -14,6 +16,9 @@ _NEAR_CHANCE, _DOUBTFUL = 0.2, 0.5
 # Scores this close are a tie, which the preferred method wins.
 _TIE = 0.003
 _MOST_NAMED = 5
+# Each fold helps to fit the models that score the others, so their errors are correlated. On 40
+# files of noise, the accuracy varies as if there were this many times fewer.
+_DESIGN_EFFECT = 1.6
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,13 @@ class Assessment:
     warnings: tuple[str, ...]
 
 
+class HeldOut(NamedTuple):
+    """A method's verdict on every row, and for each half its Brier score within the other."""
+
+    verdicts: np.ndarray
+    other_half_losses: Sequence[float]
+
+
 class Scoring:
     """Scores held-out verdicts, which are given for every row of the examples."""
 
@@ -33,50 +45,44 @@ class Scoring:
         self._examples = examples
         self._labelled = labelled = examples.codes != UNLABELLED
         self._codes = examples.codes[labelled].astype(np.int64)
-        self._units, self._folds = folds.units[labelled], folds.numbers[labelled]
+        self._units, self._halves = folds.units[labelled], folds.halves[labelled]
         self._balance = 1 / np.bincount(self._codes)[self._codes]
 
-    def assess(
-        self, verdicts: dict[str, np.ndarray], warnings: list[str]
-    ) -> tuple[str, Assessment]:
-        """Pick the best of the methods, which are in order of preference, and assess that pick.
+    def assess(self, methods: dict[str, HeldOut], warnings: list[str]) -> tuple[str, Assessment]:
+        """Pick the best of the methods, which are in order of preference, and assess the picking.
 
-        The best of several scores is too high, so each fold is scored by the method that the
-        other folds would have picked.
+        The best of several scores is too high. So is that of a method picked by the other folds,
+        as their models were fitted to this one. Each half is therefore scored by the method that
+        did best within the other.
         """
-        given = {method: each[self._labelled] for method, each in verdicts.items()}
-        right = {method: each == self._codes for method, each in given.items()}
-        found = np.empty(len(self._codes), np.int64)
-        for fold in np.unique(self._folds):
-            inside = self._folds == fold
-            found[inside] = given[self._best(right, self._balance * ~inside)][inside]
+        given = np.array([each.verdicts[self._labelled] for each in methods.values()])
+        scores = np.average(given == self._codes, axis=1, weights=self._balance)
+        losses = np.array([each.other_half_losses for each in methods.values()])
+        favoured = (losses <= losses.min(axis=0) + LEAST_GAIN).argmax(axis=0)
+        found = given[favoured[self._halves], np.arange(len(self._codes))]
         count = len(self._examples.classes)
         cells = np.bincount(self._codes * count + found, minlength=count**2)
         hits = found == self._codes
-        return self._best(right, self._balance), Assessment(
+        return list(methods)[(scores >= scores.max() - _TIE).argmax()], Assessment(
             confusion=cells.reshape(count, count),
             interval=self._interval(hits, np.ones(len(hits))),
-            scores={m: float(np.average(each, weights=self._balance)) for m, each in right.items()},
+            scores=dict(zip(methods, scores.tolist(), strict=True)),
             warnings=(*warnings, *self._one_occasion(), *self._near_chance(hits)),
         )
-
-    def _best(self, right: dict[str, np.ndarray], weights: np.ndarray) -> str:
-        scores = {method: np.average(each, weights=weights) for method, each in right.items()}
-        return next(m for m, score in scores.items() if score >= max(scores.values()) - _TIE)
 
     def _interval(self, hits: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
         """A 95% interval that counts held-out units, not samples, as the independent trials.
 
         It is the beta distribution with the moments of a Bayesian bootstrap of the units, to which
         half a unit that is all right and half a unit that is all wrong are added. Where every unit
-        is wholly right or wrong, that is Jeffreys' interval.
+        is wholly right or wrong, that is Jeffreys' interval for the effective number of units.
         """
         from scipy.special import betaincinv
 
         totals = np.bincount(self._units, weights)
         means = np.bincount(self._units, weights * hits)[totals > 0] / totals[totals > 0]
         shares = totals[totals > 0] / totals.sum()
-        count, accuracy = 1 / (shares @ shares), shares @ means
+        count, accuracy = 1 / (_DESIGN_EFFECT * shares @ shares), shares @ means
         mean = (count * accuracy + 0.5) / (count + 1)
         spread = (count * (shares @ means**2) + 0.5) / (count + 1) - mean**2
         size = mean * (1 - mean) * (count + 2) / spread - 1

@@ -25,9 +25,10 @@ _HASHED_ROWS, _REPEATED_SHARE = 8, 0.2
 
 
 class Folds:
-    """``numbers`` gives each row's fold and ``units`` its unit. Each half has some of every class.
+    """``numbers`` gives each row's fold, ``halves`` its half and ``units`` its unit.
 
-    Folds 0 and 1 are the first half. A row without a label goes with a labelled one beside it.
+    Folds 0 and 1 are half 0, and each half has some of every class. A row without a label goes
+    with a labelled one beside it.
     """
 
     def __init__(self, examples: Examples) -> None:
@@ -41,6 +42,7 @@ class Folds:
         before, after = labelled[np.maximum(after - 1, 0)], labelled[after % len(labelled)]
         own = examples.signals[before] == examples.signals
         self.numbers = numbers[np.where(own, before, after)]
+        self.halves = self.numbers // 2
         self.used = np.unique(self.numbers).tolist()
 
     def training_rows(self, fold: int, gap: int) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from mvlsw._arguments import whole_number
 from mvlsw.errors import InputError
 
 METHODS = ("spectrum", "coherence", "likelihood")  # in the order that "auto" prefers them
-FAMILIES = ("level", "power", "coherence")  # of the features of the spectrum method
+FAMILIES = ("level", "power", "shape", "coherence")  # of the features of the spectrum method
 READS = ("channels", "stacks")
 STACKS = 4  # of a zone
 MAX_CHANNELS = 32
@@ -53,6 +53,7 @@ class SpectrumSettings:
     window: int
     features: tuple[str, ...]
     jitter: float
+    sparse: bool
     linear: float
     tempering: float
     switch: float
@@ -96,7 +97,7 @@ _RANGES: dict[str, tuple[type, float, float]] = {
     "linear": (float, 0, 1),
     "calibration": (float, 0.01, 1),
 }
-_FLAGS = ("difference", "bias_correct")
+_FLAGS = ("difference", "bias_correct", "sparse")
 _DENSITY = {field.name for field in fields(DensitySettings)}
 _TAKEN_BY = {
     "coherence": _DENSITY,

@@ -1,13 +1,12 @@
 """Training a classifier from labelled signals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 
-from mvlsw.classify.assessment import Scoring, repeat_warnings
+from mvlsw.classify.assessment import HeldOut, Scoring, repeat_warnings
 from mvlsw.classify.density.validation import DensityValidator
 from mvlsw.classify.examples import Examples, read_examples
 from mvlsw.classify.folds import Folds, join_repeats
@@ -34,11 +33,14 @@ _MOST_WARNINGS, _LONGEST_WARNING = 20, 500
 class Validator(Protocol):
     """One method's cross-validation over the folds of some examples."""
 
-    def choose(self) -> Any:
-        """The settings that these examples favour."""
+    def choose(self) -> tuple[Any, float]:
+        """The settings that these examples favour, and their Brier score."""
 
-    def verdicts(self, choice: Any, /) -> np.ndarray:
-        """Each row's class, by a model with these settings that was fitted to the other folds."""
+    def verdicts(self, choice: Any, folds: Iterable[int], /) -> np.ndarray:
+        """Each row's class, by a model with these settings that was fitted to the other folds.
+
+        Only the rows of ``folds`` need be right.
+        """
 
     def fit(self, choice: Any, examples: Examples, /) -> Classifier:
         """Fit to all of ``examples``, of which the validator's own are an excerpt."""
@@ -93,7 +95,7 @@ def train(signals: Any, labels: Any, method: str = "coherence", **options: Any) 
         afresh) and ``lag`` (how far the chain looks ahead). ``coherence`` and ``likelihood`` have
         ``levels``, ``difference``, ``shrinkage`` and ``tails``, and ``coherence`` also
         ``smoothing``, ``indices`` and ``bias_correct``. ``spectrum`` has ``window``, ``features``,
-        ``jitter``, ``linear`` and ``calibration``. docs/classifier.md describes each.
+        ``jitter``, ``sparse``, ``linear`` and ``calibration``. docs/classifier.md describes each.
 
     Examples
     --------
@@ -111,11 +113,11 @@ def train(signals: Any, labels: Any, method: str = "coherence", **options: Any) 
     folds, units = Folds(examples), _centre_and_scale(examples.x)
     shared = (request.priors, request.background, request.reads, *units)
     tasks = {m: Task(m, settings_for(m, request.given), *shared) for m in request.methods}
-    verdicts = {name: _held_out_verdicts(task, examples, folds) for name, task in tasks.items()}
+    held_out = {name: _held_out(task, examples, folds) for name, task in tasks.items()}
     warnings = request.warnings + repeat_warnings(everything, repeats)
-    best, assessment = Scoring(examples, folds).assess(verdicts, warnings)
+    best, assessment = Scoring(examples, folds).assess(held_out, warnings)
     validator = _validator(tasks[best], examples, folds)
-    classifier = validator.fit(validator.choose(), everything)
+    classifier = validator.fit(validator.choose()[0], everything)
     described = (examples.classes, request.background, request.reads, request.priors)
     return Model(Parameters(classifier, *described, assessment, *request.provenance))
 
@@ -130,14 +132,18 @@ def _validator(task: Task, examples: Examples, folds: Folds) -> Validator:
     return kind(task, examples, folds)
 
 
-def _held_out_verdicts(task: Task, examples: Examples, folds: Folds) -> np.ndarray:
+def _held_out(task: Task, examples: Examples, folds: Folds) -> HeldOut:
     """Nested cross-validation: each half is scored with the settings that the other half chose."""
     verdicts, scorer = np.empty(len(examples.x), np.int8), _validator(task, examples, folds)
-    scored = cache(scorer.verdicts)
-    for scoring in (folds.numbers < 2, folds.numbers >= 2):
+    losses = []
+    for scoring in (folds.halves == 0, folds.halves == 1):
         half = examples.take(np.flatnonzero(~scoring))
-        verdicts[scoring] = scored(_validator(task, half, Folds(half)).choose())[scoring]
-    return verdicts
+        choice, loss = _validator(task, half, Folds(half)).choose()
+        losses.append(loss)
+        # The chain runs through a whole signal, so it needs the evidence of all folds in it.
+        needed = folds.numbers[np.isin(examples.signals, np.unique(examples.signals[scoring]))]
+        verdicts[scoring] = scorer.verdicts(choice, np.unique(needed).tolist())[scoring]
+    return HeldOut(verdicts, losses)
 
 
 def _prepare(signals: Any, labels: Any, method: str, options: dict[str, Any]) -> _Request:

@@ -3,6 +3,7 @@
 import numpy as np
 
 import mvlsw
+from mvlsw.classify.settings import FAMILIES
 
 METHODS = ("coherence", "likelihood", "spectrum")
 _DENSITY = {"levels": 2, "shrinkage": 0.1, "tails": 30, "switch": 0.003}
@@ -10,7 +11,13 @@ _DENSITY = {"levels": 2, "shrinkage": 0.1, "tails": 30, "switch": 0.003}
 QUICK = {
     "coherence": {**_DENSITY, "difference": True, "smoothing": 8, "indices": 12, "tempering": 0.1},
     "likelihood": {**_DENSITY, "difference": False, "tempering": 1},
-    "spectrum": {"window": 32, "features": "level,power,coherence", "jitter": 0, "linear": 0.5},
+    "spectrum": {
+        "window": 32,
+        "features": ",".join(FAMILIES),
+        "jitter": 0,
+        "sparse": False,
+        "linear": 0.5,
+    },
 }
 
 

@@ -8,7 +8,7 @@ from scipy.stats import beta
 
 import mvlsw
 from mvlsw.classify import examples as reading
-from mvlsw.classify.assessment import Scoring
+from mvlsw.classify.assessment import HeldOut, Scoring
 from mvlsw.classify.folds import Folds
 from mvlsw.classify.inputs import check_inputs
 from tests.core.classify.striped import METHODS, QUICK, accuracy, quickly, striped
@@ -22,7 +22,6 @@ def examples_of(signals, labels, stacks=False):
 def test_sorted_noise_scores_near_chance_and_says_so(method):
     noise, labels = np.random.default_rng(0).normal(size=(40, 60, 2)), np.arange(40) // 20
     model = mvlsw.train(noise, labels, method, **QUICK[method] if method == "spectrum" else {})
-    assert model.accuracy < 0.62
     assert model.accuracy_interval[0] < 0.5
     assert "near chance" in model.warnings[0]
 
@@ -60,17 +59,33 @@ def test_whole_recordings_are_held_out_and_the_zones_of_one_stay_together():
 def test_the_interval_counts_segments_and_not_samples():
     examples = examples_of(np.zeros((20, 500, 1)), np.arange(20) % 2)
     verdicts = np.where(examples.signals < 3, 1 - examples.codes, examples.codes)
-    _, assessment = Scoring(examples, Folds(examples)).assess({"one": verdicts}, [])
-    np.testing.assert_allclose(assessment.interval, beta.ppf([0.025, 0.975], 17.5, 3.5))
+    _, assessment = Scoring(examples, Folds(examples)).assess(
+        {"one": HeldOut(verdicts, [0, 0])}, []
+    )
+    right, wrong = np.array([17, 3]) / 1.6
+    np.testing.assert_allclose(
+        assessment.interval, beta.ppf([0.025, 0.975], right + 0.5, wrong + 0.5)
+    )
 
 
-def test_a_method_that_wins_on_one_fold_alone_does_not_raise_the_accuracy():
+def test_each_half_is_scored_by_the_method_that_did_best_within_the_other():
     examples = examples_of(np.zeros((8, 50, 1)), np.arange(8) % 2)
-    folds = Folds(examples)
-    lucky = {
-        f"m{k}": np.where(folds.numbers == k, examples.codes, 1 - examples.codes) for k in (0, 1)
+    methods = {
+        "unlucky": HeldOut(1 - examples.codes, [0.1, 0.5]),
+        "lucky": HeldOut(examples.codes, [0.2, 0.4]),
     }
-    assert Scoring(examples, folds).assess(lucky, [])[1].confusion.trace() == 0
+    best, assessment = Scoring(examples, Folds(examples)).assess(methods, [])
+    assert (best, assessment.scores) == ("lucky", {"unlucky": 0, "lucky": 1})
+    assert assessment.confusion.tolist() == [[100, 100], [100, 100]]
+
+
+@pytest.mark.parametrize("order", ["sorted", "shuffled"])
+def test_noise_scores_a_half_on_average_and_the_interval_holds_that(order):
+    rng, labels = np.random.default_rng(0), np.arange(40) // 20
+    labels = labels if order == "sorted" else rng.permutation(labels)
+    models = [quickly(rng.normal(size=(40, 24, 2)), labels, "likelihood") for _ in range(24)]
+    assert np.mean([model.accuracy for model in models]) == pytest.approx(0.5, abs=0.05)
+    assert sum(m.accuracy_interval[0] < 0.5 < m.accuracy_interval[1] for m in models) >= 21
 
 
 def test_warnings_of_one_occasion_and_of_a_range_labelled_twice():

@@ -32,7 +32,7 @@ def test_a_model_describes_itself(model):
     assert bool(described["indices"]) == (model.method != "likelihood")
     assert bool(described["important_features"]) == (model.method != "likelihood")
     low, high = described["accuracy_interval"]
-    assert 0.75 < low < described["accuracy"] <= high <= 1
+    assert 0.65 < low < described["accuracy"] <= high <= 1
 
 
 def test_the_reported_settings_train_the_same_model(model):

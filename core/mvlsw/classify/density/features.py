@@ -85,6 +85,6 @@ def measure(recipe: Recipe, examples: Examples, rows: np.ndarray | None = None) 
     out, position = np.empty((recipe.count, len(wanted))), 0
     for chunk in examples.spread_out(places, after=features.delay):
         low, high = np.searchsorted(wanted, [position, position + len(chunk)])
-        out[:, low:high] = features.push(chunk)[:, wanted[low:high] - position]
+        out[:, low:high] = features.push(chunk).take(wanted[low:high] - position, axis=1)
         position += len(chunk)
     return out

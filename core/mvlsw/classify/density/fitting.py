@@ -6,6 +6,7 @@ import numpy as np
 
 from mvlsw.classify.density.densities import Densities
 from mvlsw.classify.density.features import Recipe
+from mvlsw.classify.moments import observed_moments
 
 # Added to each variance, so that constant and identical channels leave the covariance invertible.
 _FISHER_Z_FLOOR = 1e-3
@@ -59,11 +60,8 @@ def fit_densities(samples: Sequence[np.ndarray], recipe: Recipe, background: int
 
 def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Means and variances of what is observed. A feature never seen gets 0 and 1."""
-    observed = ~np.isnan(values)
-    counts = observed.sum(axis=1)
-    means = np.where(observed, values, 0.0).sum(axis=1) / np.maximum(counts, 1)
-    squares = (np.where(observed, values - means[:, None], 0.0) ** 2).sum(axis=1)
-    return means, np.where(counts > 1, squares / np.maximum(counts, 1), 1.0)
+    counts, means, variances = observed_moments(values)
+    return means, np.where(counts > 1, variances, 1.0)
 
 
 def _mean_and_covariance(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +70,8 @@ def _mean_and_covariance(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Filling a gap blurs the dependence between features, so drop its sample if enough remain.
         complete = ~missing[~missing.all(axis=1)].any(axis=0)
         if complete.mean() >= 0.25:
-            values, missing = values[:, complete], missing[:, complete]
+            values = values.compress(complete, axis=1)
+            missing = np.isnan(values)
     if not missing.any():
         means = values.mean(axis=1)
         centred = values - means[:, None]

@@ -49,24 +49,25 @@ def choose_settings(
     given: dict[str, Any],
     loss: Callable[[DensitySettings], np.ndarray],
 ) -> DensitySettings:
-    """Change a setting at a time, for as long as held-out data clearly favour the change."""
+    """Change a setting at a time, for as long as held-out data clearly favour the change.
+
+    ``loss`` is asked for the same settings many times, so it should remember its answers.
+    """
     options, start = _options(method, examples), usual_settings(method, examples, given)
     options |= {name: (value,) for name, value in given.items()}
     # Differencing changes what each level sees, so the two are tried together.
     steps: list[tuple[str, ...]] = [("difference", "levels")]
     steps += [(name,) for name in options if name not in (*steps[0], *given)]
-    current, losses = start, {start: loss(start)}
+    current = start
     for _ in range(_SWEEPS):
         before = current
         for names in steps:
             gains = {current: 0.0}
-            price = min(_SAFEGUARD_PRICE * losses[current].mean(), _HIGHEST_PRICE)
+            price = min(_SAFEGUARD_PRICE * loss(current).mean(), _HIGHEST_PRICE)
             for candidate in _neighbours(current, names, options, given):
-                if losses[current].mean() < LEAST_GAIN:
+                if loss(current).mean() < LEAST_GAIN:
                     break
-                if candidate not in losses:
-                    losses[candidate] = loss(candidate)
-                gain = sure_gain(losses[current], losses[candidate])
+                gain = sure_gain(loss(current), loss(candidate))
                 gains.setdefault(candidate, gain - price * _safeguards_lost(current, candidate))
             current = max(gains, key=gains.__getitem__)
         if current == before:

@@ -1,8 +1,8 @@
 """Cross-validating and fitting ``coherence`` and ``likelihood``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from mvlsw.classify.examples import Examples, spaced
 from mvlsw.classify.folds import Folds, brier_scores, loss_weights
 from mvlsw.classify.settings import MAX_INDICES, MAX_LEVELS, DensitySettings, Task
 
-_FIT_ROWS = 6000  # of a class, in a fold
+_FIT_ROWS = {"coherence": 2000, "likelihood": 6000}  # of a class, in a fold
 _FIT_VALUES = 2**24  # features times rows, in the final fit
 _SCREENING_VALUES = 2**22
 
@@ -40,23 +40,24 @@ class DensityValidator:
         usual = usual_settings(task.method, examples, task.given)
         self._base = Recipe(task.method, usual, (), task.centre, task.scale)
         self._held_out = [np.flatnonzero(folds.numbers == fold) for fold in folds.used]
-        self._kept = lru_cache(None)(self._rows_to_fit)
+        self._kept = cache(self._rows_to_fit)
         self._features: Callable[[Choice], np.ndarray] = lru_cache(2)(self._measure)
         self._evidence = lru_cache(2)(self._score)
-        self._pairs = lru_cache(None)(self._shortlist)
+        self._pairs = cache(self._shortlist)
 
-    def choose(self) -> Choice:
+    def choose(self) -> tuple[Choice, float]:
         rows, blocks, weights = loss_weights(self._examples)
         codes = self._examples.codes[rows]
 
+        @cache
         def loss(settings: DensitySettings) -> np.ndarray:
             probabilities = self._probabilities(self._choice(settings))
             return brier_scores(probabilities, rows, codes, blocks, weights)
 
-        task = self._task
-        return self._choice(choose_settings(task.method, self._examples, task.given, loss))
+        settings = choose_settings(self._task.method, self._examples, self._task.given, loss)
+        return self._choice(settings), loss(settings).mean()
 
-    def verdicts(self, choice: Choice) -> np.ndarray:
+    def verdicts(self, choice: Choice, folds: Iterable[int]) -> np.ndarray:
         return self._probabilities(choice).argmax(axis=1)
 
     def fit(self, choice: Choice, examples: Examples) -> DensityClassifier:
@@ -90,16 +91,16 @@ class DensityValidator:
         settings, features = choice.settings, self._candidates(choice)
         if self._base.method != "coherence":
             return replace(self._base, settings=settings)
-        chosen = self._choose([features[:, rows] for rows in self._examples.rows], settings)
-        indices = tuple(choice.candidates[place] for place in chosen)
+        chosen = self._choose([features.take(own, 1) for own in self._examples.rows], settings)
+        indices = tuple(choice.candidates[place] for place in np.arange(len(features))[chosen])
         levels = settings.levels if settings.bias_correct else indices[-1][0]
         settings = replace(settings, indices=len(indices), levels=levels)
         return replace(self._base, settings=settings, indices=indices)
 
     def _rows_to_fit(self, gap: int) -> list[list[np.ndarray]]:
         """For each fold, the rows of each class that its densities are fitted to."""
-        folds = self._folds
-        return [[spaced(r, _FIT_ROWS) for r in folds.training_rows(f, gap)] for f in folds.used]
+        folds, most = self._folds, _FIT_ROWS[self._base.method]
+        return [[spaced(r, most) for r in folds.training_rows(f, gap)] for f in folds.used]
 
     def _candidates(self, choice: Choice) -> np.ndarray:
         unused = {"tempering": 1.0, "switch": 1.0, "lag": 0, "shrinkage": 0.0, "tails": 1.0}
@@ -123,9 +124,9 @@ class DensityValidator:
         scores = discrepancy([features[:, codes == code] for code in range(classes)])
         return [indices[place] for place in best(scores, count)]
 
-    def _choose(self, samples: list[np.ndarray], settings: DensitySettings) -> np.ndarray:
+    def _choose(self, samples: list[np.ndarray], settings: DensitySettings) -> np.ndarray | slice:
         if settings.indices is None or settings.indices >= len(samples[0]):
-            return np.arange(len(samples[0]))
+            return slice(None)
         return best(discrepancy(samples), settings.indices)
 
     def _score(
@@ -140,8 +141,7 @@ class DensityValidator:
         for kept, held_out in folds:
             samples = [features.take(rows, axis=1) for rows in kept]
             chosen = self._choose(samples, settings)
-            samples = [each[chosen] for each in samples]
-            densities = fit_densities(samples, recipe, self._task.background)
+            densities = fit_densities([s[chosen] for s in samples], recipe, self._task.background)
             scorer = Scorer(densities, recipe.given, settings.tails)
             scores = scorer.score(scored.take(held_out, axis=1)[chosen])
             evidence[:, held_out], misfit[:, held_out] = scores

@@ -18,8 +18,9 @@ _LEAST_MISFIT_WINDOW = 40  # samples: a short misfit is no reason for an event
 
 @dataclass(frozen=True)
 class SpectrumClassifier:
-    """``centre`` and ``scale`` have one value a channel, and ``shares`` one a feature of the head.
+    """``centre`` and ``scale`` have one value a channel.
 
+    ``inputs`` numbers the features that the head reads, and ``shares`` has the importance of each.
     ``offsets`` is added to each class's log-evidence. ``class_scaling`` and ``limits`` say what
     is usual for each class.
     """
@@ -27,6 +28,7 @@ class SpectrumClassifier:
     settings: SpectrumSettings
     centre: np.ndarray
     scale: np.ndarray
+    inputs: np.ndarray
     head: Head
     offsets: np.ndarray
     shares: np.ndarray
@@ -47,19 +49,14 @@ class SpectrumClassifier:
     def features(self) -> FeatureSet:
         return FeatureSet(self.channels, self.settings.window)
 
-    @cached_property
-    def columns(self) -> np.ndarray:
-        """The features that the head reads."""
-        return self.features.columns(self.settings.features)
-
     @property
     def indices(self) -> list[tuple[int, int, int]]:
-        levels = self.features.coherence_levels * ("coherence" in self.settings.features)
-        return [(level + 1, *pair) for level in range(levels) for pair in self.features.pairs]
+        pairs, places = self.features.pairs, (self.inputs - self.features.edges[-2]).tolist()
+        return [(i // len(pairs) + 1, *pairs[i % len(pairs)]) for i in places if i >= 0]
 
     def importances(self, channels: list[str]) -> dict[str, float]:
         names = self.features.names(channels)
-        return {names[i]: float(share) for i, share in zip(self.columns, self.shares, strict=True)}
+        return {names[i]: float(share) for i, share in zip(self.inputs, self.shares, strict=True)}
 
     def evidence(self, start: int) -> "SpectrumEvidence":
         return SpectrumEvidence(self, start)
@@ -74,13 +71,15 @@ class SpectrumClassifier:
             (self.centre, (self.channels,)),
             (self.scale, (self.channels,)),
             (self.offsets, (classes,)),
-            (self.shares, (len(self.columns),)),
+            (self.shares, (len(self.inputs),)),
             (self.limits, (classes, len(FAMILIES))),
         )
-        check_arrays(np.float32, (self.class_scaling, (classes, 2, len(self.features.families))))
-        self.head.check(len(self.columns), classes)
-        positive = (self.scale, self.limits, self.class_scaling[:, 1])
-        if not len(self.columns) or min(array.min() for array in positive) <= 0:
+        check_arrays(np.float32, (self.class_scaling, (classes, self.features.count, 2)))
+        check_arrays(np.int64, (self.inputs, self.shares.shape))
+        self.head.check(len(self.inputs), classes)
+        positive = (self.scale, self.limits, self.class_scaling[..., 1])
+        known = len(self.inputs) and np.isin(self.inputs, np.arange(self.features.count)).all()
+        if not known or min(array.min() for array in positive) <= 0:
             raise ValueError("its parts do not fit together")
         return self
 
@@ -100,7 +99,7 @@ class SpectrumEvidence:
 
     def push(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, shares = self._windows.push(x)
-        if len(values):
+        if len(shares):
             self._latest = np.hstack([self._latest[:, -2:], self._judge(values, shares)])
         start, self._seen = self._seen, self._seen + len(x)
         samples = np.arange(max(start - self.delay, 0), self._seen - self.delay)
@@ -111,8 +110,8 @@ class SpectrumEvidence:
 
     def _judge(self, values: np.ndarray, shares: np.ndarray) -> np.ndarray:
         classifier = self._classifier
-        read = values.take(classifier.columns, axis=1)
-        evidence = classifier.head.evidence(read, classifier.settings.linear) + classifier.offsets
-        misfits = misfit(values, shares, classifier.class_scaling, classifier.features.families)
+        evidence = classifier.head.evidence(values[classifier.inputs], classifier.settings.linear)
+        misfits = misfit(values, shares, classifier.class_scaling, classifier.features.edges)
         ratios = (misfits / classifier.limits[:, :, None]).max(axis=1).min(axis=0)
-        return np.vstack([evidence.T * shares, unknown_evidence(ratios)])
+        evidence = (evidence + classifier.offsets[:, None]) * shares
+        return np.concatenate([evidence, unknown_evidence(ratios)])

@@ -6,19 +6,24 @@ so the sums neither drift nor remember a spike. A feature that cannot be measure
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from mvlsw.classify.examples import Examples
 from mvlsw.classify.settings import FAMILIES
-from mvlsw.classify.spectrum.kernels import BLOCKS, sum_bands, sum_haar, window_means
+from mvlsw.classify.spectrum.kernels import bridge, sum_bands, sum_haar
 
+BLOCKS = 4  # in a window
 _MOST_LEVELS = 8
 _MOST_BANDS, _MOST_TAPS, _FEWEST_TAPS = 16, 64, 8
 _MOST_COHERENCES = 512
 # A mean needs this share of the coefficients that a full window holds.
 _LEAST_SHARE = 1 / 8
+# Scattered losses would leave no long wavelet whole, so gaps up to this long are bridged.
+_LONGEST_BRIDGE = 3
+_POWER_FLOOR = 1e-6  # the power of a flat channel, in units of its typical step squared
+_COHERENCE_LIMIT = 0.99  # identical channels must keep a finite Fisher z
 _LARGEST = 1e15  # in units of a channel's typical step; its square must fit a float32
 
 
@@ -26,8 +31,9 @@ _LARGEST = 1e15  # in units of a channel's typical step; its square must fit a f
 class FeatureSet:
     """The features that a window of ``window`` samples, a power of two, gives of ``channels``.
 
-    In order, each for every channel: the mean, the slope, the log power of each Haar level, and
-    that of each packet band. Then Fisher's z of each level's coherence, for every pair.
+    In order, each for every channel: the mean, the slope, the log power of each Haar level and
+    packet band, and those log powers less their mean, which are the spectrum's shape. Then Fisher's
+    z of each level's coherence, for every pair.
     """
 
     channels: int
@@ -66,24 +72,34 @@ class FeatureSet:
 
     @cached_property
     def reach(self) -> int:
-        """How far the coefficients of a block look beyond it."""
-        return max(2 ** (self.levels - 1), self.filters.shape[2] // 4)
+        """How far the coefficients of a block, and the bridges under them, look beyond it."""
+        return max(2 ** (self.levels - 1), self.filters.shape[2] // 4) + _LONGEST_BRIDGE
 
     @cached_property
-    def series(self) -> int:
-        """How many features each channel has to itself."""
-        return 2 + self.levels + len(self.filters)
+    def powers(self) -> int:
+        """How many powers each channel has."""
+        return self.levels + len(self.filters)
 
     @cached_property
-    def families(self) -> np.ndarray:
-        """Each feature's place in ``FAMILIES``."""
-        coherences = self.coherence_levels * len(self.pairs)
-        sizes = [2 * self.channels, (self.series - 2) * self.channels, coherences]
-        return np.repeat(np.arange(len(FAMILIES)), sizes)
+    def edges(self) -> np.ndarray:
+        """Where each of the ``FAMILIES`` begins, and then the number of features."""
+        own = [series * self.channels for series in (2, self.powers, self.powers)]
+        return np.cumsum([0, *own, self.coherence_levels * len(self.pairs)])
 
-    def columns(self, families: tuple[str, ...]) -> np.ndarray:
+    @property
+    def count(self) -> int:
+        return int(self.edges[-1])
+
+    @cached_property
+    def coherence_powers(self) -> np.ndarray:
+        """The two powers that each coherence is divided by, as ``(2, coherence)`` features."""
+        firsts = self.edges[1] + self.channels * np.arange(self.coherence_levels)
+        return (firsts[:, None, None] + np.array(self.pairs, int).reshape(-1, 2)).reshape(-1, 2).T
+
+    def members(self, families: tuple[str, ...]) -> np.ndarray:
         """The features that belong to these families."""
-        return np.flatnonzero(np.isin(self.families, [FAMILIES.index(name) for name in families]))
+        wanted = [name in families for name in FAMILIES]
+        return np.flatnonzero(np.repeat(wanted, np.diff(self.edges)))
 
     def nearest(self, samples: np.ndarray) -> np.ndarray:
         """The number of the window whose centre is nearest to each sample."""
@@ -92,8 +108,9 @@ class FeatureSet:
     def names(self, channels: list[str]) -> list[str]:
         """What each feature is, in words, given a name for each channel."""
         levels, bands = range(1, self.levels + 1), len(self.filters)
-        series = ["mean", "slope", *(f"power at level {level}" for level in levels)]
-        series += [f"power in band {band + 1} of {bands}" for band in range(bands)]
+        powers = [f"power at level {level}" for level in levels]
+        powers += [f"power in band {band + 1} of {bands}" for band in range(bands)]
+        series = ["mean", "slope", *powers, *(f"relative {name}" for name in powers)]
         return [f"{what}, {channel}" for what in series for channel in channels] + [
             f"coherence at level {level}, {channels[p]} and {channels[q]}"
             for level in levels[: self.coherence_levels]
@@ -117,37 +134,59 @@ class Windows:
         block = (start - reach) // hop  # the first that is incomplete
         self.next = block - BLOCKS // 2 + 1  # the number of the next window
         self._samples = np.full((features.channels, start - block * hop + reach), np.nan)
-        self._blocks = self._no_blocks(BLOCKS - 1)
+        # The latest blocks: sums, then counts, of each channel's series; then the pairs' products.
+        self._own = features.edges[2]
+        self._blocks = np.zeros((2 * self._own + features.count - features.edges[3], BLOCKS - 1))
 
     def push(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return ``(window, feature)`` values, and the share of each window that was observed."""
-        features, hop, reach = self._set, self._set.hop, self._set.reach
-        with np.errstate(over="ignore", invalid="ignore"):
-            scaled = (np.ascontiguousarray(x.T) - self._centre) / self._scale
-            scaled = scaled.clip(-_LARGEST, _LARGEST) + 0.0 * x.T  # infinity becomes NaN
-        samples = np.concatenate([self._samples, scaled], axis=1)
+        """Return ``(feature, window)`` values, and the share of each window that was observed."""
+        hop, reach = self._set.hop, self._set.reach
+        samples = np.concatenate([self._samples, self._scaled(x)], axis=1)
         count = (samples.shape[1] - 2 * reach) // hop
         self._samples, self.next = samples[:, count * hop :].copy(), self.next + count
-        out = np.empty((count, len(features.families)), np.float32)
         if not count:
-            return out, np.empty(0)
-        sums, counts, cross = blocks = self._no_blocks(BLOCKS - 1 + count)
-        for array, kept in zip(blocks, self._blocks, strict=True):
-            array[: BLOCKS - 1] = kept
-        new = slice(BLOCKS - 1, None)
-        sum_haar(samples, reach, hop, features.levels, sums[new], counts[new], cross[new])
-        sum_bands(samples, reach, hop, features.filters, sums[new], counts[new])
-        self._blocks = [array[count:].copy() for array in blocks]
-        window_means(sums, counts, cross, max(_LEAST_SHARE * features.window, 1.0), out)
-        logarithmic = out[:, 2 * features.channels :]
-        logarithmic[:] = np.log(logarithmic.copy())
-        seen = counts[:, 0].max(axis=1)
-        return out, np.sum([seen[i : i + count] for i in range(BLOCKS)], axis=0) / features.window
+            return np.empty((self._set.count, 0), np.float32), np.empty(0)
+        blocks = np.concatenate([self._blocks, self._sum_blocks(samples, count)], axis=1)
+        self._blocks = blocks[:, count:].copy()
+        halves = blocks[:, :-1] + blocks[:, 1:]
+        return self._features(halves[:, :-2] + halves[:, 2:])
 
-    def _no_blocks(self, count: int) -> list[np.ndarray]:
-        features = self._set
-        sums, counts = np.zeros((2, count, features.series, features.channels))
-        return [sums, counts, np.zeros((count, features.coherence_levels, len(features.pairs)))]
+    def _scaled(self, x: np.ndarray) -> np.ndarray:
+        x = np.ascontiguousarray(x.T)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = ((x - self._centre) / self._scale).clip(-_LARGEST, _LARGEST)
+            return scaled + 0.0 * x  # infinity becomes NaN
+
+    def _sum_blocks(self, samples: np.ndarray, count: int) -> np.ndarray:
+        features, blocks = self._set, np.empty((len(self._blocks), count))
+        sums, counts = blocks[: 2 * self._own].reshape(2, -1, features.channels, count)
+        cross = blocks[2 * self._own :].reshape(
+            features.coherence_levels, len(features.pairs), count
+        )
+        bridge(samples, _LONGEST_BRIDGE)
+        sum_bands(samples, features.reach, features.hop, features.filters, sums, counts)
+        sum_haar(samples, features.reach, features.hop, features.levels, sums, counts, cross)
+        return blocks
+
+    def _features(self, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        features, own = self._set, self._own
+        sums, counts, cross = totals[:own], totals[own : 2 * own], totals[2 * own :]
+        shares = counts[: features.channels].max(axis=0) / features.window
+        counts[counts < max(_LEAST_SHARE * features.window, 1.0)] = np.nan
+        means = np.divide(sums, counts, out=sums)
+        means[features.edges[1] :] += _POWER_FLOOR
+        out = np.empty((features.count, len(shares)), np.float32)
+        out[:own] = means
+        power, shape, coherence = (out[a:b] for a, b in pairwise(features.edges[1:].tolist()))
+        np.log(power, out=power)
+        by_series = power.reshape(features.powers, -1)
+        # Python's sum adds in one order however many windows there are, and NumPy's does not.
+        np.subtract(by_series, sum(by_series) / features.powers, out=shape.reshape(by_series.shape))
+        p, q = features.coherence_powers
+        coherence[:] = cross / (np.minimum(counts[p], counts[q]) * np.sqrt(means[p] * means[q]))
+        limited = coherence.clip(-1, 1) * _COHERENCE_LIMIT
+        coherence[:] = 0.5 * np.log((1 + limited) / (1 - limited))
+        return out, shares
 
 
 def measure(
@@ -166,10 +205,10 @@ def measure(
     places = examples.places(gap, features.hop)
     nearest = features.nearest(places if rows is None else places[rows])
     wanted, nearest = np.unique(nearest, return_inverse=True)
-    values = np.empty((len(wanted), len(features.families)), np.float32)
+    values = np.empty((features.count, len(wanted)), np.float32)
     shares = np.empty(len(wanted))
     for chunk in examples.spread_out(places, after=gap):
         first, found = windows.next, windows.push(chunk)
         own = slice(*np.searchsorted(wanted, [first, windows.next]))
-        values[own], shares[own] = (array[wanted[own] - first] for array in found)
+        values[:, own], shares[own] = (array.take(wanted[own] - first, -1) for array in found)
     return values, shares, nearest

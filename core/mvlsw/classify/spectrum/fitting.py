@@ -1,16 +1,29 @@
-"""Fitting the forest and the linear discriminant of ``spectrum``."""
+"""Fitting the forest and the linear discriminant of ``spectrum``.
+
+``samples`` holds a ``(feature, window)`` array for each class.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mvlsw.classify.moments import observed_moments
 from mvlsw.classify.spectrum.head import LEAF, MOST_DEVIATIONS, Head
 
-_MOST_LEAVES = 256  # of a tree, which bounds the size of a model
+# Windows overlap, so a tree is grown on half of them, unless that leaves fewer than this.
+_ENOUGH_WINDOWS = 300
 _LEAST_IN_LEAF = 2
 _SHRINKAGE = 0.1  # of the pooled covariance, towards a multiple of the identity
 _LEAST_DEVIATION = 1e-3
+
+
+class ForestSize(NamedTuple):
+    """The number of trees, and the most windows and leaves that each has."""
+
+    trees: int
+    windows: int
+    leaves: int
 
 
 class Fitted(NamedTuple):
@@ -22,31 +35,34 @@ class Fitted(NamedTuple):
 
 
 def moments(values: np.ndarray) -> np.ndarray:
-    """The mean and the deviation of each column's observed values, as two rows."""
-    seen = ~np.isnan(values)
-    count = np.maximum(seen.sum(axis=0), 1)
-    mean = np.where(seen, values, 0).sum(axis=0, dtype=np.float64) / count
-    squares = np.square(np.where(seen, values - mean, 0)).sum(axis=0)
-    return np.array([mean, np.maximum(np.sqrt(squares / count), _LEAST_DEVIATION)])
+    """The mean and the deviation of each feature's observed values, as two rows."""
+    _, means, variances = observed_moments(values)
+    return np.array([means, np.maximum(np.sqrt(variances), _LEAST_DEVIATION)])
 
 
-def fit_head(samples: Sequence[np.ndarray], jitter: np.ndarray, trees: int, rows: int) -> Fitted:
-    """Fit to each class's ``(window, feature)`` array. A tree sees up to ``rows`` windows.
+def strongest(samples: Sequence[np.ndarray], count: int) -> np.ndarray:
+    """The ``count`` features that best separate the classes on their own, by Fisher's ratio."""
+    means, deviations = np.array([moments(each) for each in samples]).transpose(1, 0, 2)
+    ratios = means.var(axis=0) / np.square(deviations).mean(axis=0)
+    return np.sort(np.argsort(-ratios, kind="stable")[:count])
+
+
+def fit_head(samples: Sequence[np.ndarray], jitter: np.ndarray, size: ForestSize) -> Fitted:
+    """Fit the forest and the discriminant.
 
     ``jitter`` is the deviation by which each feature may be off on other occasions: half of its
     variance is common to all features, as in a change of gain. The fit then prefers differences
     between classes that are large to those that are merely steady.
     """
-    sizes = np.array([len(each) for each in samples])
-    values = np.concatenate(samples)
-    scaling = moments(values)
+    sizes = np.array([each.shape[1] for each in samples])
+    values = np.concatenate(samples, axis=1)
+    scaling, missing = moments(values), np.isnan(values)
     # A gap takes a value from another window, so that being missing says nothing of the class.
     rng = np.random.default_rng(0)
-    for column in np.flatnonzero(np.isnan(values).any(axis=0)):
-        missing = np.isnan(values[:, column])
-        known = values[~missing, column]
-        values[missing, column] = rng.choice(known, missing.sum()) if len(known) else 0.0
-    grown = _grow(values, sizes, jitter, trees, rows)
+    for i in np.flatnonzero(missing.any(axis=1)):
+        known, gaps = values[i, ~missing[i]], np.flatnonzero(missing[i])
+        values[i, gaps] = known[rng.integers(len(known), size=len(gaps))] if len(known) else 0.0
+    grown = _grow(np.ascontiguousarray(values.T), sizes, jitter, size)
     weights = _discriminant([_standardised(each, scaling) for each in samples], jitter / scaling[1])
     head = Head(*_flatten(grown), scaling, weights)
     gains = np.sum([tree.compute_feature_importances() for tree in grown], axis=0)
@@ -57,9 +73,7 @@ def _shares(values: np.ndarray) -> np.ndarray:
     return values / (values.sum() or 1.0)
 
 
-def _grow(
-    values: np.ndarray, sizes: np.ndarray, jitter: np.ndarray, trees: int, rows: int
-) -> list[Any]:
+def _grow(values: np.ndarray, sizes: np.ndarray, jitter: np.ndarray, size: ForestSize) -> list[Any]:
     """A balanced random forest: each tree gets a bootstrap sample of equally large classes.
 
     With jitter its thresholds are random too, as in extremely randomised trees.
@@ -67,7 +81,8 @@ def _grow(
     from sklearn import config_context
     from sklearn.tree import DecisionTreeRegressor
 
-    count, each = values.shape[1], max(min(rows, len(values)) // len(sizes), 1)
+    rows = min(max(len(values) // 2, _ENOUGH_WINDOWS), len(values), size.windows)
+    count, each = values.shape[1], max(rows // len(sizes), 1)
     tried = max(round(min(count / 3, 1.5 * count**0.5)), 1)
     codes = np.repeat(np.arange(len(sizes)), each)
     # The squared error of class indicators is Gini's index. A regression tree finds the same splits
@@ -76,7 +91,7 @@ def _grow(
     random, firsts, grown = np.random.RandomState(0), sizes.cumsum() - sizes, []
     rng = np.random.default_rng(0)
     with config_context(skip_parameter_validation=True, assume_finite=True):
-        for _ in range(trees):
+        for _ in range(size.trees):
             picked = firsts[codes] + (rng.random(len(codes)) * sizes[codes]).astype(int)
             seen = values[picked]
             if jitter.any():
@@ -86,7 +101,7 @@ def _grow(
                 splitter="random" if jitter.any() else "best",
                 max_features=tried,
                 min_samples_leaf=_LEAST_IN_LEAF * (2 if jitter.any() else 1),
-                max_leaf_nodes=_MOST_LEAVES,
+                max_leaf_nodes=size.leaves,
                 random_state=random,
             )
             grown.append(tree.fit(seen, targets, check_input=False).tree_)
@@ -121,7 +136,8 @@ def _flatten(trees: list[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.n
 
 
 def _standardised(values: np.ndarray, scaling: np.ndarray) -> np.ndarray:
-    return ((values - scaling[0]) / scaling[1]).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
+    mean, deviation = scaling[:, :, None]
+    return ((values - mean) / deviation).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
 
 
 def _discriminant(samples: list[np.ndarray], jitter: np.ndarray) -> np.ndarray:
@@ -129,8 +145,8 @@ def _discriminant(samples: list[np.ndarray], jitter: np.ndarray) -> np.ndarray:
     means = np.array([moments(each)[0] for each in samples])
     covariance = (np.diag(jitter**2) + np.outer(jitter, jitter)) / 2
     for each, mean in zip(samples, means, strict=True):
-        centred = np.nan_to_num(each - mean)
-        covariance += centred.T @ centred / (len(each) * len(samples))
+        centred = np.where(np.isnan(each), 0.0, each - mean[:, None])
+        covariance += centred @ centred.T / (each.shape[1] * len(samples))
     ridge = _SHRINKAGE * covariance.diagonal().mean() + _LEAST_DEVIATION**2
     weights = np.linalg.solve(
         (1 - _SHRINKAGE) * covariance + ridge * np.eye(len(covariance)), means.T

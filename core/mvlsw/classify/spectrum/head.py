@@ -1,6 +1,7 @@
 """From a window's features to evidence for each class: a random forest and a linear discriminant.
 
 Both are fitted to equally weighted classes, so their probabilities are proportional to likelihoods.
+Features are ``(feature, window)`` arrays, and evidence is ``(class, window)``.
 """
 
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ def _vote(
 
     All rows take one step down a tree at a time, with no branch, so that their loads overlap.
     """
-    at, walking = np.empty(len(values), np.uint32), np.empty(len(rows), np.uint32)
+    at, walking = np.empty(values.shape[1], np.uint32), np.empty(len(rows), np.uint32)
     for root in roots:
         count: Any = len(rows) if nodes[root, 0] != LEAF else 0
         for i in range(len(rows)):
@@ -42,14 +43,14 @@ def _vote(
             for i in range(count):
                 row = walking[i]
                 node = at[row]
-                higher = values[row, np.uint32(nodes[node, 0])] > splits[node, 0]
+                higher = values[np.uint32(nodes[node, 0]), row] > splits[node, 0]
                 node = np.uint32(nodes[node, np.uint32(1 + higher)])
                 at[row], walking[kept] = node, row
                 kept += np.uint64(nodes[node, 0] != LEAF)
             count = np.int64(kept)
-        for k in range(out.shape[1]):
+        for k in range(len(out)):
             for row in rows:
-                out[row, k] += leaves[np.uint32(nodes[at[row], 1]), k] * (1.0 / len(roots))
+                out[k, row] += leaves[np.uint32(nodes[at[row], 1]), k] * (1.0 / len(roots))
 
 
 @jit(nogil=True)
@@ -69,7 +70,7 @@ def _vote_with_gaps(
             node, weight, depth = np.uint32(root), 1.0 / len(roots), 0
             while True:
                 if nodes[node, 0] != LEAF:
-                    value = values[row, np.uint32(nodes[node, 0])]
+                    value = values[np.uint32(nodes[node, 0]), row]
                     if value != value:
                         waiting[depth] = nodes[node, 2]
                         weights[depth] = weight * (1.0 - splits[node, 1])
@@ -77,8 +78,8 @@ def _vote_with_gaps(
                         depth += 1
                     node = np.uint32(nodes[node, np.uint32(1 + (value > splits[node, 0]))])
                     continue
-                for k in range(out.shape[1]):
-                    out[row, k] += weight * leaves[np.uint32(nodes[node, 1]), k]
+                for k in range(len(out)):
+                    out[k, row] += weight * leaves[np.uint32(nodes[node, 1]), k]
                 if not depth:
                     break
                 depth -= 1
@@ -89,28 +90,19 @@ def _vote_with_gaps(
 def _discriminate(
     values: np.ndarray, scaling: np.ndarray, weights: np.ndarray, out: np.ndarray, seen: np.ndarray
 ) -> None:
-    """Class probabilities with missing features at their mean, and the share that are observed."""
-    count = values.shape[1]
-    for row in range(len(values)):
-        observed = 0
-        for k in range(out.shape[1]):
-            out[row, k] = weights[count, k]
-        for i in range(count):
-            if values[row, i] == values[row, i]:
-                observed += 1
-                z = (values[row, i] - scaling[0, i]) / scaling[1, i]
-                z = min(max(z, -MOST_DEVIATIONS), MOST_DEVIATIONS)
-                for k in range(out.shape[1]):
-                    out[row, k] += z * weights[i, k]
-        best, total = -np.inf, 0.0
-        for k in range(out.shape[1]):
-            best = max(best, out[row, k])
-        for k in range(out.shape[1]):
-            out[row, k] = np.exp(out[row, k] - best)
-            total += out[row, k]
-        for k in range(out.shape[1]):
-            out[row, k] /= total
-        seen[row] = observed / count
+    """Add the class scores, with missing features at their mean, and count the observed ones."""
+    z = np.empty(len(seen))
+    for i in range(len(values)):
+        mean, gain = scaling[0, i], 1.0 / scaling[1, i]
+        for window in range(len(z)):
+            value = (values[i, window] - mean) * gain
+            seen[window] += value == value
+            value = value if value == value else 0.0
+            z[window] = min(max(value, -MOST_DEVIATIONS), MOST_DEVIATIONS)
+        for k in range(len(out)):
+            weight = weights[i, k]
+            for window in range(len(z)):
+                out[k, window] += weight * z[window]
 
 
 @dataclass(frozen=True)
@@ -131,31 +123,30 @@ class Head:
     weights: np.ndarray
 
     def forest(self, values: np.ndarray) -> np.ndarray:
-        """The forest's ``(window, class)`` log-evidence."""
-        out = np.zeros((len(values), self.leaves.shape[1]))
-        trees, gaps = (
-            (self.roots, self.nodes, self.splits, self.leaves),
-            np.isnan(values).any(axis=1),
-        )
+        """The forest's log-evidence."""
+        out = np.zeros((self.leaves.shape[1], values.shape[1]))
+        trees = (self.roots, self.nodes, self.splits, self.leaves)
+        gaps = np.isnan(values).any(axis=0)
         _vote(values, np.flatnonzero(~gaps).astype(np.uint32), *trees, out)
         if gaps.any():
             _vote_with_gaps(values, np.flatnonzero(gaps), *trees, out)
-        return np.log(out + _FLOOR / out.shape[1])
+        return np.log(out + _FLOOR / len(out))
 
     def linear(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The linear model's log-evidence, and how far it can be trusted in each window, 0 to 1."""
-        out, seen = np.empty((len(values), self.leaves.shape[1])), np.empty(len(values))
-        _discriminate(values, self.scaling, self.weights, out, seen)
-        return np.log(out + _FLOOR / out.shape[1]), (seen * seen) * (seen * seen)
+        seen = np.zeros(values.shape[1])
+        scores = self.weights[-1, :, None] + seen
+        _discriminate(values, self.scaling, self.weights, scores, seen)
+        odds = np.exp(scores - scores.max(axis=0))
+        trust = np.square(np.square(seen / len(values)))
+        return np.log(odds / sum(odds) + _FLOOR / len(odds)), trust
 
     def evidence(self, values: np.ndarray, linear: float) -> np.ndarray:
         """The two blended, with a weight of up to ``linear`` on the linear model."""
         if not linear:
             return self.forest(values)
         evidence, trust = self.linear(values)
-        rest = linear * trust < 1
-        evidence[rest] = blend(self.forest(values[rest]), evidence[rest], linear * trust[rest])
-        return evidence
+        return blend(self.forest(values), evidence, linear * trust)
 
     def check(self, features: int, classes: int) -> None:
         """Raise ValueError unless every walk down a tree stays within the arrays, and ends."""
@@ -183,21 +174,21 @@ class Head:
             raise ValueError("its trees do not fit together")
 
 
-def blend(forest: np.ndarray, linear: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The weighted mean of two ``(window, class)`` log-evidences. ``weight`` is the second's."""
-    return forest + weight[:, None] * (linear - forest)
+def blend(forest: np.ndarray, linear: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
+    """The weighted mean of what the two models give. ``weight`` is the second's."""
+    return forest + weight * (linear - forest)
 
 
 def balancing_offsets(evidence: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """What to add to held-out ``(window, class)`` log-evidence so that it favours no class.
+    """What to add to held-out log-evidence so that it favours no class.
 
     On new occasions a head leans to the class that it has seen in most variety. These offsets give
     each class its true weighted share of the probability, by iterative scaling.
     """
-    likelihoods, offsets = np.exp(evidence), np.zeros(evidence.shape[1])
+    likelihoods, offsets = np.exp(evidence), np.zeros(len(evidence))
     wanted = np.bincount(codes, weights, len(offsets))
     for _ in range(_SCALING_ROUNDS):
         factors = np.exp(offsets)
-        offsets += np.log(wanted / (factors * ((weights / (likelihoods @ factors)) @ likelihoods)))
+        offsets += np.log(wanted / (factors * (likelihoods @ (weights / (factors @ likelihoods)))))
         offsets = (offsets - offsets.mean()).clip(-_MOST_OFFSET, _MOST_OFFSET)
     return offsets

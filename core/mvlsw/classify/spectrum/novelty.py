@@ -1,7 +1,7 @@
 """Windows unlike every trained class.
 
 A window's misfit to a class is the mean square of its features, standardised by that class. It is
-judged for level, power and coherence apart, and for all three even if the head reads only some.
+judged for each family of features apart, and for all of them even if the head reads only some.
 """
 
 from collections.abc import Sequence
@@ -14,24 +14,29 @@ from mvlsw.classify.inputs import UNLABELLED
 from mvlsw.classify.settings import FAMILIES
 from mvlsw.classify.spectrum.fitting import moments
 
-_MOST_SQUARE = 100.0  # that one feature adds
+_MOST_SQUARE = np.float32(100.0)  # that one feature adds
 # A class's limit is the greatest of these: a multiple of a high quantile of its held-out misfit,
 # and a fixed value, as the misfit is about 1 within the class.
 _QUANTILE, _MARGIN, _LEAST_LIMIT = 0.98, 1.5, 3.0
 
 
-@jit(nogil=True, fastmath={"reassoc"})
+@jit(nogil=True, error_model="numpy")
 def _misfit(values: np.ndarray, scaling: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(values)):
-        for k in range(len(scaling)):
-            for family in range(len(edges) - 1):
-                total = count = np.float32(0.0)
-                for i in range(np.uint64(edges[family]), np.uint64(edges[family + 1])):
-                    z = (values[row, i] - scaling[k, 0, i]) / scaling[k, 1, i]
-                    square = z * z if z == z else np.float32(0.0)
-                    total += min(square, np.float32(_MOST_SQUARE))
-                    count += np.float32(z == z)
-                out[k, family, row] = total / max(count, np.float32(1.0))
+    length, zero, one = values.shape[1], np.float32(0.0), np.float32(1.0)
+    totals, counts = np.empty(length, np.float32), np.empty(length, np.float32)
+    for k in range(len(scaling)):
+        for family in range(len(edges) - 1):
+            for window in range(length):
+                totals[window] = counts[window] = zero
+            for i in range(np.uint64(edges[family]), np.uint64(edges[family + 1])):
+                mean, gain = scaling[k, i, 0], one / scaling[k, i, 1]
+                for window in range(length):
+                    z = (values[i, window] - mean) * gain
+                    square = _MOST_SQUARE if z * z > _MOST_SQUARE else z * z
+                    totals[window] += square if z == z else zero
+                    counts[window] += one if z == z else zero
+            for window in range(length):
+                out[k, family, window] = totals[window] / max(counts[window], one)
 
 
 def settled(examples: Examples, rows: np.ndarray, window: int) -> np.ndarray:
@@ -43,16 +48,16 @@ def settled(examples: Examples, rows: np.ndarray, window: int) -> np.ndarray:
 
 
 def class_scaling(samples: Sequence[np.ndarray]) -> np.ndarray:
-    """Each class's mean and deviation of each feature, as ``(class, 2, feature)``."""
-    return np.array([moments(each) for each in samples], np.float32)
+    """Each class's mean and deviation of each feature, as ``(class, feature, 2)``."""
+    return np.array([moments(each).T for each in samples], np.float32, order="C")
 
 
 def misfit(
-    values: np.ndarray, shares: np.ndarray, scaling: np.ndarray, families: np.ndarray
+    values: np.ndarray, shares: np.ndarray, scaling: np.ndarray, edges: np.ndarray
 ) -> np.ndarray:
     """The ``(class, family, window)`` misfit. A partly observed window counts less."""
-    out = np.empty((len(scaling), len(FAMILIES), len(values)))
-    _misfit(values, scaling, np.searchsorted(families, np.arange(len(FAMILIES) + 1)), out)
+    out = np.empty((len(scaling), len(FAMILIES), len(shares)))
+    _misfit(values, scaling, edges, out)
     return out * shares
 
 

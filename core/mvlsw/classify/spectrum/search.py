@@ -1,6 +1,6 @@
 """Choosing the window and the features of ``spectrum``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -8,25 +8,27 @@ import numpy as np
 from mvlsw.classify.examples import Examples
 from mvlsw.classify.folds import LEAST_GAIN, sure_gain
 from mvlsw.classify.settings import FAMILIES, MAX_WINDOW, MIN_WINDOW, SpectrumSettings, Task
-from mvlsw.classify.spectrum.features import FeatureSet
-from mvlsw.classify.spectrum.kernels import BLOCKS
+from mvlsw.classify.spectrum.features import BLOCKS, FeatureSet
+from mvlsw.classify.spectrum.fitting import strongest
 
-# The features, and the jitter in dB. Cross-validation cannot see conditions that the examples lack,
-# and offsets, the coupling between channels and small differences of power are the first to change
-# with them. So leaving the first of these must lower the Brier score by _CAUTION.
+# The features, the jitter in dB, and whether only the strongest features are kept. Cross-validation
+# cannot see conditions that the examples lack, and offsets, the coupling between channels and small
+# differences of power are the first to change with them. So leaving the first of these must lower
+# the Brier score by _CAUTION.
 _INPUTS = (
-    (("power",), 3.0),
-    (("power",), 0.0),
-    (("level", "power"), 0.0),
-    (("level",), 0.0),
-    (FAMILIES, 0.0),
-    (("coherence",), 0.0),
+    (("power",), 3.0, False),
+    (("power", "shape"), 0.0, False),
+    (("level", "power", "shape"), 0.0, False),
+    (("level",), 0.0, False),
+    (FAMILIES, 0.0, False),
+    (FAMILIES, 0.0, True),
 )
+_SPARSE_FEATURES = 24
 _CAUTION = 0.01
 _STANDARD_ERRORS = 0.25
 STACKS_WINDOW = 16  # the narrowest for a model of stacks, which must be quick
 _WIDEST_START = 512
-_MOST_VALUES = 2**23  # windows times features
+_MOST_VALUES = 2**24  # windows times features
 
 _Option = TypeVar("_Option")
 
@@ -37,27 +39,25 @@ class Design(NamedTuple):
     window: int
     features: tuple[str, ...]
     jitter: float
+    sparse: bool
 
     @classmethod
     def of(cls, settings: SpectrumSettings) -> Self:
-        return cls(settings.window, settings.features, settings.jitter)
+        return cls(settings.window, settings.features, settings.jitter, settings.sparse)
 
-    def inputs(self, channels: int) -> tuple[np.ndarray, np.ndarray]:
-        """The columns that the head reads, and the jitter of each in its own units."""
+    def inputs(self, channels: int, samples: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The features that a head reads of each class's samples, and the jitter of each."""
         features = FeatureSet(channels, self.window)
-        columns = features.columns(self.features)
-        is_power = features.families[columns] == FAMILIES.index("power")
-        return columns, is_power * self.jitter * np.log(10) / 10
+        read = features.members(self.features)
+        if self.sparse:
+            read = read[strongest([each[read] for each in samples], _SPARSE_FEATURES)]
+        return read, np.isin(read, features.members(("power",))) * self.jitter * np.log(10) / 10
 
 
 def choose_design(task: Task, examples: Examples, loss: Callable[[Design], np.ndarray]) -> Design:
     """Try other features, then wider and narrower windows, until neither gains."""
     windows, window = _windows(task, examples)
-    inputs = [
-        (task.given.get("features", names), task.given.get("jitter", jitter))
-        for names, jitter in _INPUTS
-        if examples.x.shape[1] > 1 or "coherence" not in names
-    ]
+    inputs = [tuple(map(task.given.get, Design._fields[1:], usual)) for usual in _INPUTS]
     current, before = Design(window, *inputs[0]), None
     while current != before:
         before = current
@@ -90,7 +90,7 @@ def _windows(task: Task, examples: Examples) -> tuple[list[int], int]:
     affordable = [
         window
         for window in (2**j for j in range(least.bit_length() - 1, MAX_WINDOW.bit_length()))
-        if len(FeatureSet(channels, window).families) * rows * BLOCKS <= _MOST_VALUES * window
+        if FeatureSet(channels, window).count * rows * BLOCKS <= _MOST_VALUES * window
     ]
     run = min(examples.shortest_run, min(len(own) for own in examples.rows) // 4)
     windows = [window for window in affordable if window <= run] or affordable[:1]

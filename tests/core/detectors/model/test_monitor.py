@@ -11,6 +11,7 @@ from mvlsw.detectors.model.examples import examples_from
 from mvlsw.detectors.model.monitor import ModelMonitor
 from mvlsw.simulate import Well
 from mvlsw.zones import make_zones
+from tests.core.classify.striped import QUICK
 
 CHANNELS, ZONES = 128, make_zones(128, 4)
 PICKED = [20, 50, 80, 110]
@@ -30,7 +31,7 @@ def train(reads, method):
     x = fibre(0, [(500, 700, CHANNELS), (1500, 1700, CHANNELS), (2500, 2700, CHANNELS)])
     labels = np.where((np.arange(3000) - 500) % 1000 < 200, "stripe", "normal")
     examples = examples_from(x, ZONES, labels) if reads == "stacks" else ([x[:, PICKED]], [labels])
-    options = {"window": 32, "features": "coherence", "jitter": 0} if method == "spectrum" else {}
+    options = QUICK[method] | {"features": "coherence"} if method == "spectrum" else {}
     return mvlsw.train(*examples, method, reads=reads, **options)
 
 

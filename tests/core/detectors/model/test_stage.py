@@ -5,6 +5,7 @@ import pytest
 
 import mvlsw
 from mvlsw._state import unpack
+from mvlsw.detectors.model.monitor import ModelMonitor
 from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
 from tests.core.classify.striped import quickly, striped
 
@@ -28,12 +29,12 @@ def test_a_model_runs_on_the_channels_and_the_input_that_it_was_trained_on():
         other.set_model(model)
 
 
-def test_a_checkpoint_with_a_spectrum_model_and_an_open_event_resumes():
+def test_a_stored_state_with_a_spectrum_model_and_an_open_event_resumes():
     stored = unpack("fixture", 1, (FIXTURES / "model-stage-v2.bin").read_bytes())
-    pipeline = Pipeline.resume(SETTINGS, stored["checkpoint"].tobytes(), lambda token: None)
-    output = pipeline.push(Frame(stored["frame"]))
-    output.extend(pipeline.flush())
-    rows = np.concatenate([each.values for each in output.rows])
+    monitor = ModelMonitor(mvlsw.load(FIXTURES / "model-v2-spectrum.model"), 8, zones=())
+    monitor.restore(stored["state"])
+    fed, flushed = monitor.update(stored["frame"]), monitor.flush()
+    rows = np.concatenate([each.values for each in fed.rows + flushed.rows])
     np.testing.assert_allclose(rows, stored["rows"], atol=1e-5)
-    event = output.events[-1]
+    event = (fed.events + flushed.events)[-1]
     assert [event.start_sample, event.stop_sample, event.peak_sample] == stored["event"]
