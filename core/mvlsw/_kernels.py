@@ -30,6 +30,13 @@ inlined = njit(pipeline_class=PartCompiler, no_cpython_wrapper=True, forceinline
 kernel = jit(KernelCompiler, **_OPTIONS)
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A read-only view in C order. Numba would compile a kernel again for a writable array."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
 @intrinsic
 def prefetch(typing: Any, memory: Any, index: Any) -> Any:
     """Ask for the cache line at a flat index, without waiting. Any index is harmless."""

@@ -1,7 +1,7 @@
 """The pipeline: order frames, condition the samples, run the stages, and time the results."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class Pipeline:
     def push(self, frame: Frame) -> Output:
         """Take one frame. A frame that is refused leaves the pipeline as it was."""
         steps = self._sequencer.push(checked(frame, self.settings.channels))
-        return self._timestamper.stamp(self._follow(steps))
+        return self._timestamper.stamp(self._follow(steps, self._sequencer.is_waiting))
 
     def release(self) -> Output:
         """Stop waiting for missing frames. For a caller that has had no frame for a while."""
@@ -197,14 +197,14 @@ class Pipeline:
         return self
 
     def _resolved(self) -> dict[str, Any]:
-        zones = [asdict(zone) for zone in self.zones]
+        zones = [dict(vars(zone)) for zone in self.zones]
         return {"max_gap": self._max_gap, "reorder_wait": self._reorder_wait, "zones": zones}
 
     def _all_resolved(self) -> dict[str, Any]:
         of_stages = {k: v for stage in self._stages for k, v in stage.resolved().items()}
         return of_stages | self._resolved()
 
-    def _follow(self, steps: list[Step]) -> Output:
+    def _follow(self, steps: list[Step], may_wait: bool = False) -> Output:
         output, conditioner = Output(), self._conditioner
         for step in steps:
             match step:
@@ -219,6 +219,8 @@ class Pipeline:
                 case Begin(sample) if sample:
                     conditioner.begin(sample)
                     self._skip(sample, output)
+        if not may_wait:
+            self._run(conditioner.catch_up(output), output)
         return output
 
     def _run(self, pieces: Iterable[Piece], output: Output) -> None:

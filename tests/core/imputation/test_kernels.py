@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mvlsw.imputation import autoregression_kernels, banded, baseline, live_kernels, published
+from mvlsw.imputation import autoregression_kernels, banded, baseline, published
+from mvlsw.imputation.live import channels as live_kernels
 from tests.naive import imputation as naive
 
 rngs = st.integers(0, 2**32).map(np.random.default_rng)

@@ -44,24 +44,25 @@ holes = st.lists(
     ),
     max_size=14,
 )
+max_gaps = st.sampled_from([0, 1, 5, 40, 10**9])
 
 
 @settings(max_examples=150)
-@given(holes, st.lists(st.integers(0, 500), max_size=30), st.sampled_from([0, 1, 5, 40, 10**9]))
-def test_cuts_skips_and_restarts_change_nothing(holes, cuts, max_gap):
+@given(holes, st.lists(st.integers(0, 500), max_size=30), max_gaps, st.sampled_from([0, 100]))
+def test_cuts_skips_batches_and_restarts_change_nothing(holes, cuts, max_gap, batch):
     x = waves(500, 4)
     for start, length, channels, value in holes:
         x[start : start + length, channels] = value
     x.flags.writeable = False
     missing = ~np.isfinite(x)
 
-    filler, pieces, seen = GapFiller(4, max_gap), [], 0
+    filler, pieces, seen = GapFiller(4, max_gap, batch), [], 0
     for frame in np.split(x, sorted(cuts)):
         pieces += filler.update(frame) if np.isfinite(frame).any() else filler.skip(len(frame))
         seen += len(frame)
-        assert seen - sum(piece.length for piece in pieces) <= filler.delay
+        assert seen - sum(piece.length for piece in pieces) <= max(filler.delay, batch)
         state = unpack("filler", 1, pack("filler", 1, filler.state()))
-        filler = GapFiller(4, max_gap)
+        filler = GapFiller(4, max_gap, batch)
         filler.restore(state)
     values, filled, blank = join(pieces + filler.flush(), 4)
 
@@ -72,6 +73,29 @@ def test_cuts_skips_and_restarts_change_nothing(holes, cuts, max_gap):
     np.testing.assert_array_equal(np.isnan(values), missing & ~filled)
     np.testing.assert_array_equal(blank, np.isnan(values).all(axis=1))
     assert not np.isinf(values).any()
+
+
+@settings(max_examples=60)
+@given(holes, max_gaps, st.booleans())
+def test_lost_rows_are_filled_as_each_channel_alone_would_be(holes, max_gap, one_is_out):
+    x = waves(500, 19, noise=0.1)
+    x[:, 3], x[:, 17] = 7, np.nan if one_is_out else 0
+    for start, length, _, _ in holes:
+        x[start : start + length] = np.nan
+    by_channel = np.where(np.isnan(x), np.inf, x)  # only NaN takes the way for whole rows
+    by_channel[:, 17] = x[:, 17]
+    for got, expected in zip(fill(x, max_gap), fill(by_channel, max_gap), strict=True):
+        np.testing.assert_allclose(got, expected, atol=1e-4)
+
+
+def test_a_batch_joins_the_rows_between_short_gaps():
+    x, filler = waves(400, 3), GapFiller(3, 5, batch=1000)
+    assert len(filler.update(x[:100])) == 1
+    for start in (101, 201, 301):
+        assert filler.skip(1) + filler.update(x[start : start + 99]) == []
+    (piece,) = filler.catch_up()
+    assert np.flatnonzero(piece.filled.all(axis=1)).tolist() == [0, 100, 200]
+    assert (piece.start, piece.length, filler.catch_up()) == (100, 300, [])
 
 
 @pytest.mark.parametrize("dtype", [np.int16, np.int32, np.float32, np.float64])

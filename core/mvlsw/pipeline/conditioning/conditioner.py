@@ -4,7 +4,6 @@ In order: take dropouts out, unwrap phase, differentiate along the fibre, and fi
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from mvlsw.imputation.live import GapFiller, Piece
 from mvlsw.pipeline.conditioning.differentiate import differentiate
 from mvlsw.pipeline.conditioning.dropouts import DropoutFinder, Part
 from mvlsw.pipeline.conditioning.gaps import GapLog
+from mvlsw.pipeline.conditioning.parameters import BATCH_SHARE, BATCH_VALUES
 from mvlsw.pipeline.conditioning.unwrap import Unwrapper
 from mvlsw.pipeline.frames import Output
 from mvlsw.pipeline.settings import PipelineSettings
@@ -21,7 +21,7 @@ from mvlsw.results import Zone
 
 
 class Conditioner:
-    """Yields pieces numbered as samples of the stream, and adds gap events to ``output``."""
+    """Yields the stream's consecutive pieces, and adds gap events to ``output``."""
 
     name: ClassVar[str] = "conditioning"
     version: ClassVar[int] = 2
@@ -32,7 +32,9 @@ class Conditioner:
         self._on_by_default = True
         self._dropouts = DropoutFinder(settings.channels, settings.sample_rate)
         self._unwrapper = Unwrapper(settings.channels)
-        self._filler = GapFiller(settings.channels, settings.longest_fill)
+        rows = BATCH_SHARE * settings.wait_seconds * settings.sample_rate
+        self._batch = int(min(rows, BATCH_VALUES // settings.channels))
+        self._filler = GapFiller(settings.channels, settings.longest_fill, self._batch)
         self._gaps = GapLog(settings.channels, settings.sample_rate, settings.longest_fill, zones)
         self._origin = 0  # the stream's first sample, which is the filler's sample 0
         self.position = 0  # one past the last sample that has been yielded
@@ -54,6 +56,10 @@ class Conditioner:
     def skip(self, length: int, output: Output) -> Iterator[Piece]:
         return self._condition([*self._dropouts.flush(), length], output)
 
+    def catch_up(self, output: Output) -> Iterator[Piece]:
+        """Give up the rows that are held only to make a batch."""
+        return self._report(self._filler.catch_up(), output)
+
     def drain(self, output: Output) -> Iterator[Piece]:
         """Give up the rows that are held, since the next ones will not continue them."""
         yield from self._condition(self._dropouts.flush(), output)
@@ -66,7 +72,7 @@ class Conditioner:
         """Take up new settings. Drain before a change of ``differentiate`` or ``find_dropouts``."""
         if settings.differentiate != self._settings.differentiate:
             # What the filler has learnt is of another quantity.
-            self._filler = GapFiller(settings.channels, self._filler.max_gap)
+            self._filler = GapFiller(settings.channels, self._filler.max_gap, self._batch)
             self._filler.skip(self.position - self._origin)
         found_dropouts = self._finds_dropouts
         self._settings, self._gaps.zones = settings, zones
@@ -123,18 +129,14 @@ class Conditioner:
                 continue
             for rows in self._unwrapper.update(part, None if period is None else float(period)):
                 x = differentiate(rows) if self._settings.differentiate else rows
-                yield from self._report(self._filler.update(x), output, x)
+                yield from self._report(self._filler.update(x), output)
 
-    def _report(
-        self, pieces: list[Piece], output: Output, given: np.ndarray | None = None
-    ) -> Iterator[Piece]:
+    def _report(self, pieces: list[Piece], output: Output) -> Iterator[Piece]:
         for piece in pieces:
             start = self._origin + piece.start
             self.position = start + piece.length
             if piece.values is None:
                 output.events += self._gaps.skip(start, piece.length)
             else:
-                # The filler hands a frame back as it is only if no gap begins or ends within it.
-                steady = piece.values is given
-                output.events += self._gaps.update(start, piece.values, piece.filled, steady)
-            yield replace(piece, start=start)
+                output.events += self._gaps.update(start, piece.values, piece.filled, piece.steady)
+            yield piece

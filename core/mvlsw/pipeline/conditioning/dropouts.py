@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from mvlsw._kernels import kernel, read_only
 from mvlsw._state import State
 from mvlsw.pipeline.conditioning.parameters import (
     DROPOUT_EVIDENCE,
@@ -14,8 +15,6 @@ from mvlsw.pipeline.conditioning.parameters import (
     LONGEST_DROPOUT_SECONDS,
     LONGEST_UNDECIDED_ROWS,
 )
-
-_PROBES = 8  # channels that are looked at first, which rules out nearly every row
 
 Part = np.ndarray | int  # rows of data, or a number of missing rows
 
@@ -38,7 +37,6 @@ class DropoutFinder:
     def __init__(self, channels: int, sample_rate: float) -> None:
         self.rows = 0  # in all dropouts so far
         self._longest = max(round(LONGEST_DROPOUT_SECONDS * sample_rate), LONGEST_DROPOUT_ROWS)
-        self._probes = np.unique(np.linspace(0, channels - 1, _PROBES).astype(int))
         self._previous = np.full(channels, np.nan)
         self._history = np.empty((0, channels), np.int16)  # the latest rows of data
         self._held = self._history  # a run that is not yet long enough to tell
@@ -47,9 +45,10 @@ class DropoutFinder:
         self._wait = 0  # rows until the history has no flat row in it
 
     def update(self, x: np.ndarray) -> list[Part]:
-        flat = self._flat_rows(x)
+        flat, edges = np.empty(len(x), bool), []
+        if _find_flat_rows(read_only(x), self._previous, flat):
+            edges = (np.flatnonzero(flat[1:] != flat[:-1]) + 1).tolist()
         self._previous = x[-1].astype(np.float64)
-        edges = (np.flatnonzero(flat[1:] != flat[:-1]) + 1).tolist()
         parts: list[Part] = []
         done = 0  # the rows of x that are in parts, or held
         for start, stop in pairwise([0, *edges, len(x)]):
@@ -92,26 +91,16 @@ class DropoutFinder:
         }
 
     def restore(self, state: State) -> None:
-        self.rows, self._previous = state["rows"], state["previous"]
+        self.rows, self._previous = state["rows"], state["previous"].copy()
         self._history, self._held = state["history"], state["held"]
         self._run, self._needed, self._wait = state["run"], state["needed"], state["wait"]
-
-    def _flat_rows(self, x: np.ndarray) -> np.ndarray:
-        """Rows with no value at all are gaps already, and do not count."""
-        probes = np.concatenate([self._previous[None, self._probes], x[:, self._probes]])
-        flat = np.asarray(_is_flat(probes[1:], probes[:-1]).all(axis=1))
-        if len(rows := np.flatnonzero(flat)):
-            values = x[rows]
-            flat_values = _is_flat(values, x[rows - 1])
-            if rows[0] == 0:
-                flat_values[0] = _is_flat(x[0], self._previous)
-            flat[rows] = flat_values.all(axis=1) & np.isfinite(values).any(axis=1)
-        return flat
 
     def _after(self, x: np.ndarray) -> np.ndarray:
         """The history once ``x`` has been added to it."""
         kept = DROPOUT_HISTORY_ROWS + 1
-        return np.concatenate([self._history, x[-kept:]])[-kept:]
+        return np.concatenate(
+            [self._history[max(len(self._history) + len(x) - kept, 0) :], x[-kept:]]
+        )
 
     def _data(self, x: np.ndarray) -> list[Part]:
         if not len(x):
@@ -126,6 +115,22 @@ class DropoutFinder:
         if self._run > self._longest:
             self._needed, self._wait = 0, DROPOUT_HISTORY_ROWS
         return [count] if count else []
+
+
+@kernel
+def _find_flat_rows(x: np.ndarray, previous: np.ndarray, flat: np.ndarray) -> bool:
+    """Mark the flat rows, and say if there are any. Rows with no value at all are gaps already."""
+    found = False
+    for t in range(len(x)):
+        flat[t] = False
+        for c in range(len(previous)):
+            value = np.float64(x[t, c])
+            if abs(value) < np.inf:
+                flat[t] = value == 0 or value == (np.float64(x[t - 1, c]) if t else previous[c])
+                if not flat[t]:
+                    break
+        found |= flat[t]
+    return found
 
 
 def _is_flat(values: np.ndarray, before: np.ndarray) -> np.ndarray:

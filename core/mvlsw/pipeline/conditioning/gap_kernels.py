@@ -7,14 +7,14 @@ those of an unfinished run of rows that are missing on every channel.
 
 import numpy as np
 
-from mvlsw._jit import jit
+from mvlsw._kernels import kernel
 
 FILLED, LOST = 1, 2
 START, STOP, FIRST, LAST, STATUS = range(5)
 BLANK_START, BLANK_STATUS = range(2)
 
 
-@jit(nogil=True)
+@kernel
 def find_runs(
     status: np.ndarray,
     start: int,
@@ -38,9 +38,8 @@ def find_runs(
         if least:
             if blank[BLANK_START] < 0:
                 blank[BLANK_START] = sample
-            blank[BLANK_STATUS] |= (
-                FILLED if seen & FILLED else LOST
-            )  # dead channels are never filled
+            # Dead channels are never filled.
+            blank[BLANK_STATUS] |= FILLED if seen & FILLED else LOST
             continue
         began = sample
         if blank[BLANK_START] >= 0:

@@ -233,7 +233,7 @@ def _join(runs: np.ndarray) -> _Span:
 
 def _status(values: np.ndarray, filled: np.ndarray | None) -> np.ndarray | None:
     """Each value's status, or None if all were observed."""
-    status = None if filled is None else filled.astype(np.uint8)
+    status = None if filled is None else filled.view(np.uint8)
     if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
         codes = (~finite).view(np.uint8) * np.uint8(LOST)
         return codes if status is None else status | codes

@@ -25,6 +25,12 @@ LONGEST_UNDECIDED_ROWS = 16
 LONGEST_DROPOUT_SECONDS = 10.0
 LONGEST_DROPOUT_ROWS = 4096
 
+# While frames wait behind a hole, the rows between holes are joined into batches of at most both
+# of these, since each piece has a fixed cost in every stage.
+
+BATCH_VALUES = 1 << 21
+BATCH_SHARE = 0.1  # of the reordering wait
+
 # Gap events. Each gap gets its own from a budget; when that is spent, they share one event.
 
 GAP_EVENT_BURST = 500  # events

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mvlsw._jit import jit
+from mvlsw._kernels import kernel, read_only
 from mvlsw._state import State
 from mvlsw.pipeline.conditioning.parameters import (
     DISTRUST_SAMPLES,
@@ -36,12 +36,15 @@ class Unwrapper:
         if x.dtype.kind == "i":
             self._type_period = 256.0**x.dtype.itemsize
         period = self._type_period if period is None else period
+        if not period and not self.wraps:
+            self._last.fill(np.nan)
+            self._distrust.fill(0)
+            return [x]
         first_wrap = 0 if self.wraps else len(x)
         suspects, wraps = self._suspects(x, period), 0
         turns = np.zeros((len(x), len(suspects)), np.int8)
         if len(suspects):
-            view = np.ascontiguousarray(x).view()
-            view.flags.writeable = False  # or Numba would compile once more, for writable arrays
+            view = read_only(x)
             row, wraps = _find_wraps(view, suspects, period, self._last, self._distrust, turns)
             first_wrap, self.wraps = min(first_wrap, row), self.wraps + wraps
         np.maximum(self._distrust - len(x), 0, out=self._distrust)
@@ -84,7 +87,7 @@ class Unwrapper:
         return np.flatnonzero(~steady)
 
 
-@jit(nogil=True)
+@kernel
 def _find_wraps(
     x: np.ndarray,
     channels: np.ndarray,
@@ -117,7 +120,7 @@ def _find_wraps(
     return first_wrap, wraps
 
 
-@jit(nogil=True)
+@kernel
 def _add_offsets(
     x: np.ndarray, channels: np.ndarray, turns: np.ndarray, period: float, offsets: np.ndarray
 ) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mvlsw._kernels import kernel, read_only
 from mvlsw._state import State
 
 UNKNOWN = 0  # the fingerprint of a row with no data
@@ -19,17 +20,23 @@ _TRIES = 32
 
 def row_fingerprints(x: np.ndarray) -> np.ndarray:
     """A 32-bit hash of each row, from channels spread along the fibre. It ignores the dtype."""
-    values = x[:, :: -(-x.shape[1] // _COLUMNS)].astype(np.float64)
-    finite = np.isfinite(values)
-    if missing := not finite.all():
-        values[~finite] = 0
-    values += 0.0  # -0.0 becomes 0.0
-    bits = values.view(np.uint64)
-    bits ^= bits >> np.uint64(32)
-    fingerprints = ((bits @ _WEIGHTS[: bits.shape[1]]) >> np.uint64(32)).astype(np.uint32) | BLANK
-    if missing:
-        fingerprints[~finite.any(axis=1)] = UNKNOWN
+    fingerprints = np.empty(len(x), np.uint32)
+    _hash_rows(read_only(x), -(-x.shape[1] // _COLUMNS), fingerprints)
     return fingerprints
+
+
+@kernel
+def _hash_rows(x: np.ndarray, step: int, fingerprints: np.ndarray) -> None:
+    half = np.uint64(32)
+    for t in range(len(x)):
+        total, known = np.uint64(0), False
+        for i in range(-(-x.shape[1] // step)):
+            value = np.float64(x[t, i * step])
+            known |= abs(value) < np.inf
+            if 0 < abs(value) < np.inf:
+                bits = np.float64(value).view(np.uint64)
+                total += (bits ^ (bits >> half)) * _WEIGHTS[i]
+        fingerprints[t] = np.uint32(total >> half) | BLANK if known else UNKNOWN
 
 
 class FingerprintIndex:

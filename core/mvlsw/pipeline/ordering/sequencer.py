@@ -32,12 +32,18 @@ class Sequencer:
     def held_tokens(self) -> list[str]:
         return [frame.token for frame in (*self._held, *self._overlaps.undecided)]
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether frames are held behind a hole, so that results are late in any case."""
+        return bool(self._held.frames)
+
     def push(self, frame: Frame) -> list[Step]:
         if len(frame.samples):
             arrival = PendingFrame(frame.samples, frame.token, *self._address(frame))
             self._admit(arrival)
             if arrival.samples.flags.writeable and self._holds(arrival):
                 arrival.samples = arrival.samples.copy()  # the caller may use its buffer again
+                arrival.samples.flags.writeable = False
         return self._take_steps()
 
     def release(self) -> list[Step]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mvlsw._kernels import read_only
 from mvlsw._state import State
-from mvlsw.products._frames import read_only
 from mvlsw.products.waterfall import kernels
 from mvlsw.products.waterfall import parameters as p
 from mvlsw.products.waterfall.tiles import FILLED, GAP, MAX_BINS, Tile, bin_edges, column_step

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from mvlsw._kernels import read_only
 from mvlsw._robust import quantile, spread, steady_level
 from mvlsw._simd import LANES
 from mvlsw._state import State
@@ -27,9 +28,7 @@ _MIN_THREADED = 1 << 16  # samples
 
 
 def _as_bytes(array: np.ndarray) -> np.ndarray:
-    raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
-    raw.flags.writeable = False  # one type for the kernel, whatever came in
-    return raw
+    return read_only(array).reshape(-1).view(np.uint8)
 
 
 def _source(x: np.ndarray, filled: np.ndarray | None) -> Source:

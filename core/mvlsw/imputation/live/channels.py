@@ -1,4 +1,4 @@
-"""The live filler's arithmetic: one small autoregression for each channel that has a gap.
+"""Filling gaps of any shape: one small autoregression for each channel that has one.
 
 A *context* is ``HISTORY`` rows that are already final, followed by the rows being decided.
 """
@@ -7,26 +7,16 @@ import numpy as np
 
 from mvlsw._jit import jit
 from mvlsw.imputation.banded import FAST, lay_out, solve
+from mvlsw.imputation.live.parameters import (
+    BORROW_FROM,
+    DEFAULT_TAP,
+    HISTORY,
+    LOADING,
+    ORDER,
+    TAPER,
+)
 
-HISTORY = 96
-ORDER = 8
-# Shorter runs gain too little from neighbouring channels to pay for the regression.
-_BORROW_FROM = 3
 _NEIGHBOURS = (-1, 1, -2, 2)
-TAPER = np.sin(np.pi * (np.arange(HISTORY) + 0.5) / HISTORY) ** 1.5
-
-
-@jit(nogil=True)
-def next_change(x: np.ndarray, start: int, out: np.ndarray) -> int:
-    """Find the first row from ``start`` that is not NaN where ``out`` and finite elsewhere."""
-    for t in range(start, len(x)):
-        row = x[t]
-        changed = False
-        for c in range(len(row)):
-            changed |= (np.isnan(row[c]) != out[c]) | (abs(row[c]) == np.inf)
-        if changed:
-            return t
-    return len(x)
 
 
 @jit(nogil=True, fastmath=FAST, error_model="numpy")
@@ -50,9 +40,9 @@ def whitening_filter(series: np.ndarray, taps: np.ndarray, work: np.ndarray) -> 
     taps[:] = 0.0
     taps[0] = 1.0
     if known < 2 * ORDER or not 0 < covariance[0] < np.inf:
-        taps[1] = -0.9  # nothing to learn from: close to linear interpolation
-        return 0.19
-    error = covariance[0] * (1 + 1e-9)
+        taps[1] = DEFAULT_TAP
+        return 1 - DEFAULT_TAP**2
+    error = covariance[0] * (1 + LOADING)
     for order in range(1, ORDER + 1):
         total = 0.0
         for k in range(order):
@@ -209,7 +199,7 @@ def fill_runs(
             continue
         unpredicted = whitening_filter(series, taps, spare)
         explained = nothing
-        if longest[c] >= _BORROW_FROM and complete[max(c - 2, 0) : c + 3].any():
+        if longest[c] >= BORROW_FROM and complete[max(c - 2, 0) : c + 3].any():
             explained = _explained_by_neighbours(context, c, series, taps, complete)
             for t in range(size):
                 series[t] -= explained[t]
