@@ -8,31 +8,30 @@ closed by turns: by one sender, whose requests set the pace, and by four, so tha
 import argparse
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import count
+from pathlib import Path
 
 import numpy as np
-import psutil
 
+from benchmarks._devtools import tab
 from benchmarks._service import Sender, running
 from tests.service.calls import Stream, noise, with_stripes
 from tests.service.dashboard.browser import chromium
 
 CHANNELS, RATE, ROWS = 1024, 10_000.0, 1000
 VISITED_CHANNELS, VISITED_RATE = 256, 1000.0
-TURN_SECONDS = 5
+TURN_SECONDS, TIMED_SECONDS = 5, 30
 MOST_AHEAD = 20  # frames: enough that the worker never waits, and few enough to end promptly
 
-# Counts by the millisecond, in an array of fixed size, so that measuring takes no more memory.
-COUNT_FRAMES = """() => {
-    window.frameTimes = new Uint32Array(2000);
-    let last;
-    requestAnimationFrame(function count(now) {
-        if (last) frameTimes[Math.min(Math.round(now - last), 1999)]++;
-        last = now;
-        requestAnimationFrame(count);
+FRAME_TIMES = """new Promise((resolve) => {
+    const times = [];
+    requestAnimationFrame(function note(now) {
+        times.push(now);
+        if (now < times[0] + %d) requestAnimationFrame(note);
+        else resolve(times);
     });
-}"""
+})"""
 
 
 def eventful_frames(channels, rate):
@@ -78,27 +77,31 @@ def backlog(stream):
     return stream.http.get(stream.path).json()["backlog_frames"]
 
 
-def browser_processes(browser):
+def browser_seconds(browser):
     session = browser.new_browser_cdp_session()
     found = session.send("SystemInfo.getProcessInfo")["processInfo"]
     session.detach()
-    return found
+    return sum(process["cpuTime"] for process in found)
 
 
-def browser_seconds(browser):
-    return sum(process["cpuTime"] for process in browser_processes(browser))
+def resident(pid):
+    """A process's own megabytes, and those of the program's files, which all processes share."""
+    lines = (line.split() for line in Path(f"/proc/{pid}/status").read_text().splitlines())
+    size = {words[0]: int(words[1]) * 1024 / 1e6 for words in lines if words[0].startswith("Rss")}
+    return size["RssAnon:"] + size["RssShmem:"], size["RssFile:"]
 
 
-def memory(browser, session):
-    """Megabytes of heap and arrays after a collection, megabytes of the renderers, and nodes."""
-    session.send("HeapProfiler.collectGarbage")
-    heap, resident = session.send("Runtime.getHeapUsage"), 0
-    for process in browser_processes(browser):
-        with suppress(psutil.NoSuchProcess):
-            if process["type"] == "renderer":
-                resident += psutil.Process(process["id"]).memory_info().rss
-    used = heap["usedSize"] + heap.get("backingStorageSize", 0)
-    return used / 1e6, resident / 1e6, session.send("Memory.getDOMCounters")["nodes"]
+def memory(page):
+    """After a collection: megabytes of heap and of the page's renderer, nodes and listeners."""
+    page.send("HeapProfiler.collectGarbage")
+    time.sleep(1)
+    heap, counts = page.send("Runtime.getHeapUsage"), page.send("Memory.getDOMCounters")
+    used = sum(
+        heap.get(f"{part}Size", 0) for part in ("used", "embedderHeapUsed", "backingStorage")
+    )
+    renderers = [process for process in page.processes() if process["type"] == "renderer"]
+    busiest = max(renderers, key=lambda process: process["cpuTime"])  # the others are spares
+    return used / 1e6, *resident(busiest["id"]), counts["nodes"], counts["jsEventListeners"]
 
 
 def open_page(page, service, name):
@@ -109,44 +112,41 @@ def open_page(page, service, name):
 def tour(page):
     """Through each layer, five events and every other view, and back to the live waterfall."""
     for layer in ("change", "energy", "low", "waterfall"):
-        page.select_option("#layer", layer)
-        page.wait_for_timeout(1000)
-    page.locator("#event-rows a").nth(2).dispatch_event("click")
+        page.on("#layer", f"node.value = '{layer}'; node.onchange()")
+        time.sleep(1)
+    page.on("#event-rows tr:nth-child(3) a", "node.click()")
     for _ in range(5):
-        page.wait_for_timeout(2000)
-        page.keyboard.press("n")
+        time.sleep(2)
+        page.on("#event-next", "node.click()")
     for view in ("setup", "models", "rules", "alarms", "field"):
-        page.click(f"#views a[data-page={view}]")
-        page.wait_for_timeout(1000)
-    page.click("#streams th a")
+        time.sleep(1)
+        page.on(f"#views a[data-page={view}]", "node.click()")
+    page.on("#streams th a", "node.click()")
 
 
-def watch(service, browser, page, minutes):
-    with feeding(service, "visited", VISITED_CHANNELS, VISITED_RATE, real_time=True):
-        open_page(page, service, "visited")
-        began, used = time.monotonic(), browser_seconds(browser)
-        session = page.context.new_cdp_session(page)
-        page.evaluate(COUNT_FRAMES)
-        print("minute  heap MB  renderer MB  DOM nodes  events listed")
+def watch(service, minutes):
+    with (
+        feeding(service, "visited", VISITED_CHANNELS, VISITED_RATE, real_time=True),
+        tab(f"{service.url}/#stream=visited") as page,
+    ):
+
+        def seconds():
+            return np.array([time.monotonic(), sum(p["cpuTime"] for p in page.processes())])
+
+        page.on("#event-rows tr", "")
+        before = seconds()
+        print("minute  heap MB  renderer's own MB  its files MB  DOM nodes  listeners")
         for tenth in range(1, 11):
-            page.locator("#event-rows tr").nth(2).wait_for()
             tour(page)
-            page.wait_for_timeout(1000 * max(began + 6 * minutes * tenth - time.monotonic(), 5))
-            heap, resident, nodes = memory(browser, session)
-            print(
-                f"{tenth * minutes / 10:6.1f}  {heap:7.2f}  {resident:11.0f}  {nodes:9}  "
-                f"{page.evaluate('document.querySelector(`#event-rows`).rows.length'):13}",
-                flush=True,
-            )
-        times = np.repeat(np.arange(2000), page.evaluate("[...frameTimes]"))
-        cores = (browser_seconds(browser) - used) / (time.monotonic() - began)
-        session.detach()
-        page.goto("about:blank")
+            time.sleep(max(before[0] + 6 * minutes * tenth - time.monotonic(), 5))
+            row = "{:6.1f}{:9.2f}{:19.1f}{:14.0f}{:11}{:11}"
+            print(row.format(tenth * minutes / 10, *memory(page)), flush=True)
+        wall, used = seconds() - before
+        times = np.diff(page.evaluate(FRAME_TIMES % (1000 * TIMED_SECONDS)))
     print(
-        f"frame time: median {np.median(times):.0f} ms, 99th percentile "
-        f"{np.percentile(times, 99):.0f} ms, longest {times.max()} ms; "
-        f"{np.mean(times > 50):.2%} over 50 ms  (60 Hz is 17 ms)\n"
-        f"the browser takes {cores:.2f} of a core, with the counting of frames"
+        f"the browser took {used / wall:.2f} of a core\n"
+        f"frame time at the end: median {np.median(times):.0f} ms, 99th percentile "
+        f"{np.percentile(times, 99):.0f} ms, longest {times.max():.0f} ms  (60 Hz is 17 ms)"
     )
 
 
@@ -184,13 +184,15 @@ def main():
     parser.add_argument("--minutes", type=float, default=30, help="0 skips the first part")
     parser.add_argument("--pairs", type=int, default=8, help="of turns; 0 skips the second part")
     arguments = parser.parse_args()
-    with running() as service, chromium() as browser:
-        page = browser.new_page(viewport={"width": 1440, "height": 900})
-        page.set_default_timeout(120_000)
+    with running() as service:
         if arguments.minutes:
-            watch(service, browser, page, arguments.minutes)
-        for senders in (1, 4) if arguments.pairs else ():
-            compare(service, browser, page, max(arguments.pairs, 2), senders)
+            watch(service, arguments.minutes)
+        if arguments.pairs:
+            with chromium() as browser:
+                page = browser.new_page(viewport={"width": 1440, "height": 900})
+                page.set_default_timeout(120_000)
+                for senders in (1, 4):
+                    compare(service, browser, page, max(arguments.pairs, 2), senders)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """How long each view of the dashboard takes to appear in a large field.
 
 One well has a simulated month of 1,024 channels with --events events, written straight into
-history, which no worker can run. One has 10,000 channels. The rest of the --wells are small,
-and each has had frames.
+history. One has a minute of 10,000 channels. The rest of the --wells are small, and each has a
+stripe and an alarm. No worker runs while the page is timed.
 
 The time is from following a link until the view is drawn, with the processor time that the API
 and the browser took meanwhile, which a busy machine does not inflate.
@@ -10,7 +10,7 @@ and the browser took meanwhile, which a busy machine does not inflate.
 
 import argparse
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,31 +18,39 @@ import psutil
 
 from benchmarks._history import simulate
 from benchmarks.dashboard import browser_seconds
-from tests.service.calls import Stream, noise, ok, with_stripes
+from daswatch.alarms.evaluation import Evaluation
+from daswatch.alarms.rules import Rule
+from tests.service.calls import Stream, noise, with_stripes
 from tests.service.dashboard.browser import chromium
+from tests.service.history.rig import Rig
 from tests.service.processes import Daswatch, RedisServer
 
 DAYS = 30
 WIDE, WIDE_RATE, WIDE_SECONDS = 10_000, 50.0, 60
 
 
-def fill(service, wells):
-    wide, small = Stream(service.http, "wide", WIDE, WIDE_RATE), with_stripes(noise(600, 8), [500])
+def fill(settings, wells):
+    """Run each well's frames through a worker's and a recorder's steps, in this process."""
     frame = with_stripes(noise(int(10 * WIDE_RATE), WIDE), [400], length=16)
-    for number in range(WIDE_SECONDS // 10):
-        wide.send(frame, first=number * len(frame))
-    streams = [wide]
-    for number in range(wells - 2):
-        streams.append(Stream(service.http, f"small-{number}", 8, 100.0, warmup=256).send(small))
-    for stream in streams:
-        stream.flush()
+    small, recent = with_stripes(noise(600, 8), [500]), time.time_ns() - 3600 * 10**9
+    with closing(Rig(**settings)) as rig:
+        wide = rig.well("wide", WIDE, WIDE_RATE, start_time_ns=recent)
+        for number in range(WIDE_SECONDS // 10):
+            wide.send(frame, number * len(frame))
+        wide.flush()
+        rules = {"any-stripe": (1, Rule(kinds=["stripe"], clear_seconds=86_400))}
+        for number in range(wells - 2):
+            well = rig.well(f"small-{number}", 8, 100.0, warmup=256, start_time_ns=recent)
+            well.send(small, record=False).flush()
+            Evaluation(rig.store, rig.history, rig.settings, well.id).run(rules)
 
 
 def measure(service):
     event = Stream(service.http, "wide").events(kind="stripe")[-1]["id"]
     month, drawn = f"stream=well&seconds={DAYS * 86_400}", "#plot-note[hidden]"
     views = {
-        "the field": ("view=field", "#streams tr:last-child .strip[title]"),
+        "the field's wells and alarms": ("view=field", "#streams tr", "#waiting li"),
+        "and their last 24 hours": ("view=field", "#streams tr:last-child .strip[title]"),
         "a month's waterfall": (month, "#span:text('30 d')", drawn, "#event-rows tr"),
         "a month's band energy": (f"{month}&layer=energy", "#plot[data-layer=energy]", drawn),
         "10,000 channels' waterfall": ("stream=wide", drawn, "#event-rows tr", "#profile canvas"),
@@ -85,13 +93,8 @@ def main():
         settings = {"redis_url": broker.url, "data_dir": folder, "history": True}
         if is_new:
             simulate(settings, DAYS, arguments.events)
-        service = stack.enter_context(Daswatch(folder, "api", **settings))
-        if len(ok(service.http.get("/v1/streams"))["streams"]) < arguments.wells:
-            worker = Daswatch(folder, "worker", **settings).start()
-            stack.callback(worker.kill)
-            fill(service, arguments.wells)
-            worker.kill()
-        measure(service)
+            fill(settings, arguments.wells)
+        measure(stack.enter_context(Daswatch(folder, "api", **settings)))
 
 
 if __name__ == "__main__":
