@@ -1,7 +1,7 @@
 """A small simulated field that feeds the service, as its interrogators would.
 
 One well is sent in real time at full size. The others are small and slow, so that their last
-hours pass through the pipeline in about a minute before they go on in real time.
+hours pass through the pipeline quickly before they go on in real time.
 """
 
 import logging
@@ -118,8 +118,8 @@ def _feed_fast(client: Client, stopping: threading.Event) -> None:
     client.create_stream(STREAM, _FAST_CHANNELS, _FAST_RATE, geometry=geometry)
     print(
         f"\nWatch the simulated field at {client.url}/ (the API is at /docs). Ctrl-C stops it.\n"
-        f"Its last {_PAST / _HOUR:g} hours fill in within about a minute, after a first run has "
-        f"compiled its kernels.\nThe events of {STREAM} follow here.\n",
+        f"Its last {_PAST / _HOUR:g} hours fill in while you watch. A first run takes longer, as "
+        f"it compiles kernels.\nThe events of {STREAM} follow here.\n",
         flush=True,
     )
     threading.Thread(target=_print_events, args=(client,), daemon=True).start()
@@ -128,6 +128,17 @@ def _feed_fast(client: Client, stopping: threading.Event) -> None:
     while not stopping.wait(began + (well.position + _FAST_FRAME) / _FAST_RATE - time.monotonic()):
         time_ns = start_ns + round(well.position * 1e9 / _FAST_RATE)
         client.send(STREAM, well.read(_FAST_FRAME), start_time_ns=time_ns)
+
+
+def _announce_past(client: Client, stopping: threading.Event) -> None:
+    """Say when the small wells' past has been judged."""
+    began, waiting = time.monotonic(), {LEAKING, WIRELINE, CLASSIFIED}
+    while waiting:
+        if stopping.wait(1):
+            return
+        waiting -= {s["id"] for s in client.streams() if s["processed_samples"] >= _PAST * _RATE}
+    seconds = time.monotonic() - began
+    print(f"\nThe past is complete, after {seconds:.0f} s: see {client.url}/\n", flush=True)
 
 
 def _print_events(client: Client) -> None:
@@ -160,6 +171,7 @@ def simulated_field(settings: Settings, url: str) -> Iterator[None]:
         LEAKING: partial(_feed_small, LEAKING, _leaking_well),
         WIRELINE: partial(_feed_small, WIRELINE, _wireline_well),
         CLASSIFIED: partial(_feed_small, CLASSIFIED, _classified_well),
+        "progress": _announce_past,
     }
 
     def run(name: str) -> None:
@@ -167,7 +179,7 @@ def simulated_field(settings: Settings, url: str) -> Iterator[None]:
             feeds[name](Client(url, token, patience=600), stopping)
         except ServiceError as error:
             if not stopping.is_set():
-                log.error("the simulated well %s has stopped: %s", name, error)
+                log.error("the demo's %s has stopped: %s", name, error)
 
     for name in feeds:
         threading.Thread(target=run, args=(name,), name=name, daemon=True).start()

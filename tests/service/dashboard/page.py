@@ -111,8 +111,8 @@ class Dashboard:
         return (start + (np.flatnonzero(chosen) + 0.5) / len(chosen) * (stop - start)).tolist()
 
     def bright(self, share=0.5):
-        """Where the waterfall is in the upper half of its scale, in which green rises steadily."""
-        return self.samples_at(self.pixels("#picture", share)[:, 1] > 150)
+        """Where the waterfall is in about the upper half of its scale, where green rises steadily."""
+        return self.samples_at(self.pixels("#picture", share)[:, 1] > 140)
 
     def inked(self, canvas, share, colour):
         return self.samples_at((self.pixels(canvas, share)[:, :3] == colour).all(axis=1))

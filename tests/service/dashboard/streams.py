@@ -41,7 +41,10 @@ class Fibre:
         return self
 
     def flush(self):
-        assert self.http.post(f"{self.path}/flush?wait=110").status_code == 200
+        # A worker that has to compile its kernels may need more than one wait.
+        assert any(
+            self.http.post(f"{self.path}/flush?wait=110").status_code == 200 for _ in range(4)
+        )
         return self
 
     def label(self, name, start, stop):

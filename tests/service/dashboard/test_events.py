@@ -67,10 +67,11 @@ def test_a_long_table_comes_a_page_at_a_time(service, visit, fibre):
     expect(dashboard["#older"]).to_be_hidden()
 
 
-def test_a_moving_source_is_drawn_and_chosen_by_its_path(service, visit, fibre):
+def test_a_moving_source_is_drawn_and_chosen_by_its_path(service, visit, make_fibre, name):
+    fibre = make_fibre(name, sample_rate=500)
     x = np.random.default_rng(0).standard_normal((20_000, 64), np.float32)
     place = np.linspace(8, 56, 10_000)[:, None]
-    x[6000:16_000] *= 1 + 7 * np.exp(-(((np.arange(64) - place) / 2) ** 2))
+    x[6000:16_000] *= 1 + (4 + place / 8) * np.exp(-(((np.arange(64) - place) / 2) ** 2))
     x[4000:4002, 60] += 60
     fibre.post(x).flush()
     dashboard = visit(service.url, fibre.name)
@@ -91,6 +92,14 @@ def test_a_moving_source_is_drawn_and_chosen_by_its_path(service, visit, fibre):
     expect(dashboard["#evidence-panel"]).to_be_hidden()
     dashboard.page.mouse.click(*dashboard.point(11_000, 32.5 / 64))
     expect(dashboard["#evidence"]).to_contain_text("ch/s, towards the last channel")
+
+    # Its clip holds only parts of it, so the whole is shown too, and the trace follows the source.
+    dashboard["#open-event"].click()
+    expect(dashboard["#overview canvas"]).to_be_visible()
+    expect(dashboard["#clip-part"]).to_have_value("peak")
+    expect(dashboard["#trace-channel"]).to_have_value(str(mover["peak_channel"]))
+    dashboard["#clip-part"].select_option("onset")
+    expect(dashboard["#trace-channel"]).to_have_value(re.compile(r"^(1\d|2[0-4])$"))
 
 
 def tab_to(dashboard, selector):

@@ -32,6 +32,15 @@ def test_durations_and_ranges_read_plainly(call):
     assert call("shared/fibre", "rangeText", -0.2, 1200) == "0 to 1,200"
 
 
+def test_a_typed_date_is_read_in_its_usual_forms(call):
+    midnight = 1_714_953_600
+    forms = {"2024-05-06": 0, " 2024-05-06 7:08": 25_680, "2024-05-06T07:08:09.5Z": 25_689.5}
+    forms["2024-05-06 07:08+02:00"] = 18_480
+    assert {text: call("shared/time", "secondsOfTyped", text) - midnight for text in forms} == forms
+    for text in ("", "5/6/2024", "2024-13-01", "2024-05-06 25:00"):
+        assert np.isnan(call("shared/time", "secondsOfTyped", text))
+
+
 @pytest.mark.parametrize(
     ("change", "word"),
     [

@@ -148,6 +148,9 @@ def test_a_whole_shift(service, visit, own_night):
     dashboard.click("Acknowledge")
     expect(dashboard["#event-alarms"]).to_contain_text("acknowledged")
     assert night.alarms()["level-shift"]["acknowledged"]
+    dashboard.click("Comment")
+    dashboard.press(*"crew", "Enter")
+    expect(dashboard["#event-alarms"]).to_contain_text("“crew”")
 
     # On the well, the leak stands out against the reference at its own depths only.
     dashboard["#event-on-well"].click()
@@ -186,9 +189,13 @@ def test_a_whole_shift(service, visit, own_night):
     card = dashboard["#models > li"].filter(has_text="night-model")
     card.get_by_role("button", name="Apply to stream").click()
     expect(card).to_contain_text("in use")
+    dashboard["#method"].select_option("auto")
     dashboard.click("Retrain")
     expect(card).to_contain_text("Version 2")
-    assert set(service.http.get("/v1/models/night-model").json()["classes"]) == {"knock", "normal"}
+    model = service.http.get("/v1/models/night-model").json()
+    assert set(model["classes"]) == {"knock", "normal"}
+    expect(card).to_contain_text(f"Version 2, {model['method']}")
+    expect(card).to_contain_text(re.compile(f"Tried: {'.*'.join(model['scores'])}"))
 
     # The noisy zone is shelved.
     dashboard.tab("Field")
@@ -200,6 +207,10 @@ def test_a_whole_shift(service, visit, own_night):
     shelved = night.alarms()["night-thumps"]
     assert (shelved["state"], shelved["zone"]) == ("shelved", "pump room")
     assert shelved["actions"][-1]["comment"] == "pump"
+
+    # The leaking well opens against its reference.
+    dashboard[f"#streams tr[data-key={night.name}] th a"].click()
+    expect(dashboard["#layer"]).to_have_value("change")
 
     # The link in the alarm's message opens the leak, whose level is accepted.
     dashboard.page.goto(f"{service.url}/#{night.alarms()['level-shift']['link'].partition('#')[2]}")
@@ -264,7 +275,7 @@ def test_every_view_fits_a_phone_in_any_font(service, visit, night, make_fibre):
     dashboard.tab("Field")
     hours = """async (axis, start) => {
         const { hourTicks } = await import("/dashboard/field/strip.js");
-        axis.replaceChildren(...hourTicks(start));
+        axis.replaceChildren(...hourTicks(start, axis.clientWidth));
         return axis.scrollWidth - axis.clientWidth;
     }"""
     assert not any(dashboard["#hours div"].evaluate(hours, 900 * i) for i in range(16))

@@ -3,9 +3,11 @@
 import http.client
 import re
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
+import psutil
 import pytest
 
 from tests.service.dashboard.page import expect
@@ -32,6 +34,17 @@ def no_streams_left(guarded):
         guarded.http.delete(f"/v1/streams/{stream['id']}")
 
 
+@contextmanager
+def worker_held(service):
+    """The worker stands still, as it does while it compiles."""
+    (worker,) = (p for p in psutil.Process(service.popen.pid).children() if "worker" in p.cmdline())
+    worker.suspend()
+    try:
+        yield
+    finally:
+        worker.resume()
+
+
 def sign_in(dashboard, token):
     dashboard["#token"].fill(token)
     dashboard.press("Enter")
@@ -49,7 +62,6 @@ def test_a_token_is_asked_for_and_its_scope_explained(guarded, visit):
 
     dashboard.page.reload()
     expect(dashboard["#events-note"]).to_contain_text("Nothing was found")
-    dashboard.page.wait_for_timeout(300)
     fibre.send(2000, stripes=[(1000, 1020)]).flush()
     dashboard.rows("stripe").click()
     expect(dashboard["#evidence"]).to_contain_text("stripe")
@@ -74,7 +86,13 @@ def test_from_no_streams_through_warming_up_and_back(guarded, visit):
     dashboard["#streams"].get_by_role("link", name="well").click()
     expect(dashboard["#events-note"]).to_contain_text("Nothing has been judged yet")
     expect(dashboard["#plot-note"]).to_have_text("Waiting for the first frame")
-    fibre.send(3000)
+    with worker_held(guarded):
+        fibre.send(3000)
+        expect(dashboard["#stream-state"]).to_contain_text("compiles its kernels")
+        dashboard.tab("Field")
+        expect(dashboard["#wells-progress"]).to_have_text(re.compile("Starting: 1 well.*compiles"))
+    expect(dashboard["#wells-progress"]).to_be_hidden()
+    dashboard.go(stream="well")
     expect(dashboard["#stream-state"]).to_contain_text("Warming up")
     expect(dashboard["#stream-health"]).to_contain_text("Warming up")
     expect(dashboard["#events-note"]).to_contain_text("Nothing has been judged yet")
@@ -126,6 +144,33 @@ def test_with_history_off_each_view_says_what_is_missing(guarded, visit):
     expect(dashboard["#trace canvas"]).to_be_visible()  # from the broker's own samples
     dashboard["#event-on-well"].click()
     expect(dashboard["#stream-state"]).to_contain_text("History is off")
+
+
+def test_while_history_is_away_no_view_says_that_all_is_well(visit, tmp_path):
+    (obstacle := tmp_path / "disk").touch()  # where the database's folder should be
+    with Daswatch(tmp_path, "serve", database_url=f"sqlite:///{obstacle}/history.db") as service:
+        fibre = Fibre(service.http, "well").send(6000, stripes=[(5000, 5020)]).flush()
+        dashboard = visit(service.url)
+        expect(dashboard["#waiting-problem"]).to_contain_text("Alarms cannot be read")
+        expect(dashboard["#alarm-count"]).to_have_text("?")
+        expect(dashboard["#waiting-note"]).to_be_hidden()
+        expect(dashboard["#streams .health"]).to_contain_text("Not recording")
+        for view, note in {"Alarms": "#alarms-note", "Rules": "#rules-problem"}.items():
+            dashboard.tab(view)
+            expect(dashboard[note]).to_contain_text("database is not available")
+        dashboard.go(stream="well")
+        expect(dashboard["#events-note"]).to_contain_text("older events are missing")
+        expect(dashboard.rows("stripe")).to_have_count(1)
+        dashboard.until(dashboard.bright, "the stripe")
+        dashboard.go(event=fibre.events()[0]["id"])
+        expect(dashboard["#trace canvas"]).to_be_visible()  # from the broker's own samples
+        dashboard.press("r")
+        expect(dashboard["#review-form .problem"]).to_contain_text("database is not available")
+
+        obstacle.unlink()
+        expect(dashboard["#alarm-count"]).to_be_hidden()
+        dashboard.press("r")
+        expect(dashboard["#review-state"]).to_contain_text("Marked real")
 
 
 @pytest.mark.parametrize("route", ["caller", "field", "streams/a/log", "streams/a/wavefield"])

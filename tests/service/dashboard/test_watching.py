@@ -104,7 +104,7 @@ def test_the_axes_are_in_the_streams_own_units(service, visit, make_fibre, name)
     expect(dashboard["#time-title"]).to_have_text("Local time, 2024-05-05")
     expect(dashboard.rows("disturbance")).to_contain_text("2024-05-05 21:08:1")
     dashboard["#zoom-in"].click()
-    dashboard["#go-date"].fill("2024-05-05T21:08:16")
+    dashboard["#go-date"].fill("2024-05-05 21:08:16")
     dashboard.click("Go", within="#go-form")
     dashboard.shows(2000, 12_000)
 

@@ -26,15 +26,23 @@ def extremes(values: np.ndarray, starts: np.ndarray, axis: int) -> np.ndarray:
     return np.where(high >= -low, high, low)
 
 
+def means(values: np.ndarray, starts: np.ndarray, axis: int) -> np.ndarray:
+    """The mean of each group. NaN is left out."""
+    known = ~np.isnan(values)
+    counts = np.add.reduceat(known, starts, axis, dtype=np.float32)
+    sums = np.add.reduceat(np.where(known, values, 0), starts, axis)
+    return sums / np.where(counts, counts, np.nan)
+
+
 def bin_starts(channels: range, most: int) -> np.ndarray:
     """Where each bin begins, counted from the first of ``channels``."""
     return bin_edges(len(channels), most)[:-1]
 
 
-def signed_scale(values: np.ndarray) -> Scale:
+def signed_scale(values: np.ndarray, least: float = 0) -> Scale:
     sizes = np.abs(values[np.isfinite(values)])
     reach = np.percentile(sizes, 100 - _CLIPPED_PERCENT) or sizes.max() if sizes.size else 0
-    reach = float(f"{reach:.2g}") or 1.0
+    reach = float(f"{max(reach, least):.2g}") or 1.0
     return Scale(-reach, reach, "")
 
 

@@ -16,8 +16,10 @@ router = APIRouter(prefix="/dashboard/data/streams/{id}", dependencies=READ)
 
 _MOST_VALUES = 1 << 25
 _VALUES_AT_ONCE = 1 << 21
+_LEAST_EVEN_REACH = 10  # usual sizes, so that plain noise is dark
 
-# "even" divides each channel by its usual size. "clean" then takes out what the channels share.
+# "even" divides each channel by its usual size. "clean" then takes out what the channels share,
+# and gives each cell its mean, in which noise cancels and a wave does not.
 Scaling = Literal["raw", "even", "clean"]
 
 
@@ -63,7 +65,7 @@ def _reduced(
         return pictures.no_picture("There are too many samples in view to draw: zoom in.")
     step = -(-len(rows) // columns)
     at_once = max(_VALUES_AT_ONCE // len(channels) // step, 1) * step
-    slabs = []
+    slabs, reduce = [], pictures.means if scaling == "clean" else pictures.extremes
     means, sizes = np.full((2, len(channels)), np.nan)
     for start in rows[::at_once]:
         x = view.samples.read(start, min(start + at_once, rows.stop), channels)
@@ -78,9 +80,8 @@ def _reduced(
         if scaling == "clean":
             known = ~np.isnan(x).all(axis=1)
             x[known] -= np.nanmedian(x[known], axis=1, keepdims=True)
-        columns_of_slab = pictures.extremes(x, np.arange(0, len(x), step), axis=0)
-        slabs.append(
-            pictures.extremes(columns_of_slab, pictures.bin_starts(channels, bins), axis=1)
-        )
+        columns_of_slab = reduce(x, np.arange(0, len(x), step), axis=0)
+        slabs.append(reduce(columns_of_slab, pictures.bin_starts(channels, bins), axis=1))
     cells = np.concatenate(slabs)
-    return pictures.picture(cells, rows.start, step, channels, pictures.signed_scale(cells))
+    scale = pictures.signed_scale(cells, _LEAST_EVEN_REACH if scaling == "even" else 0)
+    return pictures.picture(cells, rows.start, step, channels, scale)

@@ -25,19 +25,29 @@ export const priorityBadge = (priority) => element(`span.priority.${priority}`, 
 export const alarmLink = ({ events, stream }) =>
   events.length ? eventLink(events[0]) : link({ stream });
 
-let shelving = null;
+let asked = null; // the alarm that a dialog is open for
 
 async function act(alarm, verb, body = {}) {
   await send("POST", `v1/alarms/${encodeURIComponent(alarm.id)}/${verb}`, body);
   announce("answered");
 }
 
-function askToShelve(alarm) {
-  shelving = alarm;
-  byId("shelve-form").reset();
-  setText(byId("shelve-form").querySelector(".problem"), "");
-  setText(byId("shelve-summary"), alarm.summary);
-  byId("shelve-dialog").showModal();
+function ask(verb, alarm) {
+  const form = byId(`${verb}-form`);
+  asked = alarm;
+  form.reset();
+  setText(form.querySelector(".problem"), "");
+  setText(form.querySelector(".summary"), alarm.summary);
+  form.closest("dialog").showModal();
+}
+
+/** Send a dialog's comment, and what `more` gives, when its form is submitted. */
+function onAnswer(verb, more = () => ({})) {
+  const form = byId(`${verb}-form`);
+  onSubmit(form, async () => {
+    await act(asked, verb, { comment: byId(`${verb}-comment`).value.trim() || null, ...more() });
+    form.closest("dialog").close();
+  });
 }
 
 function stateText(alarm) {
@@ -55,7 +65,8 @@ function update(item, alarm) {
   const controls = [
     !alarm.acknowledged &&
       action("button.primary", "Acknowledge", problem, () => act(alarm, "acknowledge")),
-    alarm.state === "active" && button("button", "Shelve…", () => askToShelve(alarm)),
+    button("button", "Comment…", () => ask("acknowledge", alarm)),
+    alarm.state === "active" && button("button", "Shelve…", () => ask("shelve", alarm)),
     alarm.state === "shelved" &&
       action("button", "Unshelve", problem, () => act(alarm, "unshelve")),
   ];
@@ -95,8 +106,5 @@ export function showAlarms(list, alarms) {
     (list.children[place] ?? list.lastElementChild)?.querySelector("a").focus();
 }
 
-onSubmit(byId("shelve-form"), async () => {
-  const until = isoOf(now() + 3600 * byId("shelve-hours").value);
-  await act(shelving, "shelve", { until, comment: byId("shelve-comment").value.trim() || null });
-  byId("shelve-dialog").close();
-});
+onAnswer("acknowledge");
+onAnswer("shelve", () => ({ until: isoOf(now() + 3600 * byId("shelve-hours").value) }));

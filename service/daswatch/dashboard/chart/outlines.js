@@ -10,7 +10,8 @@ import { isLog } from "./layers.js";
 const MARGIN = 3;
 const TAG_HEIGHT = 14;
 const MOST_TAG_LETTERS = 24;
-const MOST_TAGGED = 24; // with more in view, only those that are wide get a name
+const PIXELS_A_TAG = 36; // with more events than that allows, only those that are wide get a name
+const TICK_PIXELS = 16; // of the line on a faulty channel, which would hide the picture if it were whole
 const WIDE_PIXELS = 40;
 // A briefer event gets no outline on a log, which averages it away, or among hundreds.
 const LEAST_PIXELS = 5;
@@ -135,11 +136,15 @@ function eventShapes(state, height) {
       // These are announced only now and then, and last in between.
       const lasts = event.open && ["dead_channel", "level_shift"].includes(event.kind);
       const range = lasts ? { ...event, stop_sample: view.available.stop } : event;
+      const box = boxOf(state, range, height, event.source === "model" ? 2 * MARGIN : MARGIN);
+      const rows = event.detail.channels?.map(y) ?? [];
+      if (rows.length && event.id !== chosen?.id)
+        box.right = Math.min(box.right, Math.max(box.left, 0) + TICK_PIXELS);
       return {
         event,
-        box: boxOf(state, range, height, event.source === "model" ? 2 * MARGIN : MARGIN),
+        box,
         path: pathOf(event).map(([sample, channel]) => ({ x: view.x(sample), y: y(channel) })),
-        rows: event.detail.channels?.map(y) ?? [],
+        rows,
       };
     })
     .filter(({ box }) => box.right > 0 && box.bottom > box.top);
@@ -163,13 +168,14 @@ export function eventAt(state, x, y, height) {
 export function drawOutlines(pen, state, frame) {
   const { view, labels, chosen } = state;
   const events = eventShapes(state, frame.height);
+  const isCrowded = events.length * PIXELS_A_TAG > frame.width;
   const shapes = events.map(({ event, ...shape }) => ({
     ...shape,
     name:
       event.source === "model" ? `model: ${event.kind}` : speedText(event) || kindText(event.kind),
     colour: event.id === chosen?.id ? "#fff" : INK.text,
     isChosen: event.id === chosen?.id,
-    isNameless: events.length > MOST_TAGGED && shape.box.right - shape.box.left < WIDE_PIXELS,
+    isNameless: isCrowded && shape.box.right - shape.box.left < WIDE_PIXELS,
     dashes: event.source === "model" ? [5, 3] : [],
     weight: event.id === chosen?.id ? 2 : 1,
   }));

@@ -2,22 +2,20 @@
 
 import { slotsAcross } from "../plots/canvas.js";
 import { DIVERGING, VIRIDIS, colourAt } from "../plots/colours.js";
-import { paint, paletteOf } from "../plots/raster.js";
+import { paint, paletteOf, waterfallStyle } from "../plots/raster.js";
 import { byId, isOutdated, setText } from "../shared/dom.js";
 import { multiples, roundStep, short, signed } from "../shared/format.js";
 import { showTicks } from "./axes.js";
-
-// A little below the usual level, so that quiet fibre is dark and still has texture.
-const LOWEST_DB = -3;
 
 const canvas = byId("picture");
 let palette = null;
 let image = null;
 
-function styleOf(layer, scale, reach) {
-  const whole = { low: scale.low, high: scale.high };
+function styleOf(layer, picture, slots, reach) {
+  if (layer === "waterfall")
+    return { ...waterfallStyle(picture, slots, reach), title: "dB above usual level" };
+  const whole = { low: picture.scale.low, high: picture.scale.high };
   return {
-    waterfall: { colours: VIRIDIS, low: LOWEST_DB, high: reach, title: "dB above usual level" },
     change: { colours: DIVERGING, low: -reach, high: reach, title: "dB against the reference" },
     energy: { colours: VIRIDIS, ...whole, title: "Band energy, dB re 1 unit²" },
     low: { colours: DIVERGING, ...whole, title: "Low frequency, in the input's units" },
@@ -47,11 +45,12 @@ export function drawPicture(view, { layer, picture }, reach) {
   }
   const { scale } = picture;
   byId("colour-axis").classList.toggle("blank", !scale);
-  if (scale && isOutdated(canvas, [layer, scale, reach])) {
-    const style = styleOf(layer, scale, reach);
+  const slots = slotsAcross(view, picture);
+  const style = scale && styleOf(layer, picture, slots, reach);
+  if (scale && isOutdated(canvas, [layer, scale, style.low, style.high])) {
     palette = paletteOf(scale, style);
     showColourBar(style, scale.unit);
   }
-  paint(image, picture, slotsAcross(view, picture), view, palette);
+  paint(image, picture, slots, view, palette);
   canvas.getContext("2d").putImageData(image, 0, 0);
 }

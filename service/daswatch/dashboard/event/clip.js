@@ -1,15 +1,15 @@
 // The event's clip as a wavefield, with its outline.
 
 import { DIVERGING } from "../plots/colours.js";
-import { LineChart, depthAxis, timeAxis } from "../plots/lines.js";
-import { Raster, paint, paletteOf } from "../plots/raster.js";
+import { Raster } from "../plots/raster.js";
 import { dataPath, eventPath, get, request } from "../shared/api.js";
 import { attempt, byId, download, isOutdated, setOptions, setText } from "../shared/dom.js";
-import { isSlow, pathOf } from "../shared/events.js";
-import { depthTitle } from "../shared/fibre.js";
+import { pathOf } from "../shared/events.js";
 import { capitalised, clamp, duration, short } from "../shared/format.js";
 import { on, state } from "../shared/state.js";
 import { zoneName } from "../shared/time.js";
+import { showOverview } from "./overview.js";
+import { Picture, outlineOf } from "./picture.js";
 import { clearTrace, showTrace } from "./trace.js";
 
 const SECONDS_AROUND = 1; // of an event that has no clip, but whose samples the broker still has
@@ -17,9 +17,10 @@ const MOST_VALUES = 1 << 23;
 const FEWEST_SAMPLES = 16;
 
 const box = byId("wavefield");
-const chart = new LineChart(box);
-const scratch = document.createElement("canvas");
-let shown = null; // {raster, start, stop, first_channel, last_channel}
+const picture = new Picture(box, marks, {
+  cursor: { y: true, drag: { x: true, y: true, uni: 20, dist: 6, setScale: false } },
+  hooks: { setSelect: [takeDrag], ready: [takeClicks] },
+});
 let zoomed = null; // the part of the clip that the user has dragged over
 let channel = null;
 let signal = null;
@@ -27,8 +28,7 @@ let signal = null;
 /** The clip's parts, or else one of recent samples. */
 async function partsOf({ sample_rate: rate, retained, channels }, event) {
   const { parts } = event.clip ? await get(eventPath(event.id, "/clip-parts"), {}, signal) : {};
-  // What a slow change sounds like is plainest at its peak.
-  if (parts?.length) return isSlow(event) ? parts.toReversed() : parts;
+  if (parts?.length) return parts.toReversed(); // the peak first, where the event is plainest
   if (!retained || event.source === "gaps" || event.start_sample < retained.start) return [];
   const start = Math.max(Math.floor(event.start_sample - SECONDS_AROUND * rate), retained.start);
   const stop = Math.min(
@@ -52,67 +52,22 @@ function absenceText(event) {
   return "There is no clip. It is not cut yet, its samples were gone by then, or it was deleted to make room.";
 }
 
-function drawWavefield({ ctx, bbox: { left, top, width, height } }) {
-  const { raster, start, stop, first_channel, last_channel } = shown;
-  const image = new ImageData(Math.max(Math.round(width), 1), Math.max(Math.round(height), 1));
-  const slots = new Int32Array(image.width).map((_, x) =>
-    raster.slotAt(start + ((x + 0.5) / image.width) * (stop - start)),
-  );
-  paint(
-    image,
-    raster,
-    slots,
-    { top: first_channel, bottom: last_channel + 1 },
-    paletteOf(raster.scale, { colours: DIVERGING, ...raster.scale }),
-  );
-  Object.assign(scratch, { width: image.width, height: image.height })
-    .getContext("2d")
-    .putImageData(image, 0, 0);
-  ctx.drawImage(scratch, left, top);
+/** The channel on which the event is plainest within a range. A moving source may be far from its peak. */
+function usualChannel(event, { start, stop }) {
+  const { peak_sample: peak, peak_channel, first_channel, last_channel } = event;
+  const away = ([sample]) => Math.abs(sample - (Math.max(start, event.start_sample) + stop) / 2);
+  if (pathOf(event).length > 2 && !(start <= peak && peak < stop))
+    return Math.round(pathOf(event).toSorted((a, b) => away(a) - away(b))[0][1]);
+  return peak_channel ?? (first_channel + last_channel) >> 1;
 }
 
-function drawMarks(plot) {
-  const { ctx: pen, bbox } = plot;
-  const { event } = state;
-  if (!event || !byId("clip-outline").checked) return;
-  const point = (sample, place) => [
-    plot.valToPos(sample, "x", true),
-    plot.valToPos(place, "y", true),
+function marks() {
+  const traced = [picture.range.start, picture.range.stop].map((sample) => [sample, channel]);
+  if (!byId("clip-outline").checked) return [];
+  return [
+    { points: outlineOf(state.event) },
+    { points: traced, colour: "#ffffff90", dashes: [2, 5] },
   ];
-  const {
-    start_sample: start,
-    stop_sample: stop,
-    first_channel: first,
-    last_channel: last,
-  } = event;
-  const corners = [
-    [start, first - 0.5],
-    [stop, first - 0.5],
-    [stop, last + 0.5],
-    [start, last + 0.5],
-    [start, first - 0.5],
-  ];
-  const trace = (points, strokeStyle, dashes) => {
-    pen.beginPath();
-    for (const each of points) pen.lineTo(...point(...each));
-    Object.assign(pen, { strokeStyle, lineWidth: devicePixelRatio });
-    pen.setLineDash(dashes);
-    pen.stroke();
-  };
-  pen.save();
-  pen.beginPath();
-  pen.rect(bbox.left, bbox.top, bbox.width, bbox.height);
-  pen.clip();
-  trace(pathOf(event).length ? pathOf(event) : corners, "#fff", []);
-  trace(
-    [
-      [shown.start, channel],
-      [shown.stop, channel],
-    ],
-    "#ffffff90",
-    [2, 5],
-  );
-  pen.restore();
 }
 
 function takeDrag(plot) {
@@ -125,38 +80,21 @@ function takeDrag(plot) {
   reload();
 }
 
-const channelAt = (plot, y) =>
-  clamp(Math.round(plot.posToVal(y, "y")), shown.first_channel, shown.last_channel);
+function takeClicks(plot) {
+  plot.over.addEventListener("click", ({ offsetY }) => choose(channelAt(plot, offsetY)));
+}
 
-const options = () => ({
-  scales: {
-    x: { time: false, range: () => [shown.start, shown.stop] },
-    y: { dir: -1, range: () => [shown.first_channel - 0.5, shown.last_channel + 0.5] },
-  },
-  axes: [
-    timeAxis({ grid: { show: false } }),
-    depthAxis("down", { size: 44, grid: { show: false }, label: depthTitle(state.stream) }),
-  ],
-  series: [{}, { paths: () => null, points: { show: false } }],
-  cursor: { y: true, drag: { x: true, y: true, uni: 20, dist: 6, setScale: false } },
-  hooks: {
-    draw: [drawWavefield, drawMarks],
-    setSelect: [takeDrag],
-    ready: [
-      (plot) =>
-        plot.over.addEventListener("click", ({ offsetY }) => choose(channelAt(plot, offsetY))),
-    ],
-  },
-});
+const inRange = (wanted) => clamp(wanted, picture.range.first_channel, picture.range.last_channel);
+const channelAt = (plot, y) => inRange(Math.round(plot.posToVal(y, "y")));
 
 function choose(wanted) {
-  channel = clamp(wanted, shown.first_channel, shown.last_channel);
-  chart.redraw();
-  return showTrace(shown, channel, signal);
+  channel = inRange(wanted);
+  picture.redraw();
+  return showTrace(picture.range, channel, signal);
 }
 
 function showAbsence(reason) {
-  chart.clear();
+  picture.clear();
   clearTrace();
   setText(byId("clip-facts"), "");
   setText(byId("clip-note"), reason);
@@ -176,45 +114,38 @@ export async function showClip(viewing) {
   byId("clip-whole").hidden = !zoomed;
   if (isOutdated(byId("clip-scaling"), event.id)) byId("clip-scaling").value = usualScaling(event);
   const scaling = byId("clip-scaling").value;
-  const range = zoomed ?? parts[byId("clip-part").selectedIndex];
+  const part = parts[byId("clip-part").selectedIndex] ?? null;
+  await showOverview(part, signal); // first, as it takes some of the clip's room
+  const range = zoomed ?? part;
   if (!isOutdated(box, [event.id, range, scaling, zoneName()])) return;
   if (!range) return showAbsence(absenceText(event));
   byId("event-main").classList.remove("no-clip");
   const { start, stop, first_channel, last_channel } = range;
-  const size = {
-    columns: clamp(box.clientWidth - 72, 16, 4096),
-    bins: clamp(box.clientHeight - 30, 16, 4096),
-  };
-  const raster = new Raster(
-    await get(
-      dataPath(stream.id, "/wavefield"),
-      { start, stop, first_channel, last_channel, scaling, ...size },
-      signal,
-    ),
-  );
+  const query = { start, stop, first_channel, last_channel, scaling, ...picture.size };
+  const raster = new Raster(await get(dataPath(stream.id, "/wavefield"), query, signal));
   if (raster.reason) return showAbsence(raster.reason);
-  shown = { ...range, raster };
   setText(byId("clip-note"), "");
   setText(
     byId("clip-facts"),
     `${duration((stop - start) / stream.sample_rate)}, blue to orange ±${short(raster.scale.high)}${scaling === "raw" ? "" : " times the usual size"}`,
   );
-  channel ??= event.peak_channel ?? (event.first_channel + event.last_channel) >> 1;
-  chart.draw([stream.id, stream.geometry?.spacing], options, [
-    [start, stop],
-    [first_channel, last_channel],
-  ]);
+  channel ??= usualChannel(event, range);
+  picture.show(raster, range, { colours: DIVERGING, ...raster.scale });
   await choose(channel);
 }
 
 const reload = () => attempt(box, byId("event-problem"), () => showClip(signal));
 
-byId("clip-part").onchange = byId("clip-whole").onclick = () => {
+byId("clip-part").onchange = () => {
+  zoomed = channel = null;
+  reload();
+};
+byId("clip-whole").onclick = () => {
   zoomed = null;
   reload();
 };
 byId("clip-scaling").onchange = reload;
-byId("clip-outline").onchange = () => chart.redraw();
+byId("clip-outline").onchange = () => picture.redraw();
 byId("trace-channel").onchange = ({ target }) => choose(Math.round(target.valueAsNumber) || 0);
 byId("clip-download").onclick = ({ target }) =>
   attempt(target, byId("event-problem"), async () => {
@@ -225,6 +156,6 @@ byId("clip-download").onclick = ({ target }) =>
 on("link", () => {
   zoomed = channel = null;
   setOptions(byId("clip-part"), []);
-  chart.clear();
+  picture.clear();
   clearTrace();
 });

@@ -105,7 +105,8 @@ async function refresh() {
 
 /** Have every part fetched again. */
 function forget() {
-  for (const id of ["event-alarms", "event-levels", "wavefield"]) isOutdated(byId(id), null);
+  for (const id of ["event-alarms", "event-levels", "overview-panel", "wavefield"])
+    isOutdated(byId(id), null);
 }
 
 const wake = poll(refresh);

@@ -7,9 +7,9 @@ import {
   bandText as edgesText,
   channelText,
   extentText,
-  isUnnamed,
   timeText,
   whereText,
+  zonesText,
 } from "../shared/fibre.js";
 import { clamp, plural, signed } from "../shared/format.js";
 import { eventLink } from "../shared/links.js";
@@ -133,11 +133,6 @@ function reasons(event) {
   return ["No measurements were stored with this event."];
 }
 
-function zonesText({ zones }) {
-  if (!zones.length || state.stream.zones.every(isUnnamed)) return "";
-  return `, in ${zones.length > 3 ? `${zones[0]} to ${zones.at(-1)}` : zones.join(", ")}`;
-}
-
 function sizeText(stream, event) {
   const place = event.peak_channel == null ? "" : ` at ${channelText(stream, event.peak_channel)}`;
   const end = event.channels_per_second > 0 ? "last" : "first";
@@ -169,6 +164,7 @@ function acceptControls(stream, event) {
 export function evidence(stream, event) {
   const [reason, bands] = reasons(event);
   const { merged_into: survivor, successor = survivor } = event.detail;
+  const zones = zonesText(stream, event);
   const later =
     successor && (successor.startsWith(`${stream.id}:`) ? successor : `${stream.id}:${successor}`);
   return [
@@ -176,7 +172,7 @@ export function evidence(stream, event) {
       "p",
       element("b", kindText(event.kind)),
       ` at ${timeText(stream, event.start_sample, event.start_time)}`,
-      zonesText(event),
+      zones && `, in ${zones}`,
     ),
     element("p.muted", extentText(stream, event)),
     element(

@@ -31,7 +31,9 @@ function during(event, channel, { start, stop }) {
       (a, b) => Math.abs(a[1] - channel) - Math.abs(b[1] - channel),
     )[0];
     const reach = (last - first) / 10;
-    [first, last] = [Math.max(nearest - reach, first), Math.min(nearest + reach, last)];
+    // The source may pass this channel outside the range.
+    if (start < nearest && nearest < stop)
+      [first, last] = [Math.max(nearest - reach, first), Math.min(nearest + reach, last)];
   }
   const from = clamp(Math.round(first), start, Math.max(stop - SEGMENT.least, start));
   return [from, clamp(Math.round(last), Math.min(from + SEGMENT.least, stop), stop)];

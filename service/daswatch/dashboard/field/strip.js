@@ -1,6 +1,6 @@
 // A well's last 24 hours, in a strip with a cell for each quarter of an hour.
 
-import { INK, hatch, prepare } from "../plots/canvas.js";
+import { INK, prepare } from "../plots/canvas.js";
 import { element, percent, styled } from "../shared/dom.js";
 import { clamp, duration, multiples, signed } from "../shared/format.js";
 import { link } from "../shared/links.js";
@@ -9,28 +9,25 @@ import { DAY, calendar, offsetAt } from "../shared/time.js";
 const HIGHEST_DB = 40;
 const WATCHED = 0.9; // a cell with less of its samples is marked
 const TICK_SECONDS = 4 * 3600;
-const LAST_ROOMY = 0.85; // of the strip. A later tick has its text on its left
+const TICK_PIXELS = 50; // that its text may need
 const CELLS_AROUND = 2; // that a click shows on each side of its cell
 
-export function drawStrip(canvas, day) {
-  const { pen, width, height } = prepare(canvas);
+/** What is left clear shows the hatching behind. The size is given, as measuring 200 would be slow. */
+export function drawStrip(canvas, day, size) {
+  const { pen, width, height } = prepare(canvas, size);
   const floor = height - 5;
-  const cells = day?.seen ?? [0];
-  const bar = (i, top, size, gap = 0) => {
-    const [left, right] = [i, i + 1].map((edge) => Math.round((edge * width) / cells.length));
-    pen.fillRect(left, top, Math.max(right - left - gap, 1), size);
+  const bar = (colour, i, top, length, gap = 0) => {
+    const [left, right] = [i, i + 1].map((edge) => Math.round((edge * width) / day.seen.length));
+    pen.fillStyle = colour;
+    pen.fillRect(left, top, Math.max(right - left - gap, 1), length);
   };
-  cells.forEach((seen, i) => {
-    pen.fillStyle = INK.raised;
-    if (seen > 0) bar(i, 0, height);
-    Object.assign(pen, { fillStyle: hatch(pen), globalAlpha: 0.4 });
-    if (seen < WATCHED) bar(i, 0, Math.max(Math.round(height * (1 - seen)), 4));
-    Object.assign(pen, { fillStyle: INK.muted, globalAlpha: 1 });
-    const peak = day?.severity_db[i];
-    const size = Math.round(2 + (floor - 3) * clamp(peak / HIGHEST_DB, 0, 1));
-    if (peak != null) bar(i, floor - size, size, 1);
-    pen.fillStyle = INK.warning;
-    if (day?.level_shift[i]) bar(i, floor + 1, 4);
+  day?.seen.forEach((seen, i) => {
+    const unseen = seen < WATCHED ? Math.max(Math.round(height * (1 - seen)), 4) : 0;
+    if (seen > 0) bar(INK.raised, i, unseen, height);
+    const peak = day.severity_db[i];
+    const length = Math.round(2 + (floor - 3) * clamp(peak / HIGHEST_DB, 0, 1));
+    if (peak !== null) bar(INK.muted, i, floor - length, length, 1);
+    if (day.level_shift[i]) bar(INK.warning, i, floor + 1, 4);
   });
 }
 
@@ -57,12 +54,12 @@ export function stripLink(stream, day, share = null) {
   return start < stop ? link({ stream: stream.id, layer, start, stop }) : stripLink(stream, day);
 }
 
-export function hourTicks(start) {
+export function hourTicks(start, width) {
   const offset = offsetAt(start);
-  return multiples(start + offset, start + offset + DAY - 1, TICK_SECONDS).map((shown) => {
-    const [text, share] = [calendar(shown - offset).time.slice(0, 5), (shown - offset - start) / DAY];
-    return share > LAST_ROOMY
-      ? styled(element("span.late", text), { right: percent(1 - share) })
-      : styled(element("span", text), { left: percent(share) });
-  });
+  const last = start + offset + DAY * (1 - TICK_PIXELS / width);
+  return multiples(start + offset, last, TICK_SECONDS).map((shown) =>
+    styled(element("span", calendar(shown - offset).time.slice(0, 5)), {
+      left: percent((shown - offset - start) / DAY),
+    }),
+  );
 }

@@ -4,7 +4,7 @@ import { priorityBadge, showAlarms, urgency } from "../alarms/list.js";
 import { ApiError, get } from "../shared/api.js";
 import { anchor, byId, element, fill, isOutdated, named, setText, syncChildren } from "../shared/dom.js";
 import { count, duration, hertz, plural } from "../shared/format.js";
-import { health, troubles } from "../shared/health.js";
+import { COMPILING, health, troubles } from "../shared/health.js";
 import { link } from "../shared/links.js";
 import { poll } from "../shared/poll.js";
 import { on, state } from "../shared/state.js";
@@ -40,10 +40,9 @@ const worstFirst = (a, b) =>
   a.stream.id.localeCompare(b.stream.id, "en", { numeric: true });
 
 function create({ stream }) {
-  const name = Object.assign(named("a", stream.id), { href: link({ stream: stream.id }) });
   const strip = element("a.strip", element("canvas"));
   const cells = ["td.health", "td.raised", "td.number.open"].map((tag) => element(tag));
-  return element("tr", element("th", name), ...cells, element("td.day", strip), element("td.fibre"), element("td.number.age"));
+  return element("tr", element("th", named("a", stream.id)), ...cells, element("td.day", strip), element("td.fibre"), element("td.number.age"));
 }
 
 function showAlarmsOf(cell, { stream, waiting, active, shelved }) {
@@ -56,10 +55,10 @@ function showAlarmsOf(cell, { stream, waiting, active, shelved }) {
   fill(cell, worst && priorityBadge(worst.priority), text && anchor("a", text, link({ view: "alarms", stream: stream.id })));
 }
 
-function showDay(strip, stream, width) {
+function showDay(strip, stream, size) {
   const day = dayOf(stream.id);
-  if (!days || !isOutdated(strip, [days.asked, width])) return;
-  drawStrip(strip.firstChild, day);
+  if (!days || !isOutdated(strip, [days.asked, size])) return;
+  drawStrip(strip.firstChild, day, size);
   strip.ariaLabel = strip.title = stripText(day, days.cell_seconds);
   strip.onfocus = () => strip.matches(":hover") || (strip.href = stripLink(stream, day));
   strip.onpointerdown = ({ offsetX }) => (strip.href = stripLink(stream, day, offsetX / strip.clientWidth));
@@ -67,11 +66,16 @@ function showDay(strip, stream, width) {
 }
 
 function update(row, well) {
-  const { stream, verdict } = well;
-  const [, condition, raised, open, , fibre, age] = row.cells;
+  const { stream, verdict, active } = well;
+  const [name, condition, raised, open, , fibre, age] = row.cells;
+  // A lasting change fades from the waterfall, so such a well opens against its reference.
+  const isShifted = active.some(({ kinds }) => kinds.includes("level_shift"));
+  const advice = troubles(stream).map((trouble) => trouble.advice).join(" ");
+  if (isOutdated(row, [isShifted, verdict.tone, advice])) {
+    name.firstChild.href = isShifted ? stripLink(stream) : link({ stream: stream.id });
+    Object.assign(condition, { className: `health ${verdict.tone}`, title: advice });
+  }
   setText(condition, `${verdict.mark} ${verdict.word}`);
-  condition.className = `health ${verdict.tone}`;
-  condition.title = troubles(stream).map(({ advice }) => advice).join(" ");
   showAlarmsOf(raised, well);
   setText(open, stream.open_events ? count(stream.open_events) : "");
   setText(fibre, `${count(stream.channels)} ch at ${hertz(stream.sample_rate)}`);
@@ -88,6 +92,16 @@ function waitingNote(wells) {
     "None is waiting.",
     active.length && `Acknowledged and still active: ${count(active.length)}.`,
     unwatched && `Not fully watched, so an alarm could be missed: ${plural(unwatched, "well")}.`,
+  ].filter(Boolean).join(" ");
+}
+
+/** Why the field may still look empty, as when the service has just been started. */
+function progressText(words) {
+  const [starting, behind] = ["starting", "behind"].map((word) => words.get(word)?.length);
+  return [
+    starting && `Starting: ${plural(starting, "well")}.`,
+    behind && `Catching up: ${plural(behind, "well")}.`,
+    (starting || behind) && `Events and alarms appear as the worker gets to them. ${COMPILING}`,
   ].filter(Boolean).join(" ");
 }
 
@@ -111,17 +125,18 @@ function show() {
 
   const words = Map.groupBy(wells, ({ verdict }) => verdict.word.toLowerCase());
   setText(byId("wells-summary"), [...words].map(([word, some]) => `${some.length} ${word}`).join(" · "));
+  setText(byId("wells-progress"), progressText(words));
   const faults = unreadable.map(({ id, error }) => `“${id}” cannot be read, and is not watched: ${error}`);
   setText(byId("wells-problem"), [...faults, days?.problem].filter(Boolean).join(" "));
   const wanted = byId("wells-filter").value.trim().toLowerCase();
   const listed = wells.filter(({ stream }) => stream.id.toLowerCase().includes(wanted));
   syncChildren(byId("streams"), listed, ({ stream }) => stream.id, create, update);
   const strips = byId("streams").querySelectorAll(".strip");
-  const width = strips[0]?.clientWidth;
-  listed.forEach(({ stream }, i) => showDay(strips[i], stream, width));
+  const size = [strips[0]?.clientWidth, strips[0]?.clientHeight];
+  listed.forEach(({ stream }, i) => showDay(strips[i], stream, size));
   setText(byId("hours-key"), `The last 24 hours (${zoneName()}):`);
-  if (days?.start && isOutdated(byId("hours"), [days.start, zoneName()]))
-    fill(byId("hours"), element("div", ...hourTicks(days.start)));
+  if (days?.start && size[0] && isOutdated(byId("hours"), [days.start, size, zoneName()]))
+    fill(byId("hours"), element("div", ...hourTicks(days.start, size[0])));
 }
 
 async function refreshDays() {

@@ -168,7 +168,10 @@ byId("train-form").onsubmit = (event) => {
 
 byId("model-name").oninput = warnOfReplacing;
 
-on("opened", () => (problem.textContent = byId("model-name").value = ""));
+on("opened", () => {
+  problem.textContent = byId("model-name").value = "";
+  byId("models").replaceChildren();
+});
 on("stream models caller", show);
 on("opened page resync", wake);
 on(

@@ -9,8 +9,7 @@ export const INK = Object.fromEntries(
 export const FONT = `11px ${style.fontFamily}`;
 
 /** A cleared context that measures in CSS pixels, with the canvas's size in them. */
-export function prepare(canvas) {
-  const { clientWidth: width, clientHeight: height } = canvas;
+export function prepare(canvas, [width, height] = [canvas.clientWidth, canvas.clientHeight]) {
   const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
   if (canvas.width !== across || canvas.height !== down)
     [canvas.width, canvas.height] = [across, down];

@@ -102,7 +102,7 @@ export class LineChart {
       drag: { x: false, y: false },
       ...options.cursor,
     };
-    const usual = { ...this.#size, legend: { show: false }, padding: [8, 14, 0, 0] };
+    const usual = { ...this.#size, legend: { show: false }, padding: [8, 18, 0, 0] };
     this.#chart = new uPlot({ ...usual, ...options, cursor }, data, this.#box);
     this.#shape = JSON.stringify(shape);
   }

@@ -1,7 +1,11 @@
 // Pictures that come as a byte a cell, and painting them.
 
 import { INK } from "./canvas.js";
-import { colourAt, levelOf, rgba } from "./colours.js";
+import { VIRIDIS, colourAt, levelOf, rgba } from "./colours.js";
+import { clamp } from "../shared/format.js";
+
+// The waterfall's colours begin a little below its background, which is then dark and has texture.
+const FLOOR = { below: 3, least: -3, most: 6, share: 0.1, stride: 7 };
 
 export function decode(base64) {
   if (Uint8Array.fromBase64) return Uint8Array.fromBase64(base64);
@@ -15,10 +19,7 @@ export class Raster {
 
   constructor(answer) {
     Object.assign(this, answer, { values: decode(answer.values ?? "") });
-  }
-
-  get bins() {
-    return this.edges.length - 1;
+    this.bins = this.edges.length - 1;
   }
 
   /** The column of a sample, or -1. */
@@ -26,6 +27,19 @@ export class Raster {
     const column = Math.floor((sample - this.start) / this.step);
     return column >= 0 && column < this.columns ? column : -1;
   }
+}
+
+/** The colours of the waterfall's columns in `slots`. Wide ones keep their peaks, so are brighter. */
+export function waterfallStyle({ values, bins, scale }, slots, high) {
+  const counts = new Uint32Array(256);
+  for (const slot of slots)
+    for (let bin = slot % FLOOR.stride; slot >= 0 && bin < bins; bin += FLOOR.stride)
+      counts[values[slot * bins + bin]]++;
+  let left = FLOOR.share * counts.subarray(1).reduce((sum, count) => sum + count);
+  const quiet = counts.findIndex((count, byte) => byte && (left -= count) <= 0);
+  const most = Math.min(FLOOR.most, high / 2);
+  const low = clamp(Math.round(levelOf(quiet, scale)) - FLOOR.below, FLOOR.least, most);
+  return { colours: VIRIDIS, low, high };
 }
 
 /** A pixel for each byte of `scale`, with `colours` spread from `low` to `high`. */

@@ -18,6 +18,14 @@ const LEAST_MARGIN = 2000; // samples on each side of a trial's alarm, in its li
 let rules = [];
 let loads = 0; // only the latest fills the form, or it could undo what the user has typed
 
+const DETAILS = new Map([
+  ["extent local", "on part of the fibre"],
+  ["extent fibre", "along the whole fibre"],
+  ["filled false", "too long to fill"],
+  ["filled true", "filled in"],
+]);
+const detailText = (text) => DETAILS.get(text) ?? text;
+
 function ruleText(rule) {
   const { kinds, band, detail, depths } = rule;
   const what =
@@ -27,7 +35,7 @@ function ruleText(rule) {
       : `no frame for ${duration(rule.silent_seconds)}`);
   return [
     what,
-    ...Object.entries(detail ?? {}).map(([name, value]) => `${name} ${value}`),
+    ...Object.entries(detail ?? {}).map(([name, value]) => detailText(`${name} ${value}`)),
     "min_severity_db" in rule && `from ${signed(rule.min_severity_db)} dB`,
     rule.min_seconds && `lasting ${duration(rule.min_seconds)}`,
     rule.min_events && `${rule.min_events} in ${duration(rule.within_seconds)}`,

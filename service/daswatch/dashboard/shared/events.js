@@ -31,7 +31,9 @@ export const isMerged = (event) =>
 export const isSlow = ({ source, kind, detail }) =>
   source === "detector" && (kind === "level_shift" || detail.slow === true);
 
-export const severityText = ({ severity_db: db }) => (db == null ? "" : `${signed(db, 1)} dB`);
+/** A dead channel's level falls without end, so its figure says nothing. */
+export const severityText = ({ kind, severity_db: db }) =>
+  db == null || kind === "dead_channel" ? "" : `${signed(db, 1)} dB`;
 
 export function speedText({ metres_per_second: metres, channels_per_second: channels }) {
   const [speed, unit] = metres == null ? [channels, "ch/s"] : [metres, "m/s"];

@@ -104,6 +104,12 @@ export function placeText(stream, { first_channel, last_channel }) {
 /** An automatic zone is called after its channels. */
 export const isUnnamed = (zone) => zone.name === `${zone.first_channel}-${zone.last_channel}`;
 
+/** The named zones that an event touches. */
+export function zonesText(stream, { zones }) {
+  if (stream.zones.every(isUnnamed)) return "";
+  return zones.length > 2 ? `${zones[0]} to ${zones.at(-1)}` : zones.join(", ");
+}
+
 export function whereText(stream, range) {
   const { first_channel: first, last_channel: last } = range;
   const channels = `channel${first === last ? "" : "s"} ${rangeText(first, last)}`;

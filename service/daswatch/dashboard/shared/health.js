@@ -11,6 +11,9 @@ const STRAINED_SECONDS = 0.25;
 const STRAINED_REST_MS = 2000;
 const USUAL_BYTES_A_VALUE = 4;
 
+export const COMPILING =
+  "On its first run a worker compiles its kernels, which takes a minute or more.";
+
 export function isReceiving(stream) {
   return stream.backlog_frames > 0 || (stream.last_frame_age ?? Infinity) < QUIET_SECONDS;
 }
@@ -35,7 +38,7 @@ function stoppage(stream) {
   const age = duration(Math.round(stream.last_frame_age));
   const waiting = `${plural(stream.backlog_frames, "frame")} (${bytes(stream.backlog_bytes)})`;
   if (stream.backlog_frames && !stream.received_samples) {
-    const advice = `Starting, with ${waiting} waiting. On its first run a worker compiles its kernels, which takes a few minutes.`;
+    const advice = `Starting, with ${waiting} waiting. ${COMPILING}`;
     return verdict(
       "wait",
       "Starting",
@@ -66,7 +69,7 @@ function stoppage(stream) {
       `${plural(stream.dead_channels.length, "channel")} of ${stream.channels} are dead.`,
     );
   if (secondsBehind(stream) > BEHIND_SECONDS)
-    return verdict("bad", "Behind", `The worker is behind: ${waiting} are not judged yet.`);
+    return verdict("bad", "Behind", `The worker is about ${duration(Number(secondsBehind(stream).toPrecision(2)))} behind: ${waiting} are not judged yet.`);
   return null;
 }
 

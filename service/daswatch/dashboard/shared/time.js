@@ -37,8 +37,13 @@ export function dateText(seconds, digits = 0) {
 
 export const minuteText = (iso) => dateText(secondsOf(iso)).slice(0, -3);
 
-/** The value of a datetime-local input, read in the zone on show. */
-export const secondsOfInput = (value) => secondsOf(isLocal ? value : `${value}Z`);
+const TYPED = /^(\d{4}-\d\d-\d\d)(?:[ T]+(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?))? *(Z|[+-]\d\d:\d\d)?$/;
+
+/** A date with or without its time, in the zone on show unless it gives its own. Otherwise NaN. */
+export function secondsOfTyped(text) {
+  const [, date, hour = "0", rest = ":00", zone] = TYPED.exec(text.trim()) ?? [];
+  return date ? secondsOf(`${date}T${hour.padStart(2, "0")}${rest}${zone ?? (isLocal ? "" : "Z")}`) : NaN;
+}
 
 /** The smallest round number of seconds on a clock that is at least `least`. */
 export function roundTime(least) {

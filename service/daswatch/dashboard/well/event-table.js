@@ -22,7 +22,15 @@ import {
   speedText,
   stateWord,
 } from "../shared/events.js";
-import { bandsOf, hasClock, lengthText, placeText, timeText } from "../shared/fibre.js";
+import {
+  bandsOf,
+  hasClock,
+  isUnnamed,
+  lengthText,
+  placeText,
+  timeText,
+  zonesText,
+} from "../shared/fibre.js";
 import { count } from "../shared/format.js";
 import { nothingFoundText, paced } from "../shared/health.js";
 import { eventLink } from "../shared/links.js";
@@ -66,12 +74,12 @@ function choose(id) {
 
 function create(event) {
   const kind = element("div", named("button", kindText(event.kind)), element("span.badges"));
-  const cells = ["td.start", "td.number.length", "td.number", "td.number", "td.number.speed"];
+  const cells = ["start", "number.length", "number", "zone.clipped", "number", "number.speed"];
   const opener = Object.assign(anchor("a", "Review", eventLink(event.id)), { tabIndex: -1 });
   return element(
     "tr",
     element("td", kind),
-    ...cells.map((tag) => element(tag)),
+    ...cells.map((classes) => element(`td.${classes}`)),
     element("td.opener", opener),
   );
 }
@@ -83,6 +91,7 @@ function update(row, event, isTabStop) {
     timeText(stream, event.start_sample, event.start_time, hasClock(stream) ? 0 : 3),
     lengthText(stream, event),
     placeText(stream, event),
+    zonesText(stream, event),
     severityText(event),
     speedText(event),
   ];
@@ -131,6 +140,7 @@ function show() {
   offerKinds(events.map((event) => event.kind));
   setText(byId("events-start"), hasClock(stream) ? `Start (${zoneName()})` : "Start");
   setText(byId("events-place"), stream.geometry ? "Depth (m)" : "Channels");
+  byId("events").classList.toggle("zoned", !stream.zones.every(isUnnamed));
   setText(byId("events-note"), noteText(events));
   byId("older").hidden = !listed.truncated || limit >= MOST;
 }

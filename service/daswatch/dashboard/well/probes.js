@@ -5,7 +5,7 @@ import { LevelsChart } from "../plots/levels.js";
 import { LineChart, axis, decibelRange, depthAxis, line } from "../plots/lines.js";
 import { ApiError, dataPath, get } from "../shared/api.js";
 import { byId, isOutdated, setText } from "../shared/dom.js";
-import { bandText, bandsOf, channelText, timeText } from "../shared/fibre.js";
+import { bandText, bandsOf, channelText, depthTitle, timeText } from "../shared/fibre.js";
 import { duration, signed } from "../shared/format.js";
 import { referenceTrouble } from "../shared/health.js";
 import { poll } from "../shared/poll.js";
@@ -45,7 +45,7 @@ const profileOptions = () => ({
     y: { ori: 0, dir: 1, range: decibelRange },
   },
   axes: [
-    depthAxis("down", { side: 3, size: 46 }),
+    depthAxis("down", { side: 3, size: 40, label: depthTitle(state.stream) }),
     axis({ side: 2, size: 22, space: 40, label: "dB" }),
   ],
   series: [{}, line(INK.muted, { dash: [3, 2], width: 1 }), line(INK.accent)],
@@ -86,7 +86,7 @@ async function loadProfile({ stream, view, band, probe, chosen, signal }) {
     byId("profile-facts"),
     `${within}, ${duration((stop - start) / stream.sample_rate)} from ${timeText(stream, start, null, 0)}`,
   );
-  profile.draw(stream.id, profileOptions, [
+  profile.draw(depthTitle(stream), profileOptions, [
     level.map((_, c) => c),
     reference ?? level.map(() => null),
     level,

@@ -5,7 +5,7 @@ import { byId, isOutdated, percent, setOptions, setText } from "../shared/dom.js
 import { bandText, bandsOf, hasClock, sampleAt, secondsAt, timeText } from "../shared/fibre.js";
 import { duration } from "../shared/format.js";
 import { announce, change, on, state } from "../shared/state.js";
-import { dateText, secondsOfInput, zoneName } from "../shared/time.js";
+import { dateText, secondsOfTyped, zoneName } from "../shared/time.js";
 
 const HIGHEST_LEVELS = [26, 20, 15, 10, 6];
 const USUAL_LEVELS = { waterfall: 26, change: 15 };
@@ -36,20 +36,23 @@ function showView() {
   byId("go-form").hidden = !hasClock(stream);
   byId("go-date").ariaLabel = byId("go-date").title = `Date and time (${zoneName()})`;
   if (!isDateTyped && !byId("go-form").contains(document.activeElement))
-    byId("go-date").value = dateText(secondsAt(stream, view.start + view.span / 2)).replace(
-      " ",
-      "T",
-    );
+    byId("go-date").value = dateText(secondsAt(stream, view.start + view.span / 2));
+}
+
+function refuseDate(reason) {
+  byId("go-date").setCustomValidity(reason);
+  byId("go-date").reportValidity();
 }
 
 function goToDate() {
   const { view, stream } = state;
-  const sample = sampleAt(stream, secondsOfInput(byId("go-date").value));
+  const seconds = secondsOfTyped(byId("go-date").value);
+  if (Number.isNaN(seconds)) return refuseDate("Give a date such as 2026-01-31 or 2026-01-31 23:59.");
+  const sample = sampleAt(stream, seconds);
   const { start, stop } = view.available;
   if (sample < start || sample > stop) {
     const kept = [start, stop].map((end) => timeText(stream, end, null, 0)).join(" to ");
-    byId("go-date").setCustomValidity(`This well's history runs from ${kept}.`);
-    return byId("go-date").reportValidity();
+    return refuseDate(`This well's history runs from ${kept}.`);
   }
   isDateTyped = false;
   view.moveTo(sample - view.span / 2);
@@ -67,6 +70,7 @@ function showLayer() {
     byId("layer").value = layer;
     byId("contrast").value = USUAL_LEVELS[layer] ?? byId("contrast").value;
   }
+  setText(byId("band-name"), ["energy", "change"].includes(layer) ? "Band" : "Level charts");
   byId("band-choice").hidden = !bands.length;
   byId("contrast-choice").hidden = !(layer in USUAL_LEVELS);
 }
