@@ -1,5 +1,6 @@
 """Options for kernels that allocate nothing, and the smallest parts that they share."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,14 @@ part = njit(pipeline_class=PartCompiler, no_cpython_wrapper=True, **_OPTIONS)
 inlined = njit(pipeline_class=PartCompiler, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 # A kernel is called from Python.
 kernel = jit(KernelCompiler, **_OPTIONS)
+
+
+def aligned(shape: tuple[int, ...], value: float = 0, dtype: type = np.float32) -> np.ndarray:
+    """An array that starts on a cache line, and may be read for 16 values past either end."""
+    size = math.prod(shape)
+    spare = np.full(size + 96, value, dtype)
+    first = 16 + -spare[16:].ctypes.data % 64 // spare.itemsize
+    return spare[first : first + size].reshape(shape)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

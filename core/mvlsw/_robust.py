@@ -1,7 +1,7 @@
 """Robust estimates of what is normal, from a warm-up that may itself hold events."""
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
+from numpy.fft import irfft, rfft
 from scipy.special import gammainc, gammaincinv
 
 _START = 0.2  # the quantile that the search starts from: most of a warm-up may be disturbed
@@ -59,7 +59,7 @@ def correlation_time(series: np.ndarray) -> float:
         return 1.0
 
     def lagged_sums(x: np.ndarray) -> np.ndarray:
-        size = next_fast_len(length + 3 * lags)
+        size = 1 << (length + 3 * lags - 1).bit_length()
         spectrum = rfft(x, size)
         return irfft((spectrum.real**2 + spectrum.imag**2).sum(axis=0), size)[1 : 3 * lags + 1]
 

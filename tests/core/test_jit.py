@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import threading
 
 import numba
 import pytest
@@ -78,3 +79,18 @@ def test_a_damaged_cache_heals(load, tmp_path, suffix, damage):
 def test_with_no_folder_to_write_to_code_is_compiled_in_memory(load, tmp_path):
     (tmp_path / "cache").write_text("a file is in the way")
     assert [run(load()), run(load())] == [(21, False), (21, False)]
+
+
+def test_only_one_process_at_a_time_compiles_a_function(load):
+    first, second, order = load(), load(), []
+
+    def take_turn():
+        with second._cache.turn():
+            order.append("second")
+
+    with first._cache.turn():
+        (other := threading.Thread(target=take_turn)).start()
+        other.join(0.2)
+        order.append("first")
+    other.join()
+    assert order == ["first", "second"]

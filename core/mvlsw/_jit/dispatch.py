@@ -1,19 +1,20 @@
 """What happens when a function is first called: it is loaded from the cache, or else compiled."""
 
 import gc
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numba
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from mvlsw._jit.cache import Cache
 
-Watcher = Callable[[str], AbstractContextManager[object]]
-
-_watchers: list[Watcher] = []
+# Each record has the function's module as its one argument.
+log = logging.getLogger("mvlsw.compiling")
 
 
 def jit(pipeline_class: type = Compiler, **options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -27,16 +28,6 @@ def jit(pipeline_class: type = Compiler, **options: Any) -> Callable[[Callable[.
     return decorate
 
 
-@contextmanager
-def watch_compiling(watcher: Watcher) -> Iterator[None]:
-    """Enter ``watcher(module)`` around each function of a module that is not in the cache."""
-    _watchers.append(watcher)
-    try:
-        yield
-    finally:
-        _watchers.remove(watcher)
-
-
 class _Dispatcher(CPUDispatcher):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -44,7 +35,7 @@ class _Dispatcher(CPUDispatcher):
 
     def compile(self, signature: Any) -> Any:
         # The lock is Numba's own. It comes first, so that threads take both locks in one order.
-        with numba.core.compiler_lock.global_compiler_lock, self._cache.while_compiling:
+        with global_compiler_lock, self._cache.while_compiling:
             return super().compile(signature)
 
 
@@ -59,8 +50,7 @@ class _WaitingCache(Cache):
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         if found := super().load_overload(signature, target_context):
             return found
-        for watcher in _watchers:
-            self.while_compiling.enter_context(watcher(self._module))
+        log.info("compiling a kernel of %s", self._module)
         self.while_compiling.enter_context(self.turn())
         if gc.isenabled():  # looking for garbage takes a tenth of the compiler's time
             gc.disable()

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mvlsw._kernels import read_only
+from mvlsw._kernels import aligned, read_only
 from mvlsw._robust import quantile, spread, steady_level
 from mvlsw._simd import LANES
 from mvlsw._state import State
@@ -17,7 +17,7 @@ from mvlsw.detectors.transient.cells import Cells
 from mvlsw.detectors.transient.channels.baselines import ChannelLimits, Channels
 from mvlsw.detectors.transient.channels.cascade import DTYPES, HISTORY, Source
 from mvlsw.detectors.transient.channels.measure import Results, measure_groups
-from mvlsw.detectors.transient.channels.scratch import Scratch, aligned, make_scratch
+from mvlsw.detectors.transient.channels.scratch import Scratch, make_scratch
 from mvlsw.detectors.transient.channels.survey import band_correlation_times, survey
 from mvlsw.detectors.transient.partition import Partition
 from mvlsw.zones import even_edges

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mvlsw._kernels import aligned
 from mvlsw.detectors.transient.bands import BANDS, CELL
 
 
@@ -30,14 +31,6 @@ class Scratch(NamedTuple):
     # By sample.
     present: np.ndarray  # the weight that a stack has
     width: int
-
-
-def aligned(shape: tuple[int, ...], value: float = 0, dtype: type = np.float32) -> np.ndarray:
-    """Return an array that starts on a cache line, and may be read for a vector past its end."""
-    size = int(np.prod(shape))
-    spare = np.full(size + 80, value, dtype)
-    first = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[first : first + size].reshape(shape)
 
 
 def make_scratch(width: int) -> Scratch:
