@@ -72,7 +72,7 @@ def main():
             ours, rival, covered = scores(x, share, count)
             ratios = np.sqrt(ours / np.maximum(rival, 1e-300))
             pooled, worse = np.sqrt(ours.sum() / rival.sum()), (ratios > 1.05).sum()
-            cells += f"{pooled:10.3f}{worse:6}{covered.mean():8.1%}"
+            cells += f"{pooled:10.4f}{worse:6}{covered.mean():8.1%}"
         print(f"{name:20}{cells}", flush=True)
 
 

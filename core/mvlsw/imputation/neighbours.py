@@ -11,6 +11,7 @@ Arrays here are ``(target, series, time)``. Target 0 is the channel to fill and 
 Series 0 is the target itself and the rest are its donors.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ _LOUDEST = 1.5  # times the next loudest donor; a donor louder than this counts 
 _LOUDNESS_ROWS = 32
 _SHARES = np.linspace(0, 1, 6)
 _BLENDS = np.array([(1 - a - b, a, b) for b, a in product(_SHARES, repeat=2) if a + b < 1.001])
-_CAUTION = 0.5  # standard deviations over the trials, added to an option's mean loss
+_CAUTION = 1.0  # standard deviations over the trials, added to an option's mean loss
 _LEAST_GAIN = 0.005  # of the straight line's loss
 _NORMAL_95 = 1.96
 _TINY = 1e-200
@@ -62,24 +63,48 @@ def predict(
     gap[0, 0] = 0.0
     unit = max(np.abs(each).max() for each in (gap, known) if each is not None) or 1.0
     gap, known = gap / unit, None if known is None else known / unit
-    line, scale = pattern.line, _error_scale(gap)
+    line = pattern.line
     if len(gap) == 1:
-        return unit * _without_trials(gap, known, line, scale)
+        return unit * _without_trials(gap, known, line)
     closeness = 1 / (8 + np.abs(pattern.targets[1:] - pattern.targets[0]))
     closeness /= closeness.sum()
     mean, slowest, own_errors = _fluctuations(gap, known, line, closeness)
     levels = _levels(gap, known, line, slowest)
     losses = (levels - gap[:, 0].mean(axis=1)) ** 2 + np.var(mean - gap[:, 0], axis=1)
     mean += levels[_safest(losses[:, 1:], closeness), :, None]
-    if known is not None:
-        # Halfway, in logarithms, to the error that each target showed while it had data.
-        usual = np.sqrt(np.mean(_error_scale(known) ** 2, axis=1))
-        scale *= np.sqrt((own_errors / usual).clip(1e-4, 1e4))[:, None]
-    scores = np.abs(mean - gap[:, 0])[1:] / scale[1:]
+    errors = np.abs(mean - gap[:, 0])[1:]
+    scale = min(_scales(gap, known, line, own_errors), key=lambda s: _unevenness(errors / s[1:]))
     # The channel may be worse than all of the trials, so the quantile is a little above 95%.
-    deviation = scale[0] * np.quantile(scores, 0.957) / _NORMAL_95
+    deviation = scale[0] * np.quantile(errors / scale[1:], 0.957) / _NORMAL_95
     doubtful = _doubtful_part(mean, line @ gap[:, 1:])
     return unit * (mean[0] - doubtful), unit * np.hypot(deviation, doubtful)
+
+
+def _scales(
+    gap: np.ndarray, known: np.ndarray | None, line: np.ndarray, own_errors: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Guesses at the size of each target's errors, up to a factor, as ``(target, time)``.
+
+    Each follows the disagreement of all donors, or of the nearest. Where the targets had data, it
+    also follows the errors that they showed then, wholly or halfway in logarithms.
+    """
+    for donors in (slice(1, None), 1 + np.flatnonzero(line)):
+        now = _disagreement(gap[:, donors])
+        if known is None:
+            yield now
+            continue
+        before = _rms(_disagreement(known[:, donors]))
+        own, growth = (own_errors[:, None] / before).clip(1e-4, 1e4), _rms(now) / before
+        yield from (now * np.sqrt(own), now * own, now * own / np.sqrt(growth))
+
+
+def _unevenness(scores: np.ndarray) -> float:
+    """How much the size of the ``(trial, time)`` scores differs among the trials."""
+    return float(np.log(scores.mean(axis=1) + _TINY).std())
+
+
+def _rms(values: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.mean(values**2, axis=1, keepdims=True))
 
 
 def _doubtful_part(mean: np.ndarray, straight: np.ndarray) -> np.ndarray:
@@ -99,21 +124,19 @@ def _safest(losses: np.ndarray, closeness: np.ndarray) -> int:
     return int(risk.argmin()) if risk.min() < risk[0] - _LEAST_GAIN else 0
 
 
-def _without_trials(
-    gap: np.ndarray, known: np.ndarray | None, line: np.ndarray, scale: np.ndarray
-) -> np.ndarray:
+def _without_trials(gap: np.ndarray, known: np.ndarray | None, line: np.ndarray) -> np.ndarray:
     """The straight line, with an error as large as the donors' disagreement."""
-    mean, levels = line @ gap[0, 1:], gap[0, 1:].mean(axis=1)
+    mean, levels, scale = line @ gap[0, 1:], gap[0, 1:].mean(axis=1), _disagreement(gap[:, 1:])
     if known is None:
         return np.array([mean, np.hypot(1.3 * scale[0], levels.std())])
     errors = known[0, 0] - line @ known[0, 1:]
-    ratio = errors.std() / np.sqrt(np.mean(_error_scale(known) ** 2))
+    ratio = errors.std() / _rms(_disagreement(known[:, 1:]))[0]
     return np.array([mean + errors.mean(), ratio * scale[0]])
 
 
-def _error_scale(values: np.ndarray) -> np.ndarray:
+def _disagreement(donors: np.ndarray) -> np.ndarray:
     """How much each target's donors disagree around each time, as ``(target, time)``."""
-    donors = values[:, 1:] - values[:, 1:].mean(axis=2, keepdims=True)
+    donors = donors - donors.mean(axis=2, keepdims=True)
     squares = donors.var(axis=1) if donors.shape[1] > 1 else donors[:, 0] ** 2
     sums = spread(np.column_stack([squares.T, np.ones(squares.shape[1])]), 1 - 1 / _LOUDNESS_ROWS)
     return np.sqrt(sums[:, :-1] / sums[:, -1:] + _TINY).T

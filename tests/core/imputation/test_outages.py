@@ -42,6 +42,15 @@ def test_half_a_channel_keeps_its_own_gain_and_offset():
     assert judged(truth, slice(1000, None), 20)[0] < 0.1
 
 
+def test_half_a_channel_gets_error_bars_that_fit_its_own_noise():
+    rng = np.random.default_rng(0)
+    noise = rng.uniform(0.1, 0.6, 40)
+    noise[[12, 28]] = 0.1, 0.8
+    truth = X + noise * rng.normal(size=X.shape)
+    for channel in (12, 28):
+        assert 0.92 < judged(truth, slice(1000, None), channel)[1] < 0.98
+
+
 @pytest.mark.parametrize(("gain", "offset"), [(1e3, 0), (1e-3, 0), (1, 1e5)])
 def test_a_column_in_other_units_is_not_taken_for_a_neighbour(gain, offset):
     x = X[:600, :9].copy()
