@@ -8,7 +8,7 @@ import numpy as np
 
 from mvlsw.classify.examples import Examples
 from mvlsw.classify.folds import LEAST_GAIN, Folds, rests_on_one_occasion
-from mvlsw.classify.inputs import UNLABELLED
+from mvlsw.classify.labels import UNLABELLED
 
 # A model is near chance below the first share of the way from guessing to perfection, and below
 # the second if its interval reaches down to guessing.

@@ -7,10 +7,12 @@ An *occasion* is an unbroken stretch of one class within a recording.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from mvlsw.classify.inputs import UNLABELLED, Inputs, Label, Runs
+from mvlsw.classify.inputs import Inputs, Runs
+from mvlsw.classify.labels import UNLABELLED, Label
 from mvlsw.classify.settings import MIN_CLASS_SAMPLES
 from mvlsw.errors import InputError
 
@@ -106,18 +108,33 @@ def spaced(rows: np.ndarray, most: int) -> np.ndarray:
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
 
 
-def read_examples(inputs: Inputs) -> Examples:
-    """Read all of the signals, or an excerpt if they are large."""
-    runs, classes = inputs.runs, inputs.classes
-    edges = np.concatenate([[0], inputs.lengths.cumsum()])
+class Excerpt(NamedTuple):
+    """The stretches that training reads, counted along all of the signals laid end to end."""
+
+    stretches: np.ndarray  # (stretch, 2): the start and the stop
+    signals: np.ndarray  # the number of each stretch's signal
+    shortest_run: int
+
+
+def choose_excerpt(inputs: Inputs) -> Excerpt:
+    """All of the signals, or if they are large, stretches that are shared among the classes."""
+    runs, edges = inputs.runs, inputs.edges
     firsts, lengths = edges[runs.signal] + runs.start, runs.stop - runs.start
-    by_class = [(firsts[runs.code == k], lengths[runs.code == k]) for k in range(len(classes))]
+    owners = (runs.code == code for code in range(len(inputs.classes)))
+    by_class = [(firsts[own], lengths[own]) for own in owners]
     shortest = min(_typical(own) for _, own in by_class)
     most = min(_MOST_ROWS, _MOST_VALUES // inputs.channels)
     stretches = np.column_stack([edges[:-1], edges[1:]])
     if edges[-1] > most:
         stretches = _stretches(by_class, edges, shortest, most)
-    numbers = np.searchsorted(edges, stretches[:, 0], side="right") - 1
+    return Excerpt(stretches, np.searchsorted(edges, stretches[:, 0], side="right") - 1, shortest)
+
+
+def read_examples(inputs: Inputs) -> Examples:
+    """Read the excerpt of the signals."""
+    runs, classes, edges = inputs.runs, inputs.classes, inputs.edges
+    firsts, lengths = edges[runs.signal] + runs.start, runs.stop - runs.start
+    stretches, numbers, shortest = choose_excerpt(inputs)
     sizes = np.diff(stretches)[:, 0]
     starts = np.concatenate([[0], sizes.cumsum()])
     x = np.empty((starts[-1], inputs.channels))

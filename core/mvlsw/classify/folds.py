@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mvlsw.classify.examples import Examples
-from mvlsw.classify.inputs import UNLABELLED
+from mvlsw.classify.labels import UNLABELLED
 
 FOLDS = 4
 # A change is believed if it lowers the Brier score by a standard error, and by this much more.

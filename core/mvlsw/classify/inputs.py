@@ -1,6 +1,5 @@
 """Checks on the signals and labels that are handed to ``train``. No signal is copied here."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
@@ -9,14 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mvlsw._checks import as_series
-from mvlsw.classify.settings import MAX_CHANNELS, MAX_CLASSES, MAX_TOTAL_VALUES
+from mvlsw.classify.labels import UNLABELLED, Label, LabelRuns, as_label
+from mvlsw.classify.settings import MAX_CHANNELS, MAX_CLASSES, MAX_VALUES
 from mvlsw.errors import InputError
-
-Label = int | str
-UNLABELLED = -1
-MAX_LABEL_LENGTH = 128
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_BACKGROUND_NAMES = ("normal", "background", "clean", "quiet", "ok", "none", "0", "false")
 
 
 class Runs(NamedTuple):
@@ -39,15 +33,14 @@ class Inputs:
     runs: Runs
     groups: np.ndarray
 
+    @property
+    def edges(self) -> np.ndarray:
+        """Each signal's first row if they were laid end to end, and then the end."""
+        return np.concatenate([[0], self.lengths.cumsum()])
+
     def read(self, number: int, start: int, stop: int) -> np.ndarray:
         """Some rows of a signal, as float64."""
         return _rows(self.signals[number], number, slice(start, stop), self.channels)
-
-
-def usual_background(classes: Sequence[Label]) -> int | None:
-    """The place of the class whose name says that nothing is wrong, if there is one."""
-    names = [str(label).lower() for label in classes]
-    return next((names.index(name) for name in _BACKGROUND_NAMES if name in names), None)
 
 
 def check_inputs(signals: Any, labels: Any, groups: Any, stacks: bool) -> Inputs:
@@ -147,10 +140,9 @@ def _check_signals(signals: Sequence) -> tuple[list[int], int]:
     for number, signal in enumerate(signals):
         _rows(signal, number, slice(1), channels)
         lengths.append(len(signal))
-    if sum(lengths) * channels > MAX_TOTAL_VALUES:
+    if sum(lengths) * channels > MAX_VALUES:
         raise InputError(
-            f"the training data pass the limit of {MAX_TOTAL_VALUES:,} values: train on a part "
-            "of them",
+            f"the training data pass the limit of {MAX_VALUES:,} values: train on a part of them",
             "signals",
         )
     return lengths, channels
@@ -169,7 +161,12 @@ def _check_labels(
             "sample, or one for the whole signal",
             "labels",
         )
-    values = given.tolist() if hasattr(given, "tolist") else given
+    if type(given) is np.ndarray and given.ndim == 1 and given.dtype.kind in "biuUS":
+        given = LabelRuns.of([given])
+    if isinstance(given, LabelRuns):
+        values, starts = given.values, given.edges
+    else:
+        values, starts = given.tolist() if hasattr(given, "tolist") else given, None
     try:
         places = dict.fromkeys(values, 0)
     except TypeError:
@@ -179,26 +176,9 @@ def _check_labels(
     names = [None if v is None else as_label(v) for v in islice(places, MAX_CLASSES + 1)]
     _check_class_count(len(places) - (None in places))
     places = {value: place for place, value in enumerate(places)}
-    inverse = np.fromiter(map(places.__getitem__, values), np.int8, length)
+    inverse = np.fromiter(map(places.__getitem__, values), np.int8, len(values))
     edges = np.flatnonzero(np.diff(inverse, prepend=-1, append=-1))
-    return names, inverse[edges[:-1]], edges
-
-
-def as_label(value: Any) -> Label:
-    """A label as a plain ``str``, ``int`` or ``bool``. A whole float becomes an ``int``."""
-    value = value.item() if isinstance(value, np.generic | np.ndarray) else value
-    value = value.decode(errors="replace") if isinstance(value, bytes) else value
-    if isinstance(value, str) and 0 < len(value) <= MAX_LABEL_LENGTH and not _CONTROL.search(value):
-        return str(value)
-    if isinstance(value, bool):
-        return value
-    if isinstance(value, int | float) and abs(value) < 2**63 and value % 1 == 0:
-        return int(value)
-    raise InputError(
-        f"{value!r:.60} is no label: use whole numbers, or plain text of 1 to "
-        f"{MAX_LABEL_LENGTH} characters, and None for a sample without a label",
-        "labels",
-    )
+    return names, inverse[edges[:-1]], edges if starts is None else starts[edges]
 
 
 def _check_class_count(count: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvlsw._checks import as_series
-from mvlsw.classify.inputs import Label
+from mvlsw.classify.labels import Label
 from mvlsw.classify.parameters import Parameters, decode, encode
 from mvlsw.classify.stream import Stream
 from mvlsw.errors import FormatError

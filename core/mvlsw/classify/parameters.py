@@ -8,7 +8,7 @@ import numpy as np
 from mvlsw._state import State, pack, unpack_versioned
 from mvlsw.classify.assessment import Assessment
 from mvlsw.classify.density.classifier import DensityClassifier
-from mvlsw.classify.inputs import Label, as_label
+from mvlsw.classify.labels import Label, as_label
 from mvlsw.classify.settings import MAX_CHANNELS, MAX_CLASSES, READS, check_arrays, check_provenance
 from mvlsw.classify.spectrum.classifier import SpectrumClassifier
 from mvlsw.errors import FormatError

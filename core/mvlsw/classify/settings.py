@@ -19,9 +19,7 @@ MAX_LEVELS = 12
 MAX_INDICES = 192
 MAX_LAG = 16384
 MIN_WINDOW, MAX_WINDOW = 4, 4096
-# Samples times channels, over all training signals: those that a caller may hold in memory at
-# once, and those that may be offered to train, which reads an excerpt.
-MAX_VALUES, MAX_TOTAL_VALUES = 2**26, 2**32
+MAX_VALUES = 2**32  # samples times channels, over all training signals
 MIN_CLASS_SAMPLES = 32
 
 

@@ -10,7 +10,8 @@ from mvlsw.classify.assessment import HeldOut, Scoring, repeat_warnings
 from mvlsw.classify.density.validation import DensityValidator
 from mvlsw.classify.examples import Examples, read_examples
 from mvlsw.classify.folds import Folds, join_repeats
-from mvlsw.classify.inputs import Label, check_inputs, usual_background
+from mvlsw.classify.inputs import check_inputs
+from mvlsw.classify.labels import Label, usual_background
 from mvlsw.classify.model import Model
 from mvlsw.classify.parameters import Classifier, Parameters
 from mvlsw.classify.settings import (

@@ -34,7 +34,7 @@ def command(
             _LABELS,
             "--labels",
             "FILE",
-            "One for each recording: a label a sample (CSV or .npy), "
+            "One for each recording: a label a sample or one for all (CSV or .npy), "
             "or rows of start,stop,label and optionally first_channel,last_channel.",
         ),
     ] = None,
@@ -98,6 +98,7 @@ def command(
     """Train a classifier from labelled samples, and show its cross-validated accuracy."""
     from daswatch.describe import printable
     from daswatch.training.files import TrainingSet
+    from daswatch.training.spool import Spool
 
     files, labels, channels = files or [], labels or [], parse_channels(model_channels)
     chosen = {**_parse_pairs(settings or [], "--set"), "method": method}
@@ -111,20 +112,23 @@ def command(
             raise InputError("give --name to train on the service, or --output to train here")
         output = Path(f"{files[0].stem}.model")
     check_outputs([output], inputs=[*files, *labels])
-    if stream is not None:
-        examples = None
-        chosen |= {"stream": stream, "model_channels": channels}
-    else:
-        reads, parsed = chosen.get("reads"), parse_zones(zones)
-        found = TrainingSet(reading, reads, channels, parsed, differentiate, rest, background)
-        found.add_files(files, labels)
-        for note in dict.fromkeys(found.notes):
-            print(f"note: {printable(note)}", file=sys.stderr)
-        examples, chosen = (found.signals, found.labels), found.options() | chosen
-    if name is None:
-        result = _train_here(examples, chosen, output)
-    else:
-        result = _train_on_service(url, token, name, examples, chosen, output)
+    with Spool() as spool:
+        if stream is not None:
+            examples = None
+            chosen |= {"stream": stream, "model_channels": channels}
+        else:
+            reads = (chosen.get("reads"), channels, parse_zones(zones))
+            found = TrainingSet(spool, reading, *reads, differentiate, rest, background)
+            found.add_files(files, labels)
+            if name is not None:
+                found.trim_for_sending()
+            for note in dict.fromkeys(found.notes):
+                print(f"note: {printable(note)}", file=sys.stderr)
+            examples, chosen = (found.signals, found.labels), found.options() | chosen
+        if name is None:
+            result = _train_here(examples, chosen, output)
+        else:
+            result = _train_on_service(url, token, name, examples, chosen, output)
     result["file"] = output and str(output)
     print(json.dumps(result, indent=2) if as_json else _report(result))
 

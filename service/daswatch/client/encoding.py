@@ -26,13 +26,26 @@ def npy_body(samples: ArrayLike) -> dict[str, Any]:
     return {"content": file.getvalue(), "headers": {"Content-Type": "application/x-npy"}}
 
 
-def training_body(signals: Sequence[ArrayLike], labels: Sequence[ArrayLike]) -> dict[str, Any]:
+def training_body(
+    signals: Sequence[ArrayLike], labels: Sequence[ArrayLike], groups: Sequence[Any] | None = None
+) -> dict[str, Any]:
     arrays = {f"signal_{i}": as_samples(signal) for i, signal in enumerate(signals)}
-    # Through a list, since pandas keeps text as objects, which only a pickle could carry.
-    arrays |= {f"labels_{i}": np.array(np.asarray(each).tolist()) for i, each in enumerate(labels)}
+    arrays |= {f"labels_{i}": _label_array(each) for i, each in enumerate(labels)}
+    if groups is not None:  # here, as thousands of them would not fit in a URL
+        arrays["groups"] = np.array([str(name) for name in groups])
     file = io.BytesIO()
     np.savez(file, **arrays)  # type: ignore[arg-type]
     return {"content": file.getvalue(), "headers": {"Content-Type": "application/x-npz"}}
+
+
+def _label_array(labels: ArrayLike) -> np.ndarray:
+    """Labels without objects, which only a pickle could carry. None becomes "" or NaN."""
+    array = np.asarray(labels)
+    if not array.dtype.hasobject:
+        return array
+    values = array.ravel().tolist()
+    blank = "" if any(isinstance(value, str) for value in values) else np.nan
+    return np.array([blank if value is None else value for value in values]).reshape(array.shape)
 
 
 def to_json(value: Any) -> str:

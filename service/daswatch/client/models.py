@@ -65,10 +65,9 @@ class ModelCalls(Calls):
             raise InputError(
                 "signals and labels must be lists: write [signal], [labels]", "signals"
             )
+        body = training_body(signals, labels, options.pop("groups", None))
         query = {"method": method, "options": to_json(options)}
-        model = self._json(
-            "PUT", _model(name), query, repeatable=False, **training_body(signals, labels)
-        )
+        model = self._json("PUT", _model(name), query, repeatable=False, **body)
         return self.wait_for_model(name) if wait else model
 
     def train_on_stream(

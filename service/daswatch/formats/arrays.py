@@ -105,10 +105,10 @@ def load_npz(
         return {name: load_member(archive, entry) for name, entry in entries.items()}
 
 
-def npz_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+def npz_members(archive: zipfile.ZipFile, most: int = MAX_ARRAYS) -> dict[str, zipfile.ZipInfo]:
     entries = archive.infolist()
-    if len(entries) > MAX_ARRAYS:
-        raise TooLargeError(f"the .npz has {len(entries):,} arrays; the limit is {MAX_ARRAYS:,}")
+    if len(entries) > most:
+        raise TooLargeError(f"the .npz has {len(entries):,} arrays; the limit is {most:,}")
     for entry in entries:
         if not entry.filename.endswith(".npy"):
             raise FormatError(

@@ -11,32 +11,36 @@ from typing import Any
 import numpy as np
 
 from daswatch.formats import ReadOptions, Recording, open_recording
-from daswatch.formats.arrays import load_npy, load_npz
+from daswatch.formats.arrays import NPY_MAGIC, load_npy
 from daswatch.formats.recording import PIECE_VALUES
 from daswatch.formats.table.labels import LabelRange, parse_labels
-from daswatch.training.job import examples_in_npz
+from daswatch.training.archive import Archive, read_labels
+from daswatch.training.spool import Spool, SpooledSignal
 from mvlsw import InputError
-from mvlsw._checks import as_series
-from mvlsw.classify.inputs import usual_background
+from mvlsw.classify.examples import choose_excerpt
+from mvlsw.classify.inputs import check_inputs
+from mvlsw.classify.labels import LabelRuns, usual_background
 from mvlsw.classify.settings import MAX_CHANNELS, MAX_VALUES, STACKS
 from mvlsw.detectors.model.examples import zone_stacks, zones_labelled
 from mvlsw.pipeline.conditioning.differentiate import differentiate
 from mvlsw.results import Zone
 from mvlsw.zones import make_zones
 
-_MOST_BYTES = 2**31
+_MOST_LABEL_BYTES = 2**31
+_MOST_SENT_VALUES = 2**26
 # Of a long recording, about this many values around the labelled ranges stand for the rest.
 _REST_VALUES = 2**22
 
 
 @dataclass
 class TrainingSet:
-    """Gathers the signals and labels that ``mvlsw.train`` takes, file by file.
+    """Gathers the signals and labels that ``mvlsw.train`` takes, file by file, in a ``spool``.
 
     ``reads`` is decided by the first file unless given. ``rest`` labels what no range covers.
     ``notes`` says what was assumed, and ``warnings`` what is doubtful about the labels.
     """
 
+    spool: Spool
     reading: ReadOptions
     reads: str | None = None
     channels: list[int] | None = None
@@ -44,7 +48,7 @@ class TrainingSet:
     differentiate: bool = False
     rest: str | None = None
     background: str | None = None
-    signals: list[np.ndarray] = field(default_factory=list)
+    signals: list[SpooledSignal] = field(default_factory=list)
     labels: list[Any] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -53,13 +57,29 @@ class TrainingSet:
 
     def options(self) -> dict[str, Any]:
         """The options of ``mvlsw.train`` that describe these signals."""
+        grouped = self.reads == "stacks" or len(set(self.groups)) < len(self.groups)
         return {
             "reads": self.reads,
-            "groups": self.groups if self.reads == "stacks" else None,
+            "groups": self.groups if grouped else None,
             "model_channels": self.channels,
             "differentiate": self.differentiate,
             "warnings": self.warnings[:1],
         }
+
+    def trim_for_sending(self) -> None:
+        """Keep only the signals that training would read, which of many segments are few."""
+        inputs = check_inputs(self.signals, self.labels, self.groups, self.reads == "stacks")
+        kept = np.unique(choose_excerpt(inputs).signals).tolist()
+        if inputs.lengths[kept].sum() * inputs.channels > _MOST_SENT_VALUES:
+            raise InputError(
+                f"more than {_MOST_SENT_VALUES:,} values would be sent: label ranges of them, or "
+                "leave out --name to train here",
+                "signals",
+            )
+        if len(kept) < len(self.signals):
+            self.notes.append(f"{len(kept):,} of the {len(self.signals):,} signals are sent")
+        self.signals = [self.signals[i] for i in kept]
+        self.labels, self.groups = [self.labels[i] for i in kept], [self.groups[i] for i in kept]
 
     def add_files(self, files: Sequence[Path], label_files: Sequence[Path]) -> None:
         if label_files and len(label_files) != len(files):
@@ -78,15 +98,18 @@ class TrainingSet:
                 named = str(error) if path.name in str(error) else f"{path}: {error}"
                 raise InputError(named, error.field) from None
 
-    def _read_labels(self, path: Path) -> np.ndarray | list[LabelRange]:
-        data = _read(path)
+    def _read_labels(self, path: Path) -> Any:
+        """A list of ranges, the runs of one label a sample, or one label for all."""
+        if path.stat().st_size > _MOST_LABEL_BYTES:
+            raise InputError(f"{path} is over 2 GiB: give ranges as start,stop,label", "labels")
+        data = path.read_bytes()
         try:
-            if data.startswith(b"\x93NUMPY"):
-                return load_npy(data)
+            if data.startswith(NPY_MAGIC):
+                return _labels_in(load_npy(data))
             labels = parse_labels(data, ReadOptions(encoding=self.reading.encoding))
+            return labels.ranges or _labels_in(np.array(labels.per_sample))
         except InputError as error:
             raise InputError(f"{path}: {error}", "labels") from None
-        return labels.ranges or np.array(labels.per_sample)
 
     def _choose_rest(self, names: set[str]) -> None:
         """Ranges that name no background mark only the anomalies, so the rest is background."""
@@ -95,36 +118,39 @@ class TrainingSet:
             self.rest = self.background or "normal"
             self.notes.append(f"samples in no range are taken as {self.rest!r}")
 
-    def _add_file(self, path: Path, labels: np.ndarray | list[LabelRange] | None) -> None:
+    def _add_file(self, path: Path, labels: Any) -> None:
         if labels is None and zipfile.is_zipfile(path):
-            signals, each = examples_in_npz(load_npz(_read(path), _MOST_BYTES))
-            for signal, own in zip(signals, each, strict=False):
-                x = as_series(signal, "a signal", missing=True)
-                self._add_samples(Recording(_InMemory(x), "npz"), own)
-            if len(signals) != len(each):
-                raise InputError(f"it has {len(signals)} signals and {len(each)} rows of labels")
+            self._add_archive(path)
             return
         with open_recording(path, self.reading) as recording:
             self.notes += recording.notes
             if isinstance(labels, list):
                 self._add_ranges(recording, labels)
-            elif labels is not None or recording.labels is not None:
-                self._add_samples(
-                    recording, np.asarray(recording.labels if labels is None else labels)
-                )
+            elif labels is not None:
+                self._add_samples(recording, labels)
+            elif recording.labels is not None:
+                self._add_samples(recording, _labels_in(np.array(recording.labels)))
             else:
                 raise InputError("it has no labels: give --labels FILE", "labels")
 
-    def _add_samples(self, recording: Recording, labels: np.ndarray) -> None:
+    def _add_archive(self, path: Path) -> None:
+        with Archive(path) as archive:
+            numbers = dict[Any, int]()
+            for signal, labels, name in archive.examples():
+                group = None if name is None else numbers.setdefault(name, len(self.signals))
+                self._add_samples(Recording(signal, "npz"), labels, group)
+
+    def _add_samples(self, recording: Recording, labels: Any, group: int | None = None) -> None:
+        """``labels`` is one label, or the runs of one a sample."""
         length = recording.shape[0]
-        if labels.ndim and (labels.size != length or length not in labels.shape):
+        if isinstance(labels, LabelRuns) and len(labels) != length:
             raise InputError(
-                f"it has {length} samples and {labels.size} labels: give one label a sample, "
-                "or ranges as start,stop,label",
+                f"it has {length} samples and {len(labels)} labels: give one label a sample, "
+                "one for all, or ranges as start,stop,label",
                 "labels",
             )
         series = self._series(recording, self._zones(recording), 0, length)
-        self._keep(series, [labels.ravel() if labels.ndim else labels.item()] * series.shape[1])
+        self._keep([(signal, labels) for signal in series], group)
 
     def _add_ranges(self, recording: Recording, ranges: list[LabelRange]) -> None:
         length, zones = recording.shape[0], self._zones(recording)
@@ -135,13 +161,18 @@ class TrainingSet:
         codes = {name: code for code, name in enumerate(names[:-1].tolist())}
         for start, stop, within in _stretches(ranges, self._margin(ranges, length, zones), length):
             series = self._series(recording, zones, start, stop)
-            marked = np.full(series.shape[:2], len(names) - 1)
+            ends = [end for each in within for end in (each.start, each.stop)]
+            edges = np.unique([start, *ends, stop])
+            marked = np.full((len(zones), len(edges) - 1), len(names) - 1)
             # Where ranges overlap, the shorter is the more particular.
             for each in sorted(within, key=lambda each: each.start - each.stop):
                 places = zones_labelled(zones, each.first_channel, each.last_channel)
-                marked[each.start - start : each.stop - start, places] = codes[each.label]
-            used = ((marked < len(names) - 1) | (self.rest is not None)).any(axis=0)
-            self._keep(series[:, used], list(names[marked[:, used].T]))
+                runs = slice(*np.searchsorted(edges, [each.start, each.stop]))
+                marked[places, runs] = codes[each.label]
+            used = np.flatnonzero(((marked < len(names) - 1) | (self.rest is not None)).any(axis=1))
+            self._keep(
+                [(series[i], LabelRuns(names[marked[i]].tolist(), edges - start)) for i in used]
+            )
 
     def _warn_of_repeats(self, ranges: list[LabelRange]) -> None:
         counts = Counter((r.start, r.stop, r.first_channel, r.last_channel) for r in ranges)
@@ -161,11 +192,11 @@ class TrainingSet:
         self.notes.append(f"only the samples near a range are read as {self.rest!r}")
         return max(rows // (2 * len(ranges)), 64)
 
-    def _keep(self, series: np.ndarray, labels: list[Any]) -> None:
-        """Add the ``(time, zone, channel)`` series of one stretch, with each zone's labels."""
-        self.groups += [len(self.signals)] * len(labels)
-        self.signals += list(series.transpose(1, 0, 2))
-        self.labels += labels
+    def _keep(self, examples: list[tuple[SpooledSignal, Any]], group: int | None = None) -> None:
+        """Add each zone's signal and labels, for one stretch."""
+        self.groups += [len(self.signals) if group is None else group] * len(examples)
+        self.signals += [signal for signal, _ in examples]
+        self.labels += [labels for _, labels in examples]
 
     def _zones(self, recording: Recording) -> Sequence[Zone]:
         """The zones whose stacks are read, or the one that holds the channels read."""
@@ -186,8 +217,8 @@ class TrainingSet:
 
     def _series(
         self, recording: Recording, zones: Sequence[Zone], start: int, stop: int
-    ) -> np.ndarray:
-        """What a model reads of some rows, as ``(time, zone, channel)``."""
+    ) -> list[SpooledSignal]:
+        """What a model reads of some rows, for each zone."""
         picked = self.channels or list(range(recording.shape[1]))
         stacked = self.reads == "stacks"
         self._values += (stop - start) * (len(zones) * STACKS if stacked else len(picked))
@@ -201,25 +232,12 @@ class TrainingSet:
         rows = max(PIECE_VALUES // recording.shape[1], 128)
         pieces = (recording.read(at, min(at + rows, stop)) for at in range(start, stop, rows))
         changed = (differentiate(piece) if self.differentiate else piece for piece in pieces)
-        if stacked:
-            return zone_stacks(changed, zones)
-        return np.concatenate([piece[:, None, picked] for piece in changed])
+        series = zone_stacks(changed, zones) if stacked else (p[:, None, picked] for p in changed)
+        return self.spool.add(series, stop - start)
 
 
-class _InMemory:
-    def __init__(self, x: np.ndarray) -> None:
-        self._x = x
-        self.shape: Any = x.shape
-        self.dtype = x.dtype
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        return self._x[start:stop]
-
-
-def _read(path: Path) -> bytes:
-    if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"{path} is over 2 GiB: train on a part of it", "signals")
-    return path.read_bytes()
+def _labels_in(array: np.ndarray) -> Any:
+    return read_labels(array.shape, [array.ravel()])
 
 
 def _stretches(

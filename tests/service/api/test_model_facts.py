@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from daswatch import Client, ServiceError
-from tests.core.classify.striped import striped
+from tests.core.classify.striped import QUICK, striped
 from tests.core.imputation.fibres import smooth_fibre
 
 X, LABELS = striped(0, 1600)
@@ -16,13 +16,16 @@ def client(service):
         yield client
 
 
-def test_segments_with_one_label_each(client, service, name):
-    signals, labels = np.split(X, 8), LABELS[::200].tolist()
-    model = client.train(name, signals, labels, method="likelihood")
+def test_thousands_of_segments_with_one_label_each_or_none(client, service, name):
+    x, names = striped(0, 2100 * 16, channels=2, run=16)
+    signals, labels = np.split(x.astype(np.float32), 2100), [None, None, *names[32::16].tolist()]
+    groups = [f"a recording with a long name, {i // 4}" for i in range(2100)]
+    options = QUICK["likelihood"] | {"method": "likelihood", "groups": groups}
+    model = client.train(name, signals, labels, **options)
     low, high = model["accuracy_interval"]
-    assert 0.5 < low < model["accuracy"] <= high
-    assert np.sum(model["confusion"], axis=1).tolist() == [800, 800]
-    body = {"signals": [each.tolist() for each in signals], "labels": labels[:-1]}
+    assert 0.9 < low < model["accuracy"] <= high
+    assert np.sum(model["confusion"], axis=1).tolist() == [1049 * 16] * 2
+    body = {"signals": [each.tolist() for each in signals[:8]], "labels": labels[:7]}
     refused = service.http.put(f"/v1/models/{name}", json=body)
     assert (refused.status_code, "8 signals and 7" in refused.text) == (422, True)
 

@@ -1,4 +1,6 @@
 import json
+import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +10,9 @@ from typer.testing import CliRunner
 import mvlsw
 from daswatch import Client
 from daswatch.cli import scan, train
-from daswatch.training import files
+from daswatch.formats import ReadOptions
+from daswatch.training import files, spool
+from mvlsw.classify import examples
 from tests.core.classify.striped import QUICK, accuracy, striped
 
 app = typer.Typer()
@@ -72,6 +76,54 @@ def test_an_archive_of_segments_and_a_range_labelled_twice(folder):
     text = run("train", "four.npy", "--labels", "twice.csv", *QUICKLY).stdout
     assert "Warning: The same range is labelled twice: samples 200 to 400" in text
     assert "95% interval" in text
+
+
+def test_every_layout_of_an_archive_gives_the_same_model():
+    segments, each = X.reshape(12, 200, 4), LABELS[::200]
+    np.savez("stacked.npz", signals=segments, labels=each)
+    np.savez_compressed("by-sample.npz", signals=segments, labels=LABELS.reshape(12, 200))
+    np.savez("fortran.npz", signals=np.asfortranarray(segments, ">f8"), labels=each.astype(bytes))
+    numbered = {f"signal_{i}": x for i, x in enumerate([*segments, X])}
+    np.savez("numbered.npz", **numbered, **{f"labels_{i}": y for i, y in enumerate([*each, ""])})
+    expected = trained("stacked.npz", "-o", "a.model", *QUICKLY)
+    assert trained("by-sample.npz", "-o", "a.model", *QUICKLY) == expected
+    assert trained("fortran.npz", "-o", "a.model", *QUICKLY) == expected
+    assert np.sum(trained("numbered.npz", *QUICKLY)["confusion"]) == 2400
+
+
+def test_files_with_one_label_each(folder):
+    arguments = []
+    for number, x in enumerate(np.split(X[:800], 4)):
+        np.save(f"{number}.npy", x)
+        (folder / f"{number}.csv").write_text(f"label\n{LABELS[200 * number]}\n")
+        arguments += [f"{number}.npy", "--labels", f"{number}.csv"]
+    assert np.sum(trained(*arguments, *QUICKLY)["confusion"], axis=1).tolist() == [400, 400]
+
+
+def test_an_archive_s_groups_count_as_one_recording_each():
+    segments, each = X.reshape(12, 200, 4), LABELS[::200]
+    np.savez("grouped.npz", signals=segments, labels=each, groups=each)
+    assert "one occasion" in trained("grouped.npz", *QUICKLY)["warnings"][0]
+
+
+def test_a_large_archive_is_read_in_bounded_memory_and_only_its_excerpt_is_sent(monkeypatch):
+    monkeypatch.setattr(examples, "_MOST_ROWS", 4000)
+    monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 2**16)
+    segments = np.random.default_rng(0).normal(size=(2000, 200, 4))  # 13 MB
+    segments[1::2] += 2 * segments[1::2, :, :1]
+    np.savez("large.npz", signals=segments, labels=["normal", "stripe"] * 1000)
+    trained("both.npz", *QUICKLY)
+    tracemalloc.start()
+    result = trained("large.npz", *QUICKLY)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < segments.nbytes / 2
+    assert result["accuracy"] > 0.95
+    with spool.Spool() as kept:
+        found = files.TrainingSet(kept, ReadOptions())
+        found.add_files([Path("large.npz")], [])
+        found.trim_for_sending()
+    assert sorted(found.labels) == ["normal"] * 10 + ["stripe"] * 10
 
 
 def test_several_files_and_options():
@@ -154,6 +206,11 @@ def test_training_on_a_stream_s_labels(service, name):
         ("four.npy --labels late.csv", "ends at sample 9000"),
         ("four.npy --labels stripes.csv --model-channels 0,4", "from 0 to 3"),
         ("wide.npy --labels stripes.csv --model-channels 0,4 --zones 2", "does not go with"),
+        ("uneven.npz", "12 signals and 11 rows of labels"),
+        ("groups.npz", "1 signals and 2 groups"),
+        ("text.npz", "real numbers"),
+        ("table.npz", "flat list"),
+        ("damaged.npz", "damaged"),
         ("both.npz --set levels", "NAME=VALUE"),
         ("both.npz --set depth=3", "no training option"),
         ("both.npz --method forest", "method must be"),
@@ -165,6 +222,12 @@ def test_training_on_a_stream_s_labels(service, name):
 )
 def test_bad_input_names_the_cause_and_writes_nothing(folder, arguments, words):
     (folder / "short.csv").write_text("a\na\nb\n")
+    np.savez("uneven.npz", signals=X.reshape(12, 200, 4), labels=LABELS[:11])
+    np.savez("groups.npz", signals=X, labels=LABELS, groups=[1, 2])
+    np.savez("text.npz", signals=LABELS, labels=LABELS)
+    np.savez("table.npz", signals=X, labels=LABELS.reshape(12, 200))
+    whole = (folder / "both.npz").read_bytes()
+    (folder / "damaged.npz").write_bytes(whole[:20000] + bytes(8) + whole[20008:])
     (folder / "late.csv").write_text("0,9000,stripe\n")
     with pytest.raises(mvlsw.InputError, match=words):
         run("train", *arguments.split())

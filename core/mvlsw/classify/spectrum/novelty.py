@@ -10,7 +10,7 @@ import numpy as np
 
 from mvlsw._jit import jit
 from mvlsw.classify.examples import Examples
-from mvlsw.classify.inputs import UNLABELLED
+from mvlsw.classify.labels import UNLABELLED
 from mvlsw.classify.settings import FAMILIES
 from mvlsw.classify.spectrum.fitting import moments
 

@@ -1,6 +1,6 @@
 """Training examples from labelled stretches of raw fibre."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -33,23 +33,22 @@ def examples_from(
             "labels",
         )
     chosen = [zones[place] for place in zones_labelled(zones, first_channel, last_channel)]
-    stacks = zone_stacks([x], chosen)
+    if not len(x):
+        raise InputError("a labelled range holds no samples: check its start and stop", "labels")
+    (stacks,) = zone_stacks([x], chosen)
     labels = np.broadcast_to(label, len(x))
     return [stacks[:, place].copy() for place in range(len(chosen))], [labels] * len(chosen)
 
 
-def zone_stacks(pieces: Iterable[np.ndarray], zones: Sequence[Zone]) -> np.ndarray:
-    """The ``(time, zone, stack)`` stacks of one stretch of fibre, given in successive pieces."""
-    stacker, parts = None, []
+def zone_stacks(pieces: Iterable[np.ndarray], zones: Sequence[Zone]) -> Iterator[np.ndarray]:
+    """The ``(time, zone, stack)`` stacks of each of the successive pieces of a stretch of fibre."""
+    stacker = None
     for piece in pieces:
         if stacker is None:
             _check_width(piece, zones)
             stacker = Stacker(piece.shape[1], zones)
             stacker.prime(piece)
-        parts.append(stacker.update(piece))
-    if not sum(len(part) for part in parts):
-        raise InputError("a labelled range holds no samples: check its start and stop", "labels")
-    return np.concatenate(parts)
+        yield stacker.update(piece)
 
 
 def zones_labelled(

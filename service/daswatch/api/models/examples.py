@@ -18,7 +18,7 @@ from daswatch.store.streams import Stream
 from daswatch.training.overlaps import occasions, overlap_warnings
 from mvlsw import InputError
 from mvlsw._state import State
-from mvlsw.classify.inputs import as_label
+from mvlsw.classify.labels import as_label
 from mvlsw.detectors.model.examples import examples_from, zones_labelled
 from mvlsw.pipeline.conditioning.differentiate import differentiate
 from mvlsw.results import Zone
@@ -121,7 +121,7 @@ class StreamExamples(Schema):
         stream = view.state.stream
         signals: list[np.ndarray] = []
         labels: list[np.ndarray] = []
-        marked, counts = [], []
+        marked, counts, size = [], [], 0
         for label, cut in self._cuts(store, records, view):
             x = _as_the_model_reads(stream, label, cut)
             names = np.full(len(x), None, object)
@@ -133,7 +133,8 @@ class StreamExamples(Schema):
             labels += more[1]
             marked.append(label)
             counts.append(len(more[0]))
-            if sum(signal.nbytes for signal in signals) > limit:
+            size += sum(signal.nbytes for signal in more[0])
+            if size > limit:
                 raise TooLarge("the labels pass the limit on training data: use fewer", "ranges")
         if not signals:
             raise InputError(

@@ -1,5 +1,6 @@
 """Training models, and classifying with them."""
 
+import io
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any, Literal, get_args
@@ -22,11 +23,11 @@ from daswatch.api.deps import (
 )
 from daswatch.api.models.examples import StreamExamples
 from daswatch.errors import Conflict, TooLarge
-from daswatch.formats.arrays import load_npz
 from daswatch.settings import MIB
 from daswatch.store import Store
 from daswatch.store.models import ModelRecord
-from daswatch.training.job import TrainingJob, examples_in_npz
+from daswatch.training.archive import Archive
+from daswatch.training.job import TrainingJob
 from mvlsw import InputError, Model
 from mvlsw.classify import check_training
 
@@ -81,10 +82,12 @@ def _job(
         return TrainingJob([table.values], [table.labels], method, options)
     if body.media_type not in (bodies.NPZ, bodies.RAW):
         raise body.unsupported(bodies.JSON, bodies.NPZ, bodies.CSV)
-    arrays = load_npz(body.data, limit)
-    if "method" in arrays and arrays["method"].shape == ():
-        method = str(arrays["method"])
-    return TrainingJob(*examples_in_npz(arrays), method, options)
+    with Archive(io.BytesIO(body.data), limit) as archive:
+        read = ((x.read(0, x.shape[0]), own, group) for x, own, group in archive.examples())
+        signals, labels, groups = zip(*read, strict=True)
+        if groups[0] is not None:
+            options = options | {"groups": list(groups)}
+        return TrainingJob(signals, labels, archive.method() or method, options)
 
 
 def _users(store: Store, name: str) -> list[str]:
