@@ -111,7 +111,7 @@ class Dashboard:
         return (start + (np.flatnonzero(chosen) + 0.5) / len(chosen) * (stop - start)).tolist()
 
     def bright(self, share=0.5):
-        """Where the waterfall is in about the upper half of its scale, where green rises steadily."""
+        """Where the waterfall is in about the upper half of its scale, going by its green."""
         return self.samples_at(self.pixels("#picture", share)[:, 1] > 140)
 
     def inked(self, canvas, share, colour):

@@ -52,7 +52,7 @@ function absenceText(event) {
   return "There is no clip. It is not cut yet, its samples were gone by then, or it was deleted to make room.";
 }
 
-/** The channel on which the event is plainest within a range. A moving source may be far from its peak. */
+/** The channel on which the event is plainest in a range. A moving source leaves its peak behind. */
 function usualChannel(event, { start, stop }) {
   const { peak_sample: peak, peak_channel, first_channel, last_channel } = event;
   const away = ([sample]) => Math.abs(sample - (Math.max(start, event.start_sample) + stop) / 2);

@@ -16,6 +16,7 @@ const panel = byId("overview-panel");
 let clip = null; // the range of the clip that is on show
 
 const picture = new Picture(byId("overview"), () => [
+  { points: outlineOf(state.event), colour: `${INK.page}b0`, weight: 3 },
   { points: outlineOf(state.event) },
   { points: clip ? cornersOf(clip) : [], colour: INK.label },
 ]);

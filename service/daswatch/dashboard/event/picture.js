@@ -36,7 +36,7 @@ export class Picture {
   #palette = null;
   #scratch = document.createElement("canvas");
 
-  /** `linesOf` gives the {points, colour, dashes} to draw on top. `more` has options for uPlot. */
+  /** `linesOf` gives the {points, colour, dashes, weight} to draw on top. `more` has options for uPlot. */
   constructor(box, linesOf, more = {}) {
     [this.#box, this.#chart, this.#linesOf, this.#more] = [box, new LineChart(box), linesOf, more];
   }
@@ -106,11 +106,12 @@ export class Picture {
     pen.beginPath();
     pen.rect(bbox.left, bbox.top, bbox.width, bbox.height);
     pen.clip();
-    for (const { points, colour = "#fff", dashes = [] } of state.event ? this.#linesOf() : []) {
+    const lines = state.event ? this.#linesOf() : [];
+    for (const { points, colour = "#fff", dashes = [], weight = 1 } of lines) {
       pen.beginPath();
       for (const [sample, channel] of points)
         pen.lineTo(plot.valToPos(sample, "x", true), plot.valToPos(channel, "y", true));
-      Object.assign(pen, { strokeStyle: colour, lineWidth: devicePixelRatio });
+      Object.assign(pen, { strokeStyle: colour, lineWidth: weight * devicePixelRatio });
       pen.setLineDash(dashes);
       pen.stroke();
     }

@@ -70,7 +70,7 @@ function showLayer() {
     byId("layer").value = layer;
     byId("contrast").value = USUAL_LEVELS[layer] ?? byId("contrast").value;
   }
-  setText(byId("band-name"), ["energy", "change"].includes(layer) ? "Band" : "Level charts");
+  setText(byId("band-name"), ["energy", "change"].includes(layer) ? "Band" : "Charted band");
   byId("band-choice").hidden = !bands.length;
   byId("contrast-choice").hidden = !(layer in USUAL_LEVELS);
 }
