@@ -13,7 +13,7 @@ from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
 from mvlsw.detectors.transient.buffer import SampleBuffer
 from mvlsw.detectors.transient.cells import REACH
-from mvlsw.detectors.transient.channels.cascade import DTYPES
+from mvlsw.detectors.transient.channels.reading import DTYPES
 from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.processor import CellProcessor
 from mvlsw.errors import InputError

@@ -15,8 +15,9 @@ from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_POWER, WHITE_TIME
 from mvlsw.detectors.transient.cells import Cells
 from mvlsw.detectors.transient.channels.baselines import ChannelLimits, Channels
-from mvlsw.detectors.transient.channels.cascade import DTYPES, HISTORY, Source
+from mvlsw.detectors.transient.channels.cascade import HISTORY
 from mvlsw.detectors.transient.channels.measure import Results, measure_groups
+from mvlsw.detectors.transient.channels.reading import DTYPES, Source
 from mvlsw.detectors.transient.channels.scratch import Scratch, make_scratch
 from mvlsw.detectors.transient.channels.survey import band_correlation_times, survey
 from mvlsw.detectors.transient.partition import Partition

@@ -1,4 +1,4 @@
-"""Each channel's power against its baseline: scores, weights, drift, and silence.
+"""Each channel's power against its baseline: scores, weights and drift.
 
 These parts take ``Channels`` and ``Scratch`` with pointers in place of their arrays. ``i`` counts
 channels within the group, and ``c`` along the fibre.
@@ -27,8 +27,7 @@ from mvlsw._simd import (
 )
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_POWER
-from mvlsw.detectors.transient.cells import ABSORBED, DEAD, MISSING, SHARED, SILENT
-from mvlsw.detectors.transient.channels.cascade import STRIP
+from mvlsw.detectors.transient.cells import ABSORBED, DEAD, SHARED
 from mvlsw.detectors.transient.channels.scratch import Scratch
 
 _LOG_RISE, _LOG_FALL = np.log(params.RISE), np.log(params.FALL)
@@ -66,51 +65,13 @@ class Channels(NamedTuple):
     since: np.ndarray  # the sample at which the present silence, or recovery, began
 
 
-@part
-def _moving_row(d: Pointer, i: int, t: int, step: int) -> int:
-    """Return the first row, from ``t`` in the direction ``step``, in which a channel changed."""
-    while not abs(d[i // LANES * STRIP + t * LANES + i % LANES]) > 0:
-        t += step
-    return t
-
-
-@part
-def follow_silence(state: Channels, group: Group, space: Scratch, end: int, ages: Pointer) -> None:
-    """Move channels between alive and dead, by their first differences in the cell up to end.
-
-    ``ages`` receives the samples since each channel last died or recovered.
-    """
-    for i in range(group.count):
-        c, flags = group.first + i, 0
-        live = space.power[i] > f32(params.SILENT_POWER) * state.baseline[c]
-        if live:
-            state.silence[c] = 0
-            if state.dead[c]:
-                if state.dead[c] == params.RECOVERY:
-                    state.since[c] = end - CELL + _moving_row(space.haar, i, np.intp(0), np.intp(1))
-                state.dead[c] -= 1
-        elif space.valid[i] > 0 or space.observed[i] > CELL // 2:
-            flags = SILENT if space.valid[i] > 0 else SILENT | MISSING
-            state.silence[c] += int(space.observed[i])
-            # A short silence is enough to undo a recovery.
-            if state.silence[c] * (4 if state.dead[c] else 1) >= state.dead_after[c]:
-                state.dead[c] = params.RECOVERY
-        ages[c] = min(end - state.since[c], 2**31 - 1)
-        if state.dead[c]:
-            flags |= DEAD
-        elif live:
-            last = _moving_row(space.haar, i, np.intp(CELL - 1), np.intp(-1))
-            state.since[c] = end - CELL + last + 1
-        space.flags[i] = flags
-
-
 @inlined
 def _variance(state: Channels, band: int, at: int) -> Vector:
     """The variance of a cell's power over its baseline."""
     return maximum(load(state.spread, at), f32(2) / state.freedom[band])
 
 
-@part
+@inlined
 def weigh(state: Channels, band: int, group: Group, i: int, space: Scratch) -> None:
     """Score a strip's power against its baseline, and weigh loud channels down."""
     at, own = band * group.channels + group.first + i, band * space.width + i

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvlsw._kernels import kernel, part
+from mvlsw._kernels import inlined, kernel, part
 from mvlsw._simd import LANES, Pointer, full, load, maximum, pointer, pointers, store, store_first
 from mvlsw.detectors.arrivals.parameters import ROWS, SCALES
 from mvlsw.detectors.transient.bands import BANDS, CELL, SHARP, SUPPORT
@@ -12,7 +12,6 @@ from mvlsw.detectors.transient.channels.baselines import (
     ChannelLimits,
     Channels,
     Group,
-    follow_silence,
     learn,
     update_cusum,
     weigh,
@@ -20,15 +19,19 @@ from mvlsw.detectors.transient.channels.baselines import (
 from mvlsw.detectors.transient.channels.cascade import (
     HISTORY,
     STRIP,
-    Source,
     mean_square,
-    prefetch_rows,
-    read_strip,
     sum_of_squares,
     widen,
 )
+from mvlsw.detectors.transient.channels.reading import Source, prefetch_rows, read_strip
 from mvlsw.detectors.transient.channels.scratch import Scratch
-from mvlsw.detectors.transient.channels.stacking import block_total, decimate, stack_block
+from mvlsw.detectors.transient.channels.silence import follow_silence
+from mvlsw.detectors.transient.channels.stacking import (
+    block_total,
+    decimate,
+    finish_stack,
+    weighted_sums,
+)
 
 _AHEAD = -(-CELL // BANDS)  # rows of the next cell that are fetched during each band
 # By band, how the slant stack's rows are taken. The stride is 0 for a band that it does not read.
@@ -67,7 +70,7 @@ def _next_band(band: int, count: int, history: Pointer, space: Scratch) -> Point
     return out
 
 
-@part
+@inlined
 def _weigh_band(
     d: Pointer, state: Channels, band: int, group: Group, space: Scratch, decimated: Pointer
 ) -> None:
@@ -127,10 +130,13 @@ def measure_groups(
                 _weigh_band(
                     d, state, band, group, space, pointer(out.decimated, cell * ROWS * width)
                 )
+                stacks = pointer(out.stacks, (cell * BANDS + band) * (len(block_edges) - 1) * CELL)
                 for k in blocks:
-                    at = ((cell * BANDS + band) * (len(block_edges) - 1) + k) * CELL
-                    a, b, stack = edges[k] - first, edges[k + 1] - first, pointer(out.stacks, at)
-                    channel_power[cell, band, k] = stack_block(d, band, a, b, space, stack)
+                    a, b, stack = edges[k] - first, edges[k + 1] - first, pointer(stacks, k * CELL)
+                    weighted_sums(d, space.factor, a, b, space.spare, stack)
+                for k in blocks:
+                    a, b, stack = edges[k] - first, edges[k + 1] - first, pointer(stacks, k * CELL)
+                    channel_power[cell, band, k] = finish_stack(d, band, a, b, space, stack)
             powers = pointer(out.power, cell * BANDS * width)
             if dry_run:
                 for band in range(BANDS):

@@ -12,7 +12,6 @@ from mvlsw._simd import (
     Vector,
     anywhere,
     full,
-    highest,
     lanes,
     load,
     maximum,
@@ -50,7 +49,7 @@ def block_total(values: Pointer, a: int, b: int) -> float:
 
 
 @part
-def _weighted_sums(
+def weighted_sums(
     d: Pointer, factors: Pointer, a: int, b: int, kept: Pointer, out: Pointer
 ) -> None:
     """Sum each row over the block's channels. A NaN anywhere in its strips spoils the row."""
@@ -74,11 +73,11 @@ def _stack_with_gaps(d: Pointer, a: int, b: int, space: Scratch, out: Pointer) -
     for row in range(first, stop):
         value = load(d, row * LANES)
         store(space.masked, row * LANES, where(value == value, value, 0))
-    _weighted_sums(space.masked, space.factor, a, b, space.spare, out)
+    weighted_sums(space.masked, space.factor, a, b, space.spare, out)
     for row in range(first, stop):
         value = load(d, row * LANES)
         store(space.masked, row * LANES, where(value == value, 1, 0))
-    _weighted_sums(space.masked, space.weight, a, b, space.spare, space.present)
+    weighted_sums(space.masked, space.weight, a, b, space.spare, space.present)
     store(out, 0, load(out, 0) / load(space.present, 0))
     store(out, LANES, load(out, LANES) / load(space.present, LANES))
 
@@ -104,27 +103,24 @@ def _score_incoherent(
         store(space.incoherent, i, where(unexplained, maximum(own, load(space.score, i)), own))
 
 
-@part
-def stack_block(d: Pointer, band: int, a: int, b: int, space: Scratch, out: Pointer) -> float:
-    """Write the weighted mean of a block's coefficients, and return its channels' typical power."""
-    weights = used = most = lacking = full(0)
+@inlined
+def finish_stack(d: Pointer, band: int, a: int, b: int, space: Scratch, out: Pointer) -> float:
+    """Turn a block's weighted sums into means, and return its channels' typical power."""
+    weights = used = most = full(0)
     valid, raised = pointer(space.valid, band * space.width), False
     for strip in _strips(a, b):
         inside, i = _inside(strip, a, b), strip * LANES
-        weight, count = where(inside, load(space.weight, i), 0), load(valid, i)
-        weights, used = weights + weight, used + where(weight > 0, 1, 0)
-        most = maximum(most, where(inside, count, 0))
-        lacking = maximum(lacking, where(inside, CELL - count, 0))
+        weight = where(inside, load(space.weight, i), 0)
+        weights, used = weights + weight, where(weight > 0, used + 1, used)
+        most = where(inside, maximum(most, load(valid, i)), most)
         raised |= anywhere(inside & (load(space.score, i) > 2 * params.PENALTY))
-    weight_sum, rows = total(weights), highest(most)
-    # Lost rows are the usual gap. They leave the same coefficients in every channel.
-    alike = not anywhere(lacking > CELL - rows)
-    if alike:
-        _weighted_sums(d, space.factor, a, b, space.spare, out)
-        early, late = load(out, 0), load(out, LANES)
-        alike = total(where(early == early, 1, 0) + where(late == late, 1, 0)) == rows
-        store(out, 0, early / weight_sum)
-        store(out, LANES, late / weight_sum)
+    weight_sum, early, late = total(weights), load(out, 0), load(out, LANES)
+    store(out, 0, early * (np.float32(1) / weight_sum))
+    store(out, LANES, late * (np.float32(1) / weight_sum))
+    # The sums stand if they lack only rows that every channel lacks, which is the usual gap.
+    alike = not anywhere((early != early) | (late != late)) or not anywhere(
+        most > total(where(early == early, 1, 0) + where(late == late, 1, 0))
+    )
     if not alike:
         _stack_with_gaps(d, a, b, space, out)
     if raised:
