@@ -1,10 +1,11 @@
 """Running a few jobs of about a millisecond side by side."""
 
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 
 import numpy as np
@@ -13,8 +14,10 @@ from mvlsw._kernels import kernel, prefetch
 
 Job = Callable[[], object]
 
+FEWEST_SAMPLES = 1 << 16  # in a frame, for threads to save more than they cost
 _POLL = 3e-4  # seconds
 _LINE = np.zeros(1, np.uint8)
+_local = threading.local()  # ``start`` starts the job of ``meanwhile``
 
 
 @cache
@@ -54,7 +57,26 @@ def run_together(jobs: Iterable[Job], threads: int) -> None:
                 job()
 
     helpers = [_pool(threads).submit(work) for _ in range(min(threads, len(queue)) - 1)]
+    if start := vars(_local).pop("start", None):
+        start()
     try:
         work()
     finally:
         _wait([helper for helper in helpers if not helper.cancel()])
+
+
+@contextmanager
+def meanwhile(job: Job, threads: int) -> Iterator[None]:
+    """Have ``job`` done by the end of the block, if possible by a helper that would be idle.
+
+    It is queued behind the block's first :func:`run_together`, which serial work then follows.
+    """
+    queued: list[Future] = []
+    _local.start = lambda: queued.append(_pool(threads).submit(job))
+    try:
+        yield
+    finally:
+        vars(_local).pop("start", None)
+        _wait(running := [future for future in queued if not future.cancel()])
+    if not running:
+        job()

@@ -15,7 +15,7 @@ from mvlsw.pipeline.frames import Frame, Output, as_samples, checked
 from mvlsw.pipeline.ordering.sequencer import Sequencer
 from mvlsw.pipeline.ordering.timeline import Begin, Block, Discontinuity, Hole, Step
 from mvlsw.pipeline.settings import LIVE, PipelineSettings
-from mvlsw.pipeline.stage import ModelChoice, Stage
+from mvlsw.pipeline.stage import ModelChoice
 from mvlsw.pipeline.stages import Stages
 from mvlsw.pipeline.timestamps import Timestamper
 from mvlsw.zones import make_zones
@@ -68,7 +68,7 @@ class Pipeline:
         output = self._follow(self._sequencer.flush())
         self._run(self._conditioner.drain(output), output)
         self._conditioner.close_gaps(output)
-        self._each(output, lambda stage, own: stage.flush(own))
+        output.add(self._stages.each(lambda stage, own: stage.flush(own)))
         return self._timestamper.stamp(output)
 
     def set_model(
@@ -122,8 +122,7 @@ class Pipeline:
         first = whole_number(first_channel, "first_channel", 0, highest)
         last = highest if last_channel is None else last_channel
         channels = range(first, whole_number(last, "last_channel", first, highest) + 1)
-        output = Output()
-        self._each(output, lambda stage, own: stage.accept_reference(channels, own))
+        output = self._stages.each(lambda stage, own: stage.accept_reference(channels, own))
         return self._timestamper.stamp(output)
 
     @property
@@ -228,20 +227,10 @@ class Pipeline:
             if piece.values is None:
                 self._skip(piece.length, output)
             else:
-                self._update(piece.values, piece.filled, output)
-
-    def _update(self, x: np.ndarray, filled: np.ndarray | None, output: Output) -> None:
-        self._each(output, lambda stage, own: stage.update(x, filled, own))
+                output.add(self._stages.update(piece.values, piece.filled))
 
     def _skip(self, length: int, output: Output) -> None:
-        self._each(output, lambda stage, own: stage.skip(length, own))
-
-    def _each(self, output: Output, call: Callable[[Stage, Output], None]) -> None:
-        """Call every stage with one fresh output, so that each sees only this step's results."""
-        own = Output()
-        for stage in self._stages:
-            call(stage, own)
-        output.add(own)
+        output.add(self._stages.each(lambda stage, own: stage.skip(length, own)))
 
 
 def _model_from(stored: dict[str, Any] | None) -> ModelChoice | None:

@@ -52,6 +52,8 @@ class Stage(Protocol):
     name: ClassVar[str]
     version: ClassVar[int] = 1  # of state()
     restarts_on: ClassVar[tuple[str, ...]] = ("differentiate",)  # a change of these replaces it
+    # True if it reads no other stage, and none reads it. Another thread may then run ``update``.
+    independent: ClassVar[bool] = False
 
     @classmethod
     def build(cls, context: Context) -> Self | None:

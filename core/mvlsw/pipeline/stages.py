@@ -1,10 +1,13 @@
 """The list of stages, and the set of them that one stream runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mvlsw._state import State
+from mvlsw._threads import FEWEST_SAMPLES, meanwhile
 from mvlsw.detectors.level_shift.stage import LevelShiftStage
 from mvlsw.detectors.model.stage import ModelStage
 from mvlsw.detectors.transient.stage import TransientStage
@@ -40,6 +43,28 @@ class Stages:
 
     def __iter__(self) -> Iterator[Stage]:
         return (self._running[kind.name] for kind in self._kinds if kind.name in self._running)
+
+    def each(self, call: Callable[[Stage, Output], None]) -> Output:
+        """Call every stage with one fresh output, so that each sees only this step's results."""
+        output = Output()
+        for stage in self:
+            call(stage, output)
+        return output
+
+    def update(self, x: np.ndarray, filled: np.ndarray | None) -> Output:
+        if self.context.threads == 1 or x.size < FEWEST_SAMPLES:
+            return self.each(lambda stage, output: stage.update(x, filled, output))
+        chained, apart = Output(), Output()
+
+        def run(independent: bool, output: Output) -> None:
+            for stage in self:
+                if stage.independent == independent:
+                    stage.update(x, filled, output)
+
+        with meanwhile(lambda: run(True, apart), self.context.threads):
+            run(False, chained)
+        chained.add(apart)
+        return chained
 
     def change(self, context: Context, changed: set[str], position: int, output: Output) -> None:
         """Take up a new context at sample ``position``. If a stage refuses it, nothing changes."""

@@ -12,6 +12,7 @@ from mvlsw.products.waterfall.reducer import Waterfall
 
 class WaterfallStage(Stage):
     name = "waterfall"
+    independent = True
 
     def __init__(self, context: Context) -> None:
         self._waterfall = Waterfall(context.settings.channels, context.settings.sample_rate)

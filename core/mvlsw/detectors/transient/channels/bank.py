@@ -10,7 +10,7 @@ from mvlsw._kernels import aligned, read_only
 from mvlsw._robust import quantile, spread, steady_level
 from mvlsw._simd import LANES
 from mvlsw._state import State
-from mvlsw._threads import run_together
+from mvlsw._threads import FEWEST_SAMPLES, run_together
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_POWER, WHITE_TIME
 from mvlsw.detectors.transient.cells import Cells
@@ -24,8 +24,6 @@ from mvlsw.detectors.transient.partition import Partition
 from mvlsw.zones import even_edges
 
 Frame = tuple[np.ndarray, np.ndarray | None]  # samples, and the mask of those that were filled
-
-_MIN_THREADED = 1 << 16  # samples
 
 
 def _as_bytes(array: np.ndarray) -> np.ndarray:
@@ -95,7 +93,7 @@ class ChannelBank:
                 )  # fmt: skip
                 rows += source.rows
 
-        if len(self._shares) == 1 or sum(x.size for x, _ in frames) < _MIN_THREADED:
+        if len(self._shares) == 1 or sum(x.size for x, _ in frames) < FEWEST_SAMPLES:
             run(0, len(partition.group_edges) - 1, self._shares[0][2])
         else:
             run_together((partial(run, *share) for share in self._shares), self._threads)
