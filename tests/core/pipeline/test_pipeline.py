@@ -69,6 +69,32 @@ def test_every_kind_of_event_is_found_at_its_true_time():
     json.dumps(stream.pipeline.status(), allow_nan=False)
 
 
+def test_threads_and_the_type_of_the_samples_change_nothing():
+    x = np.round(100 * noise(3000, 300))
+    x[2500:2520:2] += 500
+    results = []
+    for threads, dtype in ((1, "f4"), (2, "f4"), (3, "i2"), (1, "f8")):
+        stream = Stream(1000, 300, detector=True, waterfall=True, logs=True)
+        stream.pipeline = Pipeline(stream.settings, threads)
+        stream.send(*counted(x.astype(dtype), 500)).flush()
+        picture = join_tiles(stream.output.tiles, 0, 3000, 3000).values
+        results.append((stream.events(), stream.rows("detector")[1].tolist(), picture.tolist()))
+    assert [event.kind for event in results[0][0]] == ["stripe"]
+    assert all(result == results[0] for result in results)
+
+
+def test_on_a_lossy_link_results_wait_for_a_batch_only_while_frames_are_held():
+    x, stream = noise(3000, CHANNELS), Stream(1000, CHANNELS, max_gap=None, reorder_wait=1.0)
+    reached = []
+    for first in range(0, 3000, 50):  # the last row of each 50 never comes
+        stream.send(Frame(x[first : first + 49], first))
+        assert stream["received_samples"] - stream["processed_samples"] <= 100 + 32
+        reached.append(stream["processed_samples"])
+    assert 10 < len(set(reached)) < 25
+    assert stream.release()["processed_samples"] == 2999
+    assert stream.flush().gaps == [(row, row + 1) for row in range(49, 2999, 50)]
+
+
 @settings(max_examples=15)
 @given(
     st.lists(st.integers(1, ROWS - 1), max_size=20), st.randoms(use_true_random=False), st.data()

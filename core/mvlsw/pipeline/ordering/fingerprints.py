@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from mvlsw._kernels import kernel, read_only
+from mvlsw._kernels import kernel, prefetch, read_only
 from mvlsw._state import State
 
 UNKNOWN = 0  # the fingerprint of a row with no data
 BLANK = 1  # the fingerprint of a row of zeros
 
 _COLUMNS = 16
+_ROWS_AHEAD = 4  # that are prefetched
 # Odd multipliers from the golden ratio. Stored checkpoints depend on them.
 _WEIGHTS = np.array([0x9E3779B97F4A7C15 ** (i + 1) % 2**64 for i in range(_COLUMNS)], np.uint64)
 
@@ -31,6 +32,7 @@ def _hash_rows(x: np.ndarray, step: int, fingerprints: np.ndarray) -> None:
     for t in range(len(x)):
         total, known = np.uint64(0), False
         for i in range(-(-x.shape[1] // step)):
+            prefetch(x, (t + _ROWS_AHEAD) * x.shape[1] + i * step)
             value = np.float64(x[t, i * step])
             known |= abs(value) < np.inf
             if 0 < abs(value) < np.inf:
