@@ -4,14 +4,18 @@ Levels are relative to each channel's own noise.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from mvlsw._arguments import positive, whole_number
 from mvlsw.errors import InputError
 
 PUMP_WAVELENGTH = 57.0  # channels
+_FADING_LEVELS = 997  # that a channel jumps between, before it repeats
+
+Gain = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -90,11 +94,33 @@ class Strain(Source):
 class Fading:
     """Optical fading: each channel's noise wanders on its own, by up to ``db`` either way.
 
-    It swings at three periods, which lie within a factor of four of ``period``.
+    It swings at three periods, which lie within a factor of four of ``period``. If ``sudden``, it
+    jumps to another level that often instead. Neighbours within ``gauge`` channels fade alike.
     """
 
     db: float = 6.0
     period: float = 1200.0
+    sudden: bool = False
+    gauge: int = 1
+
+    def gain(self, rng: np.random.Generator, channels: int) -> Gain:
+        """Draw each channel's fading, in dB, as a function of a column of times."""
+        gauge = whole_number(self.gauge, "gauge", 1)
+        spread, phase = rng.random((3, 2, channels + gauge - 1)).swapaxes(0, 1)
+        rates = 4 ** (1 - 2 * spread) / positive(self.period, "period")
+        levels = rng.uniform(-1, 1, (_FADING_LEVELS, phase.shape[1])) if self.sudden else None
+
+        def at(seconds: np.ndarray) -> np.ndarray:
+            if levels is None:
+                turns = (seconds[..., None] * rates + phase) % 1
+                own = np.sin(2 * np.pi * turns.astype(np.float32)).mean(axis=1)
+            else:
+                jumps = (seconds * rates[0] + phase[0]).astype(int)
+                own = np.take_along_axis(levels, jumps % _FADING_LEVELS, axis=0)
+            shared = sum(own[:, i : i + channels] for i in range(gauge)) / gauge**0.5
+            return self.db * np.clip(shared, -1, 1)
+
+        return at
 
 
 @dataclass(frozen=True)
@@ -103,6 +129,11 @@ class DailySwing:
 
     db: float = 12.0
     period: float = 86_400.0
+
+    def gain(self, rng: np.random.Generator, channels: int) -> Gain:
+        """The swing, in dB, as a function of a column of times."""
+        period = positive(self.period, "period")
+        return lambda seconds: self.db / 2 * np.sin(2 * np.pi * seconds / period)
 
 
 Change = Source | Fading | DailySwing
@@ -114,24 +145,18 @@ class Changes:
     def __init__(self, changes: Iterable[Change], channels: int, rng: np.random.Generator) -> None:
         self.sources: list[tuple[Source, slice]] = []
         self._rng = rng
-        self._swings: list[tuple[float, np.ndarray | float, np.ndarray | float]] = []
+        self._swings: list[Gain] = []
         for change in changes:
             if isinstance(change, Source):
                 self.sources.append((change, change.columns(channels)))
-            elif isinstance(change, DailySwing):
-                self._swings.append((change.db / 2, change.period, 0.0))
-            elif isinstance(change, Fading):
-                self._swings += [
-                    (change.db / 3, change.period * 4 ** (2 * spread - 1), phase)
-                    for spread, phase in rng.random((3, 2, channels))
-                ]
+            elif isinstance(change, DailySwing | Fading):
+                self._swings.append(change.gain(rng, channels))
             else:
                 raise InputError(f"{change!r} is no change that a well can have", "changes")
 
     def noise_db(self, seconds: np.ndarray) -> np.ndarray:
         """The gain of each channel's noise, for a column of times."""
-        swings = (db * np.sin(2 * np.pi * (seconds / t + phase)) for db, t, phase in self._swings)
-        return sum(swings, np.zeros_like(seconds))
+        return sum((gain(seconds) for gain in self._swings), np.zeros_like(seconds))
 
     def apply(self, block: np.ndarray, seconds: np.ndarray) -> None:
         """Change a block of noise in place. Its gain is taken to be linear within the block."""

@@ -18,7 +18,7 @@ def follow_fibre(followed: np.ndarray, change: np.ndarray, fibre: np.ndarray) ->
     smooth[:, 1:-1] /= 3
     smooth = np.where(np.isnan(smooth), change, smooth)
     furthest = np.where(fibre < 0, np.fmin(followed, smooth), np.fmax(followed, smooth))
-    return np.clip(furthest, np.minimum(fibre, 0), np.maximum(fibre, 0))
+    return np.minimum(np.maximum(furthest, np.minimum(fibre, 0)), np.maximum(fibre, 0))
 
 
 def explained_rise(floor: np.ndarray, reference: np.ndarray) -> np.ndarray:

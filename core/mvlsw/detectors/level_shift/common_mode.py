@@ -5,8 +5,8 @@ import numpy as np
 from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.energy import BandWatch
 from mvlsw.detectors.level_shift.intervals import Interval
-from mvlsw.detectors.level_shift.runs import plain_runs
-from mvlsw.detectors.level_shift.shifts import Evidence, Shift
+from mvlsw.detectors.level_shift.tracking.runs import plain_runs
+from mvlsw.detectors.level_shift.tracking.shifts import Evidence, Shift
 from mvlsw.detectors.level_shift.watch import Fibre, mostly_within
 from mvlsw.results import Event
 
@@ -37,7 +37,8 @@ class CommonModeWatch(BandWatch):
         # is growing from the start does not pass for a restless common mode.
         base = np.where(np.isnan(reference.scatter), reference.recent[-1], reference.floor)
         reference.follow_scatter(interval.mean - base, p.STRIPE_SCATTER_DB)
-        threshold = self.threshold(p.STRIPE_DB)
+        restless = p.STRIPE_DB + p.RESTLESS_STRIPE_FACTOR * (reference.scatter - p.STRIPE_DB)
+        threshold = self.threshold(p.STRIPE_DB, restless)
         quick = self.degrees >= p.DEGREES_FOR_ONE_INTERVAL
         rise = np.where(quick, reference.recent[-1], reference.floor) - reference.values
         sums, differences = slice(self._pairs), slice(self._pairs, None)

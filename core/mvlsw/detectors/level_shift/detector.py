@@ -51,6 +51,12 @@ class LevelShiftDetector:
         """The samples from one judgement of band energy to the next."""
         return self._energy.intervals.samples
 
+    @property
+    def strain_interval(self) -> int:
+        """The same for the low-frequency log."""
+        assert self._strain
+        return self._strain.intervals.samples
+
     def add_energy(
         self,
         start: int,
@@ -76,7 +82,7 @@ class LevelShiftDetector:
             shared[noisy] = np.nan
             common = list(self._common.intervals.add(start, shared))
         events = []
-        for interval in self._energy.intervals.add(start, levels):
+        for interval in self._energy.pool(start, levels):
             striped = bool(self._common and self._common.trackers["stripe"].reported)
             events += self._energy.judge(self._without_silence(interval), striped)
             if self._common and common:
@@ -159,6 +165,8 @@ class LevelShiftDetector:
         if not self._silence_is_fall:
             dead_spell = silent | (interval.lowest < interval.mean - np.float32(p.SILENT_DB))
             silent |= dead_spell.any(axis=0) & ~reference.learnt
+        if not silent.any():
+            return interval
         level = limit if self._silence_is_fall else np.float32("nan")
         lowest, mean = (np.where(silent, level, each) for each in (interval.lowest, interval.mean))
         return interval._replace(lowest=lowest, mean=mean)

@@ -1,5 +1,7 @@
 """The watch on band energy: rises and falls, local or on the whole fibre."""
 
+import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -10,16 +12,23 @@ from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.background import explained_rise, follow_fibre
 from mvlsw.detectors.level_shift.intervals import Interval
 from mvlsw.detectors.level_shift.reference import median
-from mvlsw.detectors.level_shift.runs import find_cores, local_runs, plain_runs
-from mvlsw.detectors.level_shift.shifts import Evidence, Shift
+from mvlsw.detectors.level_shift.tracking.runs import find_cores, local_runs, plain_runs
+from mvlsw.detectors.level_shift.tracking.shifts import Evidence, Shift
 from mvlsw.detectors.level_shift.watch import Fibre, Watch
 from mvlsw.results import Event
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
     """Powers in dB, as float32. One that is not positive and finite is unknown."""
-    usable = (power > 0) & (power < np.inf)
-    return (10 * np.log10(np.where(usable, power, np.nan))).astype(np.float32)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        levels = (10 * np.log10(power)).astype(np.float32, copy=False)
+    levels[np.isinf(levels)] = np.nan
+    return levels
+
+
+def _noise_spread(degrees: np.ndarray, rows: int) -> np.ndarray:
+    """About the dB from the lowest of some rows of noise to their mean. It is 0 for one row."""
+    return 10 / math.log(10) * np.sqrt(2 / degrees * math.log(rows))
 
 
 class BandWatch(Watch):
@@ -32,16 +41,25 @@ class BandWatch(Watch):
         self.bands = bands
         self.degrees = np.maximum(2 * np.diff(bands) * row_seconds, 1).astype(np.float32)  # a row
 
+    def pool(self, start: int, levels: np.ndarray) -> Iterator[Interval]:
+        """Take rows, and give the intervals that they complete."""
+        return self.intervals.add(
+            start, levels, lambda: bool((self.reference.floors_learnt < p.DIP_FLOORS).any())
+        )
+
     def take(self, interval: Interval) -> None:
         """Add an interval to the floor."""
-        level = np.where(self.degrees >= p.DEGREES_FOR_MINIMUM, interval.lowest, interval.mean)
+        lowest = interval.lowest
+        if (early := self.reference.floors_learnt < p.DIP_FLOORS).any():
+            lowest = np.where(early, np.fmax(lowest, interval.above_dips - p.DIP_DB), lowest)
+            lowest[np.isnan(interval.lowest)] = np.nan
+        level = np.where(self.degrees >= p.DEGREES_FOR_MINIMUM, lowest, interval.mean)
         self.reference.add(interval.start, level)
         self.position = interval.stop
 
-    def threshold(self, base_db: float) -> np.ndarray:
+    def threshold(self, base_db: float, restless: np.ndarray) -> np.ndarray:
         """The ``(band, column)`` thresholds: higher in narrow bands and on restless columns."""
         steady = base_db * (1 + p.FEW_DEGREES / self.degrees)
-        restless = base_db + p.RESTLESS_FACTOR * (self.reference.scatter - base_db)
         return np.fmax(steady, restless) * self.fibre.factor
 
     def band_details(self, shift: Shift, sign: int = 1) -> list[dict[str, float]]:
@@ -60,7 +78,9 @@ class EnergyWatch(BandWatch):
 
     def __init__(self, fibre: Fibre, bands: np.ndarray, step: int, row_seconds: float) -> None:
         super().__init__(fibre, bands, fibre.channels, step, row_seconds)
-        self._followed = np.zeros(self.reference.values.shape, np.float16)
+        # How far each channel has gone along with the fibre, and its usual change beyond that.
+        self._followed, self._usual = np.zeros((2, *self.reference.values.shape), np.float16)
+        self._tonal_spread = p.TONAL_SHARE * _noise_spread(self.degrees, self.intervals.rows)
         for name in ("rise", "fall", "fibre-rise", "fibre-fall"):
             self.add_tracker(name, partial(self._describe, name))
 
@@ -72,47 +92,71 @@ class EnergyWatch(BandWatch):
         """Take an interval. While the fibre is ``striped``, its rise is no event of its own."""
         self.take(interval)
         reference = self.reference
-        reference.follow_scatter(interval.mean - reference.floor, p.SHIFT_DB)
-        threshold = self.threshold(p.SHIFT_DB) * reference.caution
+        reference.follow_scatter(reference.spread, p.SHIFT_DB)
+        restless = p.RESTLESS_FACTOR * reference.scatter
+        threshold = self.threshold(p.SHIFT_DB, restless) * reference.caution
         rise = reference.floor - reference.values
         # A provisional reference may have been learnt under a loud source, so it shows no falls.
         fall = np.where(reference.learnt, reference.values - reference.ceiling, np.float32("nan"))
-        everywhere = np.stack([rise, fall, threshold])[..., self._unshifted()]
-        fibre_rise, fibre_fall, fibre_threshold = median(everywhere)[..., None]
-        fibre = np.nan_to_num(fibre_rise)
+        fibre_rise, fibre_fall, fibre_threshold = self._of_fibre(rise, fall, threshold)
+        fibre = np.where(np.isnan(fibre_rise), 0, fibre_rise)
         followed = follow_fibre(self._followed, rise, fibre)
         self._followed = followed.astype(np.float16)  # to halve the state
         above = np.maximum(followed, fibre)
         if (louder := fibre > p.RETURN_SHARE * fibre_threshold).any():
             # Where part of a louder fibre seems louder still, look closer.
-            doubtful = find_cores(louder & (rise - above > threshold)).any(axis=1)
+            doubtful = find_cores(louder * (rise - above), threshold).any(axis=1)
             for band in np.flatnonzero(doubtful):
                 explained = explained_rise(reference.floor[band], reference.values[band])
                 above[band] = np.fmax(above[band], explained)
         local_rise, local_fall = rise - above, fall + np.minimum(followed, fibre)
 
         when = reference.since, interval.stop
-        rising = local_runs(local_rise, threshold)
-        events = self.track("rise", Evidence(*when, local_rise, threshold, rising, above))
-        falling = local_runs(local_fall, threshold)
+        usual, steady = (
+            self._usual.astype(np.float32),
+            interval.mean - interval.lowest < self._tonal_spread,
+        )
+        rising = local_runs(local_rise, threshold, usual)
+        events = self.track("rise", Evidence(*when, local_rise, threshold, rising, above, steady))
+        falling = local_runs(local_fall, threshold, -usual)
         events += self.track("fall", Evidence(*when, local_fall, threshold, falling))
         for name, change in (("fibre-rise", fibre_rise), ("fibre-fall", fibre_fall)):
             is_stripe = striped and name == "fibre-rise"
             runs = [] if is_stripe else plain_runs(change > fibre_threshold, 1)
             events += self.track(name, Evidence(*when, change, fibre_threshold, runs))
-        reference.learn(find_cores(rise > threshold))
+        if reference.minute_is_over:
+            reference.learn(find_cores(rise, threshold))
+            step = np.nan_to_num(np.clip(local_rise, -p.FADING_CLIP_DB, p.FADING_CLIP_DB) - usual)
+            self._usual[:] = usual + step / p.USUAL_FLOORS
         return events
 
     def accept(self, channels: range) -> list[Event]:
-        self._followed[:, channels.start : channels.stop] = 0
+        for array in (self._followed, self._usual):
+            array[:, channels.start : channels.stop] = 0
         return super().accept(channels)
 
+    def reset(self) -> list[Event]:
+        self._followed[:] = self._usual[:] = 0
+        return super().reset()
+
     def state(self) -> State:
-        return super().state() | {"followed": self._followed}
+        return super().state() | {"followed": self._followed, "usual": self._usual}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._followed = state["followed"]
+        self._followed, self._usual = state["followed"], state["usual"]
+
+    def _of_fibre(self, rise: np.ndarray, fall: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+        """The ``(3, band, 1)`` medians of these arrays over the channels that have not shifted."""
+        everywhere, unshifted = np.array([rise, fall, threshold]), self._unshifted()
+        medians = median(everywhere[..., unshifted])[..., None]
+        # On a short fibre, a rise that is not yet reported would lift the median and hide itself.
+        if self.fibre.channels < p.SHORT_FIBRE:
+            rising = find_cores(rise - np.maximum(medians[0], 0), p.SUSPECT_SHARE * threshold)
+            if rising.any():
+                rising[rising.mean(axis=1) > p.MOST_SUSPECT] = False
+                medians[0, :, 0] = median(np.where(rising, np.nan, rise)[:, unshifted])
+        return medians
 
     def _unshifted(self) -> np.ndarray | slice:
         """The channels that stand for the fibre: those outside local shifts, if enough are."""
@@ -134,6 +178,8 @@ class EnergyWatch(BandWatch):
             "extent": extent or "local",
             "bands": self.band_details(shift, sign),
         }
+        if name == "rise":
+            detail["tonal"] = shift.steadiness > 0
         more: dict[str, Any] = {
             "severity_db": round(sign * max(shift.band_db.values(), default=0), 2)
         }

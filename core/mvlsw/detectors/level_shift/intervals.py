@@ -1,6 +1,6 @@
 """Pooling the rows of a log into intervals of about ten seconds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ class Interval(NamedTuple):
     start: int
     stop: int
     lowest: np.ndarray
+    above_dips: np.ndarray  # the lowest but for ``DIP_ROWS``, if the pool was asked to keep it
     mean: np.ndarray
 
 
@@ -29,7 +30,9 @@ class Intervals:
         self._shape, self._step = shape, step
         self._open: State | None = None
 
-    def add(self, start: int, values: np.ndarray) -> Iterator[Interval]:
+    def add(
+        self, start: int, values: np.ndarray, wants_dips: Callable[[], bool] = lambda: False
+    ) -> Iterator[Interval]:
         """Take ``(row, band, column)`` float32 values from sample ``start``. NaN is unknown."""
         row = start // self._step
         while len(values):
@@ -37,7 +40,15 @@ class Intervals:
             if self._open and self._open["number"] != number:
                 yield self._close()
             part, values = values[: self.rows - offset], values[self.rows - offset :]
-            self._pool(number, part)
+            if not self._open:
+                kept = 1 + p.DIP_ROWS * (self.rows > 2 * p.DIP_ROWS and wants_dips())
+                self._open = {
+                    "number": number,
+                    "lowest": np.full((kept, *self._shape), np.nan, np.float32),
+                    "sum": np.zeros(self._shape, np.float32),
+                    "count": np.zeros(self._shape, np.min_scalar_type(self.rows)),
+                }
+            _pool(self._open, part)
             row += len(part)
             if row % self.rows == 0:
                 yield self._close()
@@ -51,25 +62,26 @@ class Intervals:
     def restore(self, state: State | None) -> None:
         self._open = state
 
-    def _pool(self, number: int, part: np.ndarray) -> None:
-        pool = self._open = self._open or {
-            "number": number,
-            "lowest": np.full(self._shape, np.nan, np.float32),
-            "sum": np.zeros(self._shape, np.float32),
-            "count": np.zeros(self._shape, np.min_scalar_type(self.rows)),
-        }
-        known = ~np.isnan(part)
-        np.fmin(pool["lowest"], np.fmin.reduce(part), out=pool["lowest"])
-        pool["count"] += known.sum(axis=0, dtype=pool["count"].dtype)
-        for row in np.where(known, part, 0):  # one by one, so that cuts cannot change the rounding
-            pool["sum"] += row
-
     def _close(self) -> Interval:
         assert self._open
         pool, self._open = self._open, None
-        count = np.where(
-            pool["count"] >= p.LEAST_KNOWN * self.rows, pool["count"], np.float32("nan")
-        )
+        count, lowest = pool["count"].astype(np.float32), pool["lowest"]
+        few = count < p.LEAST_KNOWN * self.rows
+        count[few] = lowest[:, few] = np.nan
         start = pool["number"] * self.samples
-        lowest = np.where(np.isnan(count), count, pool["lowest"])
-        return Interval(start, start + self.samples, lowest, pool["sum"] / count)
+        return Interval(start, start + self.samples, lowest[0], lowest[-1], pool["sum"] / count)
+
+
+def _pool(pool: State, part: np.ndarray) -> None:
+    lowest, unknown = pool["lowest"], np.isnan(part)
+    if len(lowest) > 1:
+        lowest[:] = np.sort(np.concatenate([lowest, part]), axis=0)[: len(lowest)]
+    else:
+        np.fmin(lowest, np.fmin.reduce(part), out=lowest)
+    pool["count"] += len(part)
+    if unknown.any():
+        pool["count"] -= unknown.sum(axis=0, dtype=pool["count"].dtype)
+        part = np.where(unknown, 0, part)
+    total = pool["sum"]
+    for row in part:  # one by one, so that cuts cannot change the rounding
+        total += row

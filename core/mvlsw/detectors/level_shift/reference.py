@@ -28,8 +28,9 @@ class Reference:
     """Holds a ``(band, column)`` level for each of the last ``depth`` intervals.
 
     ``floor`` is the second lowest of them, which for intervals' minima is about the 10th percentile
-    of the rows. ``ceiling`` is the second highest. ``values`` is the reference: the median of each
-    column's first five floors. It is provisional from the first, and never moves after the fifth.
+    of the rows. ``ceiling`` is the second highest, and ``spread`` the median less the lowest.
+    ``values`` is the reference: the median of each column's first five floors. It is provisional
+    from the first, and never moves after the fifth.
     """
 
     def __init__(self, shape: tuple[int, int], depth: int, in_db: bool = True) -> None:
@@ -42,6 +43,7 @@ class Reference:
         self.scatter = np.full(shape, np.nan, np.float32)
         self._floors = np.empty((p.LEARNING_FLOORS, shape[0], 0), np.float32)  # of ``_learning``
         self._intervals = 0
+        self._stored: State | None = None  # checkpoints come more often than intervals
         self._rank()
 
     @property
@@ -69,19 +71,21 @@ class Reference:
     def add(self, start: int, level: np.ndarray) -> None:
         """Take the level of the next interval."""
         if self._in_db:
-            level = np.rint(np.clip(level, -500, 500) / p.LEVEL_RESOLUTION_DB)
+            level = np.rint(np.minimum(np.maximum(level, -500), 500) / p.LEVEL_RESOLUTION_DB)
             level *= p.LEVEL_RESOLUTION_DB
         self.recent[:-1], self.recent[-1] = self.recent[1:], level
         self.starts = [*self.starts, start][-len(self.recent) :]
-        self._intervals += 1
+        self._intervals, self._stored = self._intervals + 1, None
         self._rank()
 
     def follow_scatter(self, scatter: np.ndarray, limit: np.ndarray | float) -> None:
         """Average ``scatter``, counting no value as more than ``limit`` above the average."""
         memory = min(max(self._intervals - len(self.recent) // 2 + 1, 1), p.SCATTER_MEMORY)
         step = np.minimum(scatter - self.scatter, limit) / np.float32(memory)
-        moved = np.where(np.isnan(step), self.scatter, self.scatter + step)
-        self.scatter = np.where(np.isnan(self.scatter), scatter, moved).astype(np.float32)
+        moved = self.scatter + step
+        if (unknown := np.isnan(moved)).any():
+            moved[unknown] = np.fmax(self.scatter, scatter)[unknown]
+        self.scatter = moved
 
     def learn(self, shifted: np.ndarray) -> None:
         """Once a minute, add the floor to the references that are still being learnt.
@@ -105,17 +109,18 @@ class Reference:
         self.values[:, chosen] = self.floor[:, chosen]
         known = ~np.isnan(self.floor[:, chosen]).all(axis=0)
         self.floors_learnt[chosen] = np.where(known, p.LEARNING_FLOORS, 0)
-        self._floors = self._floors[:, :, self._learning[before]]
+        self._floors, self._stored = self._floors[:, :, self._learning[before]], None
 
     def state(self) -> State:
         levels = {"recent": self.recent, "values": self.values, "floors": self._floors}
-        return {
+        self._stored = self._stored or {
             "levels": {name: self._packed(array) for name, array in levels.items()},
             "starts": self.starts,
             "floors_learnt": self.floors_learnt,
             "scatter": self.scatter,
             "intervals": self._intervals,
         }
+        return self._stored
 
     def restore(self, state: State) -> None:
         levels = {name: self._unpacked(array) for name, array in state["levels"].items()}
@@ -126,6 +131,7 @@ class Reference:
         )
         self.starts, self.floors_learnt = state["starts"], state["floors_learnt"]
         self.scatter, self._intervals = state["scatter"], state["intervals"]
+        self._stored = None
         self._rank()
 
     @property
@@ -136,12 +142,14 @@ class Reference:
         ordered = np.sort(self.recent, axis=0)
         if len(ordered) >= _MANY and not np.isnan(ordered[-1]).any():
             self.floor, self.ceiling = ordered[1], ordered[-2]
+            self.spread = ordered[len(ordered) // 2] - ordered[0]
             return
         known = len(ordered) - np.isnan(ordered).sum(axis=0)
         enough = known >= (len(ordered) + 1) // 2
         rank = (known >= _MANY).astype(np.intp)
         unknown = np.float32("nan")
         self.floor = np.where(enough, ranked(ordered, rank), unknown)
+        self.spread = np.where(enough, ranked(ordered, known // 2) - ordered[0], unknown)
         self.ceiling = np.where(enough, ranked(ordered, np.maximum(known - 1, 0) - rank), unknown)
 
     def _packed(self, levels: np.ndarray) -> np.ndarray:

@@ -33,6 +33,9 @@ class LevelShiftStage(Stage):
         self._detector: LevelShiftDetector | None = None  # until the first row, to save memory
         self._handover = Handover(settings.sample_rate)
         self._reset_due = False
+        # Consecutive blocks of each log that complete no interval: pooling them at once is cheaper.
+        self._waiting: dict[str, list[SeriesBlock]] = {}
+        self._next: dict[str, int] = {}  # the sample at which each log would go on
 
     @classmethod
     def build(cls, context: Context) -> Self | None:
@@ -50,9 +53,11 @@ class LevelShiftStage(Stage):
             self._publish(self._detector.close("flushed"), output)
 
     def configure(self, context: Context) -> None:
+        self._pool_waiting()
         self._fibre.sensitivity, self._fibre.zones = context.settings.sensitivity, context.zones
 
     def reset_baseline(self) -> None:
+        self._pool_waiting()
         self._reset_due = True
 
     def accept_reference(self, channels: range, output: Output) -> None:
@@ -72,6 +77,7 @@ class LevelShiftStage(Stage):
         return {"level_shift": {"state": state, "reason": reason, **counts}}
 
     def state(self) -> State:
+        self._pool_waiting()
         return {
             "detector": self._detector and self._detector.state(),
             "handover": self._handover.state(),
@@ -103,12 +109,29 @@ class LevelShiftStage(Stage):
             events += self._add(block)
         earlier, output.events = output.events, []
         self._publish(events, output)
-        output.events[:0] = self._handover.edit(earlier)
+        if earlier:
+            output.events[:0] = self._handover.edit(earlier)
 
     def _add(self, block: SeriesBlock) -> list[Event]:
-        if block.name == "band_energy":
-            return self._started().add_energy(block.start, **block.arrays)
-        return self._started().add_strain(block.start, **block.arrays)
+        detector, name = self._started(), block.name
+        interval = detector.interval if name == "band_energy" else detector.strain_interval
+        follows = self._next.get(name) == block.start
+        self._next[name] = stop = block.start + len(block) * block.step
+        events = self._pool(name) if name in self._waiting and not follows else []
+        self._waiting.setdefault(name, []).append(block)
+        if not follows or stop // interval > block.start // interval:
+            events += self._pool(name)
+        return events
+
+    def _pool(self, name: str) -> list[Event]:
+        blocks, detector = self._waiting.pop(name), self._started()
+        arrays = {key: np.concatenate([b.arrays[key] for b in blocks]) for key in blocks[0].arrays}
+        add = detector.add_energy if name == "band_energy" else detector.add_strain
+        return add(blocks[0].start, **arrays)
+
+    def _pool_waiting(self) -> None:
+        for name in list(self._waiting):
+            self._pool(name)
 
     def _reset_if_due(self) -> list[Event]:
         due, self._reset_due = self._reset_due, False

@@ -7,8 +7,8 @@ import numpy as np
 from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.intervals import Interval
 from mvlsw.detectors.level_shift.reference import median
-from mvlsw.detectors.level_shift.runs import local_runs
-from mvlsw.detectors.level_shift.shifts import Evidence, Shift
+from mvlsw.detectors.level_shift.tracking.runs import local_runs
+from mvlsw.detectors.level_shift.tracking.shifts import Evidence, Shift
 from mvlsw.detectors.level_shift.watch import Fibre, Watch
 from mvlsw.results import Event
 
@@ -44,7 +44,7 @@ class StrainWatch(Watch):
         events, shifted = [], np.zeros(threshold.shape, bool)
         for direction, held in (("rise", offsets.min(axis=0)), ("fall", -offsets.max(axis=0))):
             change = 20 * np.log10(np.maximum(held, 1))
-            runs = local_runs(change, threshold, fading=False)
+            runs = local_runs(change, threshold)
             evidence = Evidence(reference.starts[0], interval.stop, change, threshold, runs)
             events += self.track(direction, evidence)
             shifted |= change > threshold

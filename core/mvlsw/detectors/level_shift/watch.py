@@ -10,8 +10,8 @@ from mvlsw._state import State
 from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.intervals import Intervals
 from mvlsw.detectors.level_shift.reference import Reference
-from mvlsw.detectors.level_shift.shifts import Evidence, Shift
-from mvlsw.detectors.level_shift.tracker import Tracker
+from mvlsw.detectors.level_shift.tracking.shifts import Evidence, Shift
+from mvlsw.detectors.level_shift.tracking.tracker import Tracker
 from mvlsw.results import ClosedBecause, Event, Zone
 from mvlsw.zones import zones_within
 

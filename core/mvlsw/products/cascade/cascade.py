@@ -7,7 +7,7 @@ import numpy as np
 
 from mvlsw._simd import LANES
 from mvlsw._state import State
-from mvlsw._threads import _pool, _wait
+from mvlsw._threads import run_together
 from mvlsw.products.cascade import layout as at
 from mvlsw.products.cascade import parameters as p
 from mvlsw.products.cascade.backlog import Run
@@ -100,10 +100,9 @@ class Cascade:
         )
         arguments, done = (source, self._plan, self._memory, sums), 0
         if len(self._shares) > 1 and x.size >= _FEWEST_THREADED:
-            own, *others = (partial(run_tiles, *share, *arguments) for share in self._shares)
-            running = [_pool(self._threads).submit(job) for job in others]
-            own()
-            _wait(running)
+            run_together(
+                (partial(run_tiles, *each, *arguments) for each in self._shares), self._threads
+            )
             done = self._fibre_tiles
         run_tiles(done, len(self._widths), *arguments)
         self.position += len(x)

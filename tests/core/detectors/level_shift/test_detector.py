@@ -161,7 +161,7 @@ def test_a_cut_fibre_is_a_fall_unless_another_detector_reports_it(silence_is_fal
 
 
 def test_sensitivity_and_zones_govern_it():
-    values = rows(800, Leak(400, 20, 29, db=4), Leak(400, 50, 59, db=8))
+    values = rows(800, Leak(400, 20, 29, db=3.7), Leak(400, 50, 59, db=7))
     assert Watching(0.1).add(values).places == []
     assert Watching(0.5).add(values).places == [(50, 59)]
     assert sorted(Watching(0.8).add(values).places) == [(20, 29), (50, 59)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.reference import median
-from mvlsw.detectors.level_shift.runs import Run
+from mvlsw.detectors.level_shift.tracking.runs import Run
 
 
 class Evidence(NamedTuple):
@@ -20,6 +20,7 @@ class Evidence(NamedTuple):
     threshold: np.ndarray
     runs: list[Run]
     background: np.ndarray | None = None  # the part of a rise that is the whole fibre's
+    steady: np.ndarray | None = None  # where the level varies less than that of noise
 
     def level(self, run: Run) -> float:
         """The change that a run's stronger half reaches."""
@@ -32,7 +33,7 @@ class Evidence(NamedTuple):
 
     def centre(self, run: Run) -> float:
         """The column at the centre of a run's power."""
-        change = np.nan_to_num(self.change[run.band, run.columns])
+        change = np.fmax(self.change[run.band, run.columns], 0)
         power = 10 ** ((change - change.max()) / 10)
         return run.first + float(power @ np.arange(len(power)) / power.sum())
 
@@ -58,6 +59,7 @@ class Shift:
     peak_sample: int = 0
     peak_column: int = 0
     strongest_band: int = 0
+    steadiness: int = 0  # the intervals in which it was steadier than noise, less the others
     added_db: float = 0.0  # the power that it adds there, over the reference
 
     @property

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.reference import median
+from mvlsw.detectors.level_shift.tracking.fading import Fading, moving_sum
 
 
 class Run(NamedTuple):
@@ -28,7 +29,8 @@ def spans(mask: np.ndarray) -> list[tuple[int, int]]:
     >>> spans(np.array([True, True, False, True]))
     [(0, 1), (3, 3)]
     """
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.concatenate(([False], mask, [False]))
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return [(first, stop - 1) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
@@ -46,47 +48,44 @@ def plain_runs(over: np.ndarray, narrowest: int) -> list[Run]:
     ]
 
 
-def local_runs(change: np.ndarray, threshold: np.ndarray, fading: bool = True) -> list[Run]:
+def local_runs(
+    change: np.ndarray, threshold: np.ndarray, usual: np.ndarray | None = None
+) -> list[Run]:
     """The runs whose ``(band, channel)`` change passes its threshold, each out to its edges.
 
-    With ``fading``, a run must also stand out from the changes on the rest of the fibre.
+    Given the ``usual`` change, a run must also stand out from the fading on the rest of the fibre.
     """
-    cores, runs = find_cores(change > threshold), []
-    for band in np.flatnonzero(cores.any(axis=1)).tolist():
-        profile = np.nan_to_num(change[band])
+    cores, runs = find_cores(change, threshold), []
+    for band in cores.any(axis=1).nonzero()[0].tolist():
+        profile = np.where(np.isnan(change[band]), 0, change[band])
         found = _with_edges(profile, threshold[band], cores[band])
-        sigma = _fading_sigma(change[band], found) if fading else 0.0
+        fading = (
+            Fading() if usual is None else Fading.measured(np.where(found, np.nan, change[band]))
+        )
         for whole in spans(found):
-            runs += [
-                Run(band, first, last)
-                for first, last in _split_at_valleys(profile, *whole, p.VALLEY_DB + sigma)
-                if _strongest_stretch(profile[first : last + 1]) >= p.FADING_SIGMAS * sigma
-            ]
+            for first, last in _split_at_valleys(profile, *whole, p.VALLEY_DB + fading.sigma):
+                run = Run(band, first, last)
+                if usual is None or not fading.explains(
+                    profile[run.columns], usual[band, run.columns]
+                ):
+                    runs.append(run)
     return runs
 
 
-def find_cores(over: np.ndarray) -> np.ndarray:
-    """The channels of a ``(band, channel)`` mask that have enough neighbours in it."""
-    if np.count_nonzero(over) < p.NARROWEST:
-        return np.zeros_like(over)
-    narrow = _within_window(over, p.NARROWEST, p.NARROWEST)
-    return narrow | _within_window(over, p.WIDER, p.WIDER - 2)
+def find_cores(change: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    """Where a few neighbours all pass their thresholds, or more of them do on average.
 
-
-def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:
-    total = np.cumsum(values, axis=-1)
-    sums = total[..., width - 1 :].copy()
-    sums[..., 1:] -= total[..., :-width]
-    return sums
-
-
-def _within_window(over: np.ndarray, width: int, least: int) -> np.ndarray:
-    """The channels that lie in some window of ``width`` in which ``least`` are over."""
-    inside = np.zeros_like(over)
-    if over.shape[1] >= width and (full := _moving_sum(over, width) >= least).any():
-        for offset in range(width):
-            inside[:, offset : offset + full.shape[1]] |= full
-    return inside
+    In that average a loud channel counts for little, so one or two cannot carry the others.
+    """
+    over = change > threshold
+    cores = np.zeros(over.shape, bool)
+    if np.count_nonzero(over) >= p.FEWEST_OVER:
+        ratio = np.minimum(np.fmax(change / threshold, 0), p.LOUDEST_RATIO)
+        for width, values in ((p.NARROWEST, over), (p.WIDER, ratio)):
+            if over.shape[1] >= width and (full := moving_sum(values, width) >= width).any():
+                for offset in range(width):
+                    cores[:, offset : offset + full.shape[1]] |= full
+    return cores
 
 
 def _with_edges(profile: np.ndarray, threshold: np.ndarray, cores: np.ndarray) -> np.ndarray:
@@ -98,9 +97,11 @@ def _with_edges(profile: np.ndarray, threshold: np.ndarray, cores: np.ndarray) -
     found = np.zeros_like(cores)
     for first, last in spans(cores):
         core = slice(first, last + 1)
-        level = min(p.EDGE_SHARE * median(profile[core]), p.HIGHEST_EDGE * median(threshold[core]))
-        gain = np.clip(profile / level - 1, -1, p.EDGE_GAIN)
-        left, right = first + p.NARROWEST // 2, last - p.NARROWEST // 2
+        usual = median(threshold[core])
+        level = np.clip(p.EDGE_SHARE * median(profile[core]), usual / 2, p.HIGHEST_EDGE * usual)
+        gain = np.minimum(np.maximum(profile / level - 1, -1), p.EDGE_GAIN)
+        inward = min(p.WIDER - 1, (last - first) // 2)
+        left, right = first + inward, last - inward
         found[left - _best_reach(gain[left::-1]) : right + _best_reach(gain[right:]) + 1] = True
     return found
 
@@ -110,32 +111,6 @@ def _best_reach(gain: np.ndarray) -> int:
     total = np.cumsum(gain)
     fallen = np.maximum.accumulate(total) - total > p.NARROWEST / 2
     return int(total[: fallen.argmax() if fallen.any() else None].argmax())
-
-
-def _fading_sigma(change: np.ndarray, found: np.ndarray) -> float:
-    """The standard deviation, times the root of their number, of a mean of channels outside runs.
-
-    It comes from the variogram at short lags, which allows for neighbours that fade together.
-    """
-    outside = np.where(found, np.nan, change)
-    variogram = []
-    for lag in (1, 2, 4):
-        steps = outside[lag:] - outside[:-lag]
-        steps = steps[~np.isnan(steps)]
-        if len(steps) < p.WIDER:
-            return 0.0
-        variogram.append(float(np.mean(np.minimum(steps**2, p.FADING_CLIP_DB**2))) / 2)
-    at_1, at_2, variance = variogram
-    # The variance plus twice the covariances, with that at lag 3 taken as half of that at lag 2.
-    return (variance + max(2 * (variance - at_1) + 3 * (variance - at_2), 0)) ** 0.5
-
-
-def _strongest_stretch(profile: np.ndarray) -> float:
-    """The highest sum over the root of its width, for the whole and for doubling widths."""
-    width, best = p.NARROWEST, profile.sum() / len(profile) ** 0.5
-    while width < len(profile):
-        best, width = max(best, _moving_sum(profile, width).max() / width**0.5), 2 * width
-    return float(best)
 
 
 def _split_at_valleys(

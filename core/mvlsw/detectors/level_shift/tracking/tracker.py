@@ -8,8 +8,8 @@ import numpy as np
 from mvlsw._state import State
 from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.reference import median
-from mvlsw.detectors.level_shift.runs import Run
-from mvlsw.detectors.level_shift.shifts import Evidence, Shift
+from mvlsw.detectors.level_shift.tracking.runs import Run
+from mvlsw.detectors.level_shift.tracking.shifts import Evidence, Shift
 from mvlsw.results import ClosedBecause, Event
 
 
@@ -122,6 +122,8 @@ class Tracker:
         if evidence.background is not None:
             added = 10 * np.log10(max(10 ** (level / 10) - 1, 1e-3))
             shift.added_db = float(added + median(evidence.background[best.band, best.columns]))
+        if evidence.steady is not None:
+            shift.steadiness += 1 if evidence.steady[best.band, best.columns].mean() > 0.5 else -1
         shift.stop, shift.intervals_returned = evidence.stop, 0
         if not shift.number:
             self._count_towards_report(shift, evidence.centre(best), ratio)
