@@ -5,6 +5,27 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mvlsw.detectors.level_shift import parameters as p
 from mvlsw.detectors.level_shift.reference import median
+from mvlsw.detectors.level_shift.tracking.runs import find_cores, stretches
+
+
+def median_rise(
+    rise: np.ndarray, threshold: np.ndarray, channels: np.ndarray | slice
+) -> np.ndarray:
+    """The ``(band, 1)`` median over some channels, but for stretches that would bias it."""
+    fibre = median(rise[:, channels])[:, None]
+    if not (moved := np.abs(fibre) > p.STILL_DB).any():
+        return fibre
+    # Channels beside a steady machine do not swing with the fibre, and would hold it back.
+    still = stretches(moved & (np.abs(rise) < p.STILL_DB), p.WIDER)
+    left_out = still & (still.mean(axis=1, keepdims=True) <= p.MOST_STILL)
+    # On a short fibre, a rise that is not yet reported would lift the median and hide itself.
+    if rise.shape[1] < p.SHORT_FIBRE:
+        rising = find_cores(rise - np.maximum(fibre, 0), p.SUSPECT_SHARE * threshold)
+        left_out |= rising & (rising.mean(axis=1, keepdims=True) <= p.MOST_SUSPECT)
+    if left_out.any():
+        again = median(np.where(left_out, np.nan, rise)[:, channels])[:, None]
+        return np.where(np.isnan(again), fibre, again)
+    return fibre
 
 
 def follow_fibre(followed: np.ndarray, change: np.ndarray, fibre: np.ndarray) -> np.ndarray:

@@ -9,10 +9,11 @@ import numpy as np
 
 from mvlsw._state import State
 from mvlsw.detectors.level_shift import parameters as p
-from mvlsw.detectors.level_shift.background import explained_rise, follow_fibre
+from mvlsw.detectors.level_shift.background import explained_rise, follow_fibre, median_rise
 from mvlsw.detectors.level_shift.intervals import Interval
 from mvlsw.detectors.level_shift.reference import median
-from mvlsw.detectors.level_shift.tracking.runs import find_cores, local_runs, plain_runs
+from mvlsw.detectors.level_shift.tracking.fading import envelope_change
+from mvlsw.detectors.level_shift.tracking.runs import Run, find_cores, local_runs, plain_runs
 from mvlsw.detectors.level_shift.tracking.shifts import Evidence, Shift
 from mvlsw.detectors.level_shift.watch import Fibre, Watch
 from mvlsw.results import Event
@@ -37,9 +38,10 @@ class BandWatch(Watch):
     def __init__(
         self, fibre: Fibre, bands: np.ndarray, columns: int, step: int, row_seconds: float
     ) -> None:
-        super().__init__(fibre, (len(bands), columns), step, row_seconds)
         self.bands = bands
         self.degrees = np.maximum(2 * np.diff(bands) * row_seconds, 1).astype(np.float32)  # a row
+        fewest_rows = math.ceil(p.FEWEST_DEGREES / self.degrees.max())
+        super().__init__(fibre, (len(bands), columns), step, row_seconds, fewest_rows)
 
     def pool(self, start: int, levels: np.ndarray) -> Iterator[Interval]:
         """Take rows, and give the intervals that they complete."""
@@ -98,7 +100,9 @@ class EnergyWatch(BandWatch):
         rise = reference.floor - reference.values
         # A provisional reference may have been learnt under a loud source, so it shows no falls.
         fall = np.where(reference.learnt, reference.values - reference.ceiling, np.float32("nan"))
-        fibre_rise, fibre_fall, fibre_threshold = self._of_fibre(rise, fall, threshold)
+        unshifted = self._unshifted()
+        fibre_rise = median_rise(rise, threshold, unshifted)
+        fibre_fall, fibre_threshold = median(np.array([fall, threshold])[..., unshifted])[..., None]
         fibre = np.where(np.isnan(fibre_rise), 0, fibre_rise)
         followed = follow_fibre(self._followed, rise, fibre)
         self._followed = followed.astype(np.float16)  # to halve the state
@@ -116,9 +120,9 @@ class EnergyWatch(BandWatch):
             self._usual.astype(np.float32),
             interval.mean - interval.lowest < self._tonal_spread,
         )
-        rising = local_runs(local_rise, threshold, usual)
+        rising = self._runs(1, local_rise, threshold, usual)
         events = self.track("rise", Evidence(*when, local_rise, threshold, rising, above, steady))
-        falling = local_runs(local_fall, threshold, -usual)
+        falling = self._runs(-1, local_fall, threshold, usual)
         events += self.track("fall", Evidence(*when, local_fall, threshold, falling))
         for name, change in (("fibre-rise", fibre_rise), ("fibre-fall", fibre_fall)):
             is_stripe = striped and name == "fibre-rise"
@@ -146,17 +150,18 @@ class EnergyWatch(BandWatch):
         super().restore(state)
         self._followed, self._usual = state["followed"], state["usual"]
 
-    def _of_fibre(self, rise: np.ndarray, fall: np.ndarray, threshold: np.ndarray) -> np.ndarray:
-        """The ``(3, band, 1)`` medians of these arrays over the channels that have not shifted."""
-        everywhere, unshifted = np.array([rise, fall, threshold]), self._unshifted()
-        medians = median(everywhere[..., unshifted])[..., None]
-        # On a short fibre, a rise that is not yet reported would lift the median and hide itself.
-        if self.fibre.channels < p.SHORT_FIBRE:
-            rising = find_cores(rise - np.maximum(medians[0], 0), p.SUSPECT_SHARE * threshold)
-            if rising.any():
-                rising[rising.mean(axis=1) > p.MOST_SUSPECT] = False
-                medians[0, :, 0] = median(np.where(rising, np.nan, rise)[:, unshifted])
-        return medians
+    def _runs(
+        self, sign: int, change: np.ndarray, threshold: np.ndarray, usual: np.ndarray
+    ) -> list[Run]:
+        """The runs of rises, or with a negative ``sign`` of falls, that are not just fading."""
+        runs = []
+        for run in local_runs(change, threshold, sign * usual):
+            where = run.band, run.columns
+            least = median(threshold[where])
+            moved = sign * envelope_change(self.reference.values[where], sign * change[where])
+            if not moved < least or median(change[where]) >= p.CLEAR_RATIO * least:
+                runs.append(run)
+        return runs
 
     def _unshifted(self) -> np.ndarray | slice:
         """The channels that stand for the fibre: those outside local shifts, if enough are."""

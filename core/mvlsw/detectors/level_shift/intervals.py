@@ -22,8 +22,10 @@ class Interval(NamedTuple):
 class Intervals:
     """Pools rows of ``step`` samples and ``row_seconds`` each. Intervals lie on a fixed grid."""
 
-    def __init__(self, shape: tuple[int, int], step: int, row_seconds: float) -> None:
-        self.rows = max(round(p.INTERVAL_SECONDS / row_seconds), 1)
+    def __init__(
+        self, shape: tuple[int, int], step: int, row_seconds: float, fewest_rows: int
+    ) -> None:
+        self.rows = max(round(p.INTERVAL_SECONDS / row_seconds), fewest_rows)
         self.samples, self.seconds = self.rows * step, self.rows * row_seconds
         # How many intervals make a floor.
         self.depth = max(round(p.FLOOR_SECONDS / self.seconds), p.FEWEST_FLOOR_INTERVALS)

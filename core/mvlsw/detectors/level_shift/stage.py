@@ -1,5 +1,6 @@
 """The level-shift detector as a stage of the pipeline."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +34,7 @@ class LevelShiftStage(Stage):
         self._detector: LevelShiftDetector | None = None  # until the first row, to save memory
         self._handover = Handover(settings.sample_rate)
         self._reset_due = False
+        self._end = 0  # of the samples in the logs
         # Consecutive blocks of each log that complete no interval: pooling them at once is cheaper.
         self._waiting: dict[str, list[SeriesBlock]] = {}
         self._next: dict[str, int] = {}  # the sample at which each log would go on
@@ -82,13 +84,14 @@ class LevelShiftStage(Stage):
             "detector": self._detector and self._detector.state(),
             "handover": self._handover.state(),
             "reset_due": self._reset_due,
+            "end": self._end,
         }
 
     def restore(self, state: State) -> None:
         if state["detector"]:
             self._started().restore(state["detector"])
         self._handover.restore(state["handover"])
-        self._reset_due = state["reset_due"]
+        self._reset_due, self._end = state["reset_due"], state["end"]
 
     def _started(self) -> LevelShiftDetector:
         design = self._design
@@ -115,6 +118,7 @@ class LevelShiftStage(Stage):
     def _add(self, block: SeriesBlock) -> list[Event]:
         detector, name = self._started(), block.name
         interval = detector.interval if name == "band_energy" else detector.strain_interval
+        self._end = max(self._end, block.stop)
         follows = self._next.get(name) == block.start
         self._next[name] = stop = block.start + len(block) * block.step
         events = self._pool(name) if name in self._waiting and not follows else []
@@ -139,7 +143,15 @@ class LevelShiftStage(Stage):
 
     def _publish(self, events: list[Event], output: Output) -> None:
         if self._detector:
+            events = [_cut_at(event, self._end) for event in events]
             self._handover.note(events, self._detector.interval)
             output.events += events
             output.series += self._detector.snapshots
             self._detector.snapshots = []
+
+
+def _cut_at(event: Event, end: int) -> Event:
+    """A flush gives a short last row, and the interval that it completes reaches past the data."""
+    if event.stop_sample <= end:
+        return event
+    return replace(event, stop_sample=end, peak_sample=min(event.peak_sample or 0, end - 1))

@@ -68,10 +68,11 @@ class Watch:
         shape: tuple[int, int],
         step: int,
         row_seconds: float,
+        fewest_rows: int = 1,
         in_db: bool = True,
     ) -> None:
         self.fibre = fibre
-        self.intervals = Intervals(shape, step, row_seconds)
+        self.intervals = Intervals(shape, step, row_seconds, fewest_rows)
         self.position = 0  # one past the last interval that was judged
         self._new_reference = lambda: Reference(shape, self.intervals.depth, in_db)
         self.reference = self._new_reference()

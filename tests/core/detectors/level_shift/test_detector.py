@@ -85,6 +85,16 @@ def test_fading_and_a_swing_raise_no_local_shift_beside_a_steady_machine():
     assert watching.local == []
 
 
+@pytest.mark.parametrize("fading", [Fading(6, 300, sudden=True), Fading(6, gauge=5)])
+def test_fading_in_jumps_or_of_neighbours_together_raises_no_shift_and_hides_no_leak(fading):
+    blocks = band_energy_rows(1500, BANDS, 256, [fading, Leak(1200, 20, 29, 15)], 0, WINDOW)
+    detector = LevelShiftDetector(Fibre(256, make_zones(256)), BANDS, 1.0, WINDOW)
+    events = {e.id: e for _, values in blocks for e in detector.add_energy(0, values)}
+    assert [(e.first_channel, e.last_channel) for e in events.values()] == [
+        pytest.approx((20, 29), abs=3)
+    ]
+
+
 def test_a_leak_on_a_quiet_night_is_found_and_stays_open_while_the_day_masks_it():
     values = rows(4500, DailySwing(20, period=3600), Leak(2700, 20, 29, db=2))
     watching = Watching().add(values)
@@ -105,6 +115,7 @@ def test_a_pump_that_weakens_with_depth_is_no_local_shift_and_hides_no_leak():
 def test_a_leak_beside_a_pump_gets_its_own_event(pump, first):
     watching = Watching().add(rows(1000, pump, Leak(800, first, first + 9, db=20)))
     assert watching.places == [(5, 30), (first, first + 9)]
+    assert [event.detail["tonal"] for event in watching.local] == [isinstance(pump, Pump), False]
 
 
 @pytest.mark.parametrize("speed", [0.1, -0.3, 3])

@@ -111,9 +111,24 @@ def test_the_busy_street_is_quiet_and_a_weak_leak_on_it_is_found(shared):
     assert places(values) == [pytest.approx((30, 39), abs=3)]
 
 
-@pytest.mark.parametrize(("rate", "start", "stop"), [(64, 0, 14), (200, 10, 17), (1000, 10, 17)])
+@pytest.mark.parametrize(
+    ("rate", "start", "stop"), [(64, 0, 14), (500, 10, 17), (200, 9.05, 10.95), (200, 0, 0.97)]
+)
 def test_channels_that_are_dead_for_a_while_at_first_raise_no_shift(rate, start, stop):
     x = noise(200 * rate, CHANNELS)
-    x[start * rate : stop * rate, 10:20] = 0
+    x[int(start * rate) : int(stop * rate), 10:20] = 0
     events = watch(rate=rate).send(Frame(x)).flush().events()
-    assert [event.kind for event in events] == ["dead_channel"]
+    assert "level_shift" not in [event.kind for event in events]
+
+
+def test_an_event_ends_with_the_data():
+    x = noise(199 * RATE + 5, CHANNELS)
+    x[40 * RATE :, 10:20] *= 30
+    (shift,) = shifts(watch().send(Frame(x)).flush())
+    assert shift.peak_sample < shift.stop_sample == len(x)
+
+
+def test_noise_at_a_row_every_ten_seconds_raises_no_shift():
+    x = Well(512, 0.1, seed=0, faults=False).read(1000)
+    stream = watch(512, 0.1).send(Frame(x)).flush()
+    assert (stream.events("level_shift"), stream["level_shift"]["state"]) == ([], "watching")

@@ -1,5 +1,6 @@
 """Finding the runs of neighbouring channels that have shifted in one band."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ class Run(NamedTuple):
     band: int
     first: int
     last: int
+    sigmas: float = math.inf  # by which it stands out from the fading
 
     @property
     def columns(self) -> slice:
@@ -53,21 +55,26 @@ def local_runs(
 ) -> list[Run]:
     """The runs whose ``(band, channel)`` change passes its threshold, each out to its edges.
 
-    Given the ``usual`` change, a run must also stand out from the fading on the rest of the fibre.
+    Given the ``usual`` change, a run must also stand out from the fading, both on the rest of the
+    fibre and near it.
     """
     cores, runs = find_cores(change, threshold), []
     for band in cores.any(axis=1).nonzero()[0].tolist():
         profile = np.where(np.isnan(change[band]), 0, change[band])
         found = _with_edges(profile, threshold[band], cores[band])
-        fading = (
-            Fading() if usual is None else Fading.measured(np.where(found, np.nan, change[band]))
-        )
+        outside = np.where(found | _unfading(change[band]), np.nan, change[band])
+        everywhere = Fading() if usual is None else Fading.measured(outside)
         for whole in spans(found):
-            for first, last in _split_at_valleys(profile, *whole, p.VALLEY_DB + fading.sigma):
+            for first, last in _split_at_valleys(profile, *whole, p.VALLEY_DB + everywhere.sigma):
                 run = Run(band, first, last)
-                if usual is None or not fading.explains(
-                    profile[run.columns], usual[band, run.columns]
-                ):
+                if usual is not None:
+                    own = profile[run.columns], usual[band, run.columns]
+                    sigmas = everywhere.sigmas(*own)
+                    near = outside[max(first - p.NEARBY, 0) : last + 1 + p.NEARBY]
+                    if sigmas >= p.DOUBTFUL_SIGMAS and len(near) < len(outside):
+                        sigmas = min(sigmas, Fading.measured(near).sigmas(*own))
+                    run = run._replace(sigmas=sigmas)
+                if run.sigmas >= p.DOUBTFUL_SIGMAS:
                     runs.append(run)
     return runs
 
@@ -78,14 +85,26 @@ def find_cores(change: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     In that average a loud channel counts for little, so one or two cannot carry the others.
     """
     over = change > threshold
-    cores = np.zeros(over.shape, bool)
-    if np.count_nonzero(over) >= p.FEWEST_OVER:
-        ratio = np.minimum(np.fmax(change / threshold, 0), p.LOUDEST_RATIO)
-        for width, values in ((p.NARROWEST, over), (p.WIDER, ratio)):
-            if over.shape[1] >= width and (full := moving_sum(values, width) >= width).any():
-                for offset in range(width):
-                    cores[:, offset : offset + full.shape[1]] |= full
-    return cores
+    if np.count_nonzero(over) < p.FEWEST_OVER:
+        return np.zeros(over.shape, bool)
+    ratio = np.minimum(np.fmax(change / threshold, 0), p.LOUDEST_RATIO)
+    return stretches(over, p.NARROWEST) | stretches(ratio, p.WIDER)
+
+
+def stretches(values: np.ndarray, width: int) -> np.ndarray:
+    """The channels among some ``width`` neighbours whose ``(band, channel)`` values average 1."""
+    inside = np.zeros(values.shape, bool)
+    if values.shape[1] >= width and (full := moving_sum(values, width) >= width).any():
+        for offset in range(width):
+            inside[:, offset : offset + full.shape[1]] |= full
+    return inside
+
+
+def _unfading(change: np.ndarray) -> np.ndarray:
+    """Where a sound drowns the fading, if that is the lesser part of the fibre."""
+    smooth = np.abs(np.diff(change, append=change[-1])) < p.STILL_DB
+    inside = stretches(smooth[None], p.WIDER)[0]
+    return inside & (inside.mean() <= p.MOST_STILL)
 
 
 def _with_edges(profile: np.ndarray, threshold: np.ndarray, cores: np.ndarray) -> np.ndarray:

@@ -51,7 +51,7 @@ class Shift:
     moving: bool = False  # whether it has ever been seen to
     number: int = 0
     intervals: int = 0  # for which it has shown
-    strength: float = 0.0  # the sum of its change over its threshold, in those intervals
+    strength: float = 0.0  # the sum of its change over its threshold, or less if it may be fading
     intervals_returned: int = 0
     band_db: dict[str, float] = field(default_factory=dict)  # the peak change, by band number
     peak_db: float = 0.0

@@ -126,7 +126,8 @@ class Tracker:
             shift.steadiness += 1 if evidence.steady[best.band, best.columns].mean() > 0.5 else -1
         shift.stop, shift.intervals_returned = evidence.stop, 0
         if not shift.number:
-            self._count_towards_report(shift, evidence.centre(best), ratio)
+            sigmas = max(run.sigmas for run in runs)
+            self._count_towards_report(shift, evidence.centre(best), ratio, sigmas)
 
     def _place(self, shift: Shift, runs: list[Run]) -> None:
         """Set a shift's columns, short of those of any other reported shift beside it."""
@@ -138,7 +139,9 @@ class Tracker:
                 last = min(last, other.first - 1)
         shift.first, shift.last = first, last
 
-    def _count_towards_report(self, shift: Shift, centre: float, ratio: float) -> None:
+    def _count_towards_report(
+        self, shift: Shift, centre: float, ratio: float, sigmas: float
+    ) -> None:
         drift = max(p.DRIFT, p.DRIFT_SHARE * (shift.last - shift.first))
         # Near its threshold, a run's shape is too uncertain to show that it moves.
         if ratio >= p.CLEAR_RATIO and abs(centre - shift.centre) >= drift:
@@ -146,7 +149,7 @@ class Tracker:
             shift.moving |= abs(shift.travelled) >= 2 * drift
             shift.centre, shift.intervals, shift.strength = centre, 0, 0.0
         shift.intervals += 1
-        shift.strength += ratio
+        shift.strength += min(ratio, p.CONFIRM_FACTOR * (sigmas / p.CLEAR_SIGMAS) ** 3)
         intervals = self._confirm * (p.PAUSE_FACTOR if shift.moving else 1)
         strength = p.CONFIRM_FACTOR * self._confirm if self._confirm > 1 else 0
         if shift.intervals >= intervals and shift.strength >= strength:
