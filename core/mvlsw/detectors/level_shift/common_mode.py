@@ -1,5 +1,7 @@
 """The watch on common mode, which finds a stripe that grows too slowly for a following baseline."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mvlsw.detectors.level_shift import parameters as p
@@ -30,7 +32,7 @@ class CommonModeWatch(BandWatch):
         super().__init__(fibre, bands, 2 * self._pairs, step, row_seconds)
         self.add_tracker("stripe", self._describe, quick=True)
 
-    def judge(self, interval: Interval, fibre_rise: np.ndarray) -> list[Event]:
+    def judge(self, interval: Interval, fibre_rise: Callable[[], np.ndarray]) -> list[Event]:
         self.take(interval)
         reference = self.reference
         # The scatter starts from that within an interval and moves slowly, so that a stripe which
@@ -41,8 +43,11 @@ class CommonModeWatch(BandWatch):
         threshold = self.threshold(p.STRIPE_DB, restless)
         quick = self.degrees >= p.DEGREES_FOR_ONE_INTERVAL
         rise = np.where(quick, reference.recent[-1], reference.floor) - reference.values
+        reference.learn(shifted := rise > threshold)
+        if self.is_idle and not shifted.any():
+            return []
         sums, differences = slice(self._pairs), slice(self._pairs, None)
-        faster = (rise[:, sums] - np.fmax(fibre_rise, 0)) / p.FASTER_SHARE
+        faster = (rise[:, sums] - np.fmax(fibre_rise(), 0)) / p.FASTER_SHARE
         change = np.minimum(rise[:, sums], faster)
         shared = interval.mean[:, sums] - interval.mean[:, differences] >= p.SHARED_DB
         ratio = np.where(shared, change / threshold[:, sums], 0)
@@ -52,7 +57,6 @@ class CommonModeWatch(BandWatch):
             if np.count_nonzero(ratio[run.band, run.columns] > 1) >= 2
         ]
         since = interval.start if any(quick[run.band] for run in runs) else reference.since
-        reference.learn(rise > threshold)
         return self.track(
             "stripe", Evidence(since, interval.stop, change, threshold[:, sums], runs)
         )

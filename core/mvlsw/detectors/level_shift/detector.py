@@ -71,9 +71,11 @@ class LevelShiftDetector:
         else:
             # The narrower bands of a channel that has just died are still ringing. -inf rules out
             # the whole interval, and with it the rows that are only partly dead.
-            np.copyto(levels, -np.inf, where=(values[:, self._widest] == 0)[:, None])
+            if (dead := values[:, self._widest] == 0).any():
+                np.copyto(levels, -np.inf, where=dead[:, None])
         watched = self.fibre.watched()
-        levels[:, :, ~watched] = np.nan
+        if not watched.all():
+            levels[:, :, ~watched] = np.nan
         noisy = np.zeros(len(values), bool) if excluded is None else excluded > p.MOST_EXCLUDED
         levels[noisy] = np.nan
         common: list[Interval] = []
@@ -86,8 +88,11 @@ class LevelShiftDetector:
             striped = bool(self._common and self._common.trackers["stripe"].reported)
             events += self._energy.judge(self._without_silence(interval), striped)
             if self._common and common:
-                events += self._common.judge(common.pop(0), self._energy.latest_rise())
-            if 2 * self._seen().sum() <= watched.sum() and not self._is_starting():
+                events += self._common.judge(common.pop(0), self._energy.latest_rise)
+            if (
+                2 * np.count_nonzero(self._seen()) <= np.count_nonzero(watched)
+                and not self._is_starting()
+            ):
                 self._blind_intervals += 1
             if self._energy.reference.minute_is_over:
                 self._take_snapshot()
@@ -162,7 +167,7 @@ class LevelShiftDetector:
         silent = (interval.lowest < limit) | np.isneginf(interval.lowest)
         # Until there is a reference to compare with, a dead spell shows against the interval's own
         # mean. It spoils every band: the slow filters are still ringing down.
-        if not self._silence_is_fall:
+        if not (self._silence_is_fall or reference.learnt.all()):
             dead_spell = silent | (interval.lowest < interval.mean - np.float32(p.SILENT_DB))
             silent |= dead_spell.any(axis=0) & ~reference.learnt
         if not silent.any():

@@ -52,7 +52,7 @@ class Handover:
     def edit(self, events: list[Event]) -> list[Event]:
         """Return the earlier stages' events as they should be published."""
         kept = [self._with_successor(event) for event in events if self._passes(event)]
-        if events:
+        if events and self._shifts:
             oldest = max(event.stop_sample for event in events) - p.RECENT_SECONDS * self._rate
             self._shifts = {k: s for k, s in self._shifts.items() if (s.stop or math.inf) > oldest}
         return kept

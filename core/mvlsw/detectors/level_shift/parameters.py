@@ -41,7 +41,6 @@ SILENT_DB = 60.0  # below the reference: the channel is dead
 NARROWEST = 5  # this many neighbours must all shift, since fading moves one or two at a time,
 WIDER = 8  # or this many on average,
 LOUDEST_RATIO = 1.4  # with none counted as more than this many thresholds
-FEWEST_OVER = 3  # with fewer over their thresholds on the whole fibre, there is no run
 EDGE_SHARE = 0.6  # of a run's change in dB, at its edges,
 HIGHEST_EDGE = 1.5  # but at most this many thresholds
 EDGE_GAIN = 0.7  # under 1, so that one loud channel does not carry an edge past a quiet one

@@ -120,7 +120,7 @@ class LevelShiftStage(Stage):
         interval = detector.interval if name == "band_energy" else detector.strain_interval
         self._end = max(self._end, block.stop)
         follows = self._next.get(name) == block.start
-        self._next[name] = stop = block.start + len(block) * block.step
+        self._next[name] = stop = block.stop + -block.stop % block.step
         events = self._pool(name) if name in self._waiting and not follows else []
         self._waiting.setdefault(name, []).append(block)
         if not follows or stop // interval > block.start // interval:
@@ -142,7 +142,7 @@ class LevelShiftStage(Stage):
         return self._detector.reset() if due and self._detector else []
 
     def _publish(self, events: list[Event], output: Output) -> None:
-        if self._detector:
+        if self._detector and (events or self._detector.snapshots):
             events = [_cut_at(event, self._end) for event in events]
             self._handover.note(events, self._detector.interval)
             output.events += events

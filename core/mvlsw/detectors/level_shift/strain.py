@@ -35,10 +35,14 @@ class StrainWatch(Watch):
         self.position = interval.stop
         step = reference.recent[-1] - reference.recent[-2]
         reference.follow_scatter(np.abs(step - median(step)[:, None]), 2 * reference.scatter)
+        unit = np.maximum(reference.scatter, 4 * _FLOAT32_STEP * np.abs(reference.values))
         offsets = reference.recent - reference.values
         offsets -= median(offsets)[..., None]
-        unit = np.maximum(reference.scatter, 4 * _FLOAT32_STEP * np.abs(reference.values))
         offsets /= np.where(unit > 0, unit, np.nan)
+        least = 10 ** (p.STRAIN_DB / 20) * self.fibre.factor
+        if self.is_idle and not (np.abs(offsets[-1]) > least).any():
+            reference.learn(np.zeros(unit.shape, bool))
+            return []
         offsets /= np.fmax(_MAD_TO_SIGMA * median(np.abs(offsets[-1])), 1)
         threshold = p.STRAIN_DB + 20 * np.log10(reference.caution * self.fibre.factor)[None]
         events, shifted = [], np.zeros(threshold.shape, bool)

@@ -84,6 +84,11 @@ class Watch:
         depth = self.intervals.depth
         self.trackers[name] = Tracker(describe, 1 if quick else depth, depth)
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether no shift is being followed, so that an interval without runs changes nothing."""
+        return all(tracker.is_idle for tracker in self.trackers.values())
+
     def track(self, name: str, evidence: Evidence) -> list[Event]:
         versions = self.trackers[name].update(evidence)
         return [_closed(event, because) if because else event for event, because in versions]

@@ -55,7 +55,7 @@ class BandEnergyLog(OpenRows):
         super().restore(state)
         self._last = state["last"]
 
-    def _finish(self, sums: Arrays, given: np.ndarray, lengths: np.ndarray) -> Arrays:
+    def _finish(self, sums: Arrays, given: np.ndarray, lengths: np.ndarray | int) -> Arrays:
         squares, outputs, notes = sums["squares"], sums["outputs"], sums["notes"]
         bands = self._taps.of_bands
         power = squares[:, bands, CLEAN] / outputs[:, bands, CLEAN, None].astype(np.float32)
@@ -75,7 +75,7 @@ class BandEnergyLog(OpenRows):
         values[values == np.inf] = np.nan
         return {
             "values": values,
-            "excluded": (1 - kept.sum(axis=1) / (self._channels * lengths[:, 0])).astype("f4"),
+            "excluded": np.float32(1 - (kept / lengths).sum(axis=1) / self._channels),
             "common_mode": power[..., -LANES:][..., : 2 * PAIRS],
         }
 

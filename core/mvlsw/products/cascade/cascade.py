@@ -5,15 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from mvlsw._simd import LANES
+from mvlsw._kernels import aligned, read_only
 from mvlsw._state import State
-from mvlsw._threads import run_together
+from mvlsw._threads import FEWEST_SAMPLES, run_together
 from mvlsw.products.cascade import layout as at
 from mvlsw.products.cascade import parameters as p
 from mvlsw.products.cascade.backlog import Run
 from mvlsw.products.cascade.kernel import run_tiles
 
-_FEWEST_THREADED = 1 << 18  # samples
 _NEVER = 2**62
 # An offset lies at least this far, and one step of float32, from a constant channel's value. A
 # filter that decayed to zero would pass through denormal numbers, which are slow.
@@ -21,9 +20,7 @@ _LEAST_OFFSET = np.float32(1e-20)
 
 
 def _as_bytes(array: np.ndarray) -> np.ndarray:
-    raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
-    raw.setflags(write=False)  # Numba would compile the kernel again for a writable array
-    return raw
+    return read_only(array).reshape(-1).view(np.uint8)
 
 
 _NONE = _as_bytes(np.empty(0))
@@ -41,13 +38,13 @@ class Cascade:
         shares = np.linspace(0, self._fibre_tiles, min(threads, self._fibre_tiles) + 1)
         self._threads, self._shares = threads, list(pairwise(shares.astype(int).tolist()))
         self._memory = memory = at.Memory(
-            rows=_aligned(tiles, at.TAPS + taps * at.STRIDE + nodes * at.NODE, np.float32),
-            biquads=_aligned(tiles, len(plan.sections) // 2 * at.STRIDE, np.float64),
-            wide=_aligned(tiles, 2 * at.STRIDE, np.float64),
+            rows=aligned((tiles, at.TAPS + taps * at.STRIDE + nodes * at.NODE), 0, np.float32),
+            biquads=aligned((tiles, len(plan.sections) // 2 * at.STRIDE), 0, np.float64),
+            wide=aligned((tiles, 2 * at.STRIDE), 0, np.float64),
             excluded=np.zeros((tiles, nodes, 2)),
             tallies=np.zeros((tiles, taps), at.TALLY),
             counters=np.zeros(tiles, at.COUNTERS),
-            block_drift=np.zeros(p.FIBRE_BLOCKS),
+            block_drift=np.zeros(2 * p.FIBRE_BLOCKS),
         )
         for name in ("delay", "response_rate"):
             memory.tallies[name] = plan.taps[name]
@@ -96,10 +93,10 @@ class Cascade:
             start,
             start + len(x),
             _NEVER,
-            np.empty((self._fibre_tiles, -(-len(x) * p.FIBRE_BLOCKS // LANES) * LANES), np.float32),
+            np.empty((len(self._plan.parts), len(x)), np.float32),
         )
         arguments, done = (source, self._plan, self._memory, sums), 0
-        if len(self._shares) > 1 and x.size >= _FEWEST_THREADED:
+        if len(self._shares) > 1 and x.size >= 4 * FEWEST_SAMPLES:
             run_together(
                 (partial(run_tiles, *each, *arguments) for each in self._shares), self._threads
             )
@@ -124,15 +121,17 @@ class Cascade:
             "origin": self.origin,
             "position": self.position,
             "columns": [self._gather(array, rows) for array, rows in self._by_column()],
-            "others": [array.view(np.uint8) for array in memory[3:]],
+            "counts": [array[:1].view(np.uint8) for array in memory[3:-1]],
+            "block_drift": memory.block_drift[: p.FIBRE_BLOCKS],
         }
 
     def restore(self, state: State) -> None:
         self.position = state["position"]
         for (array, rows), stored in zip(self._by_column(), state["columns"], strict=True):
             self._scatter(array, rows, stored)
-        for array, stored in zip(self._memory[3:], state["others"], strict=True):
-            array.view(np.uint8)[:] = stored
+        for array, stored in zip(self._memory[3:-1], state["counts"], strict=True):
+            array[:] = stored.view(array.dtype)
+        self._memory.block_drift[: p.FIBRE_BLOCKS] = state["block_drift"]
 
     def _move_offsets(self, old: np.ndarray, new: np.ndarray) -> None:
         """Change the ``(tile, column)`` offsets, and the filters as if they had always been so."""
@@ -148,7 +147,9 @@ class Cascade:
         rows[:, self._first_node :][:, : len(self._steady)] -= self._steady * change[:, None]
         self._wide[:, 1] = new - self._wide[:, 0]
         weighted = self._weights * self._gather(self._wide, 1)[: len(self._weights)]
-        self._memory.block_drift[:] = np.add.reduceat(weighted, self._plan.block_edges[:-1])
+        self._memory.block_drift[: p.FIBRE_BLOCKS] = np.add.reduceat(
+            weighted, self._plan.block_edges[:-1]
+        )
 
     def _by_column(self) -> list[tuple[np.ndarray, np.ndarray | slice]]:
         return [(self._rows, self._stored), (self._biquads, slice(None)), (self._wide, slice(None))]
@@ -161,10 +162,3 @@ class Cascade:
     def _scatter(self, array: np.ndarray, rows: np.ndarray | slice | int, new: np.ndarray) -> None:
         for tile, (first, stop) in zip(array, pairwise(self._plan.tile_edges), strict=True):
             tile[rows, : stop - first] = new[..., first:stop]
-
-
-def _aligned(tiles: int, length: int, dtype: type) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    spare = np.zeros(tiles * length + LANES, dtype)
-    first = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[first : first + tiles * length].reshape(tiles, length)

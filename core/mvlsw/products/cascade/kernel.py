@@ -86,25 +86,23 @@ def _count_lost(filled: Pointer, count: int, sample: Pointer, lost: Pointer, wid
 
 
 @inlined
-def _weigh(sample: Pointer, rows: Pointer, spans: Pointer, blocks: Pointer) -> None:
-    """A tile's part of the weighted mean of each block of the fibre."""
-    for b in range(p.FIBRE_BLOCKS):
-        first, stop, weighted = spans[2 * b], spans[2 * b + 1], full(0)
-        for c in range(first, stop, LANES):
-            weighted += load(rows, at.WEIGHTS + b * at.STRIDE + c) * load(sample, c)
-        blocks[b] = total(weighted) if first < stop else 0
+def _weigh(sample: Pointer, span: Pointer, tile: _Tile) -> float:
+    """One part of the weighted mean of a block of the fibre."""
+    weights, weighted = pointer(tile.rows, at.WEIGHTS + span[2] * at.STRIDE), full(0)
+    for c in range(span[0] - tile.left, span[1] - tile.left, LANES):
+        weighted += load(weights, c) * load(sample, c)
+    return total(weighted)
 
 
 @inlined
-def _read_common_mode(blocks: Pointer, drift: Pointer, rows: Pointer, out: Pointer) -> None:
+def _read_common_mode(blocks: Pointer, rows: Pointer, out: Pointer) -> None:
     """The sum and then the difference of each pair of distant blocks of the fibre.
 
     What the two blocks share is in their sum alone. All else is equally in both.
     """
     for b in range(at.PAIRS):
-        near, far = drift[b] + blocks[b], drift[b + 2] + blocks[b + 2]
-        out[b] = 0.5 * (near + far) - rows[at.OFFSET + b]
-        out[at.PAIRS + b] = 0.5 * (near - far) - rows[at.OFFSET + at.PAIRS + b]
+        out[b] = 0.5 * (blocks[b] + blocks[b + 2]) - rows[at.OFFSET + b]
+        out[at.PAIRS + b] = 0.5 * (blocks[b] - blocks[b + 2]) - rows[at.OFFSET + at.PAIRS + b]
 
 
 @inlined
@@ -200,12 +198,7 @@ def run_tiles(
         rows = pointer(memory.rows, number * arrays.rows.shape[1])
         tile = _Tile(rows, arrays.tallies[number], left, width, columns, taps, step)
         shares, counters = pointer(memory.excluded, 2 * nodes * number), arrays.counters[number]
-        spans = pointer(plan.block_spans, 2 * p.FIBRE_BLOCKS * number)
-        means, length = pointer(blocks, 0), blocks.shape[1]
-        if count <= 0:
-            for other in range(1, len(blocks)):
-                for i in range(0, length, LANES):
-                    store(means, i, load(means, i) + load(means, other * length + i))
+        means, length = pointer(blocks, 0), stop - start
         time, row_stop = start, start + step - (start - sums.band_start) % step
         while time < stop:
             row, level, kind = time - start, 0, at.GIVEN
@@ -226,8 +219,12 @@ def run_tiles(
                 for c in range(0, width, LANES):
                     store(sample, c, predicted(rows, c))
             elif count <= 0:
-                these = pointer(means, p.FIBRE_BLOCKS * row)
-                _read_common_mode(these, memory.block_drift, rows, sample)
+                whole = pointer(memory.block_drift, p.FIBRE_BLOCKS)
+                for b in range(p.FIBRE_BLOCKS):
+                    whole[b] = memory.block_drift[b]
+                for i in range(len(design.parts)):
+                    whole[plan.parts[3 * i + 2]] += means[i * length + row]
+                _read_common_mode(whole, rows, sample)
             else:
                 first = row * channels + left
                 missing = _read(raw, code, first, count, first + _AHEAD * channels, rows, sample)
@@ -241,7 +238,8 @@ def run_tiles(
                 for c in range(0, width * missing, LANES):
                     x = load(sample, c)
                     store(sample, c, where(abs(x) < p.LARGEST_SAMPLE, x, predicted(rows, c)))
-                _weigh(sample, rows, spans, pointer(means, number * length + p.FIBRE_BLOCKS * row))
+                for i in range(plan.tile_parts[number], plan.tile_parts[number + 1]):
+                    means[i * length + row] = _weigh(sample, pointer(plan.parts, 3 * i), tile)
 
             # Down the main branch, and then the other, as far as the sample completes pairs.
             node, index, excluded = level, time >> level, 1.0 * (kind >= at.FILLED)

@@ -12,7 +12,10 @@ import numpy as np
 from mvlsw._simd import LANES
 from mvlsw.products.cascade.parameters import FIBRE_BLOCKS
 
-TILE = 512  # the most columns in one. Wider ones are a little faster, but threads share out tiles
+# Wide tiles are faster, but threads need one each. Sums along the fibre are rounded by segment, so
+# that results do not depend on that choice.
+SEGMENT = 512  # the most columns in one
+TILE = 2 * SEGMENT
 STRIDE = TILE + LANES  # a tile's memory is rows of this length
 PAIRS = FIBRE_BLOCKS - 2  # of blocks. Common mode has a column for each sum, then each difference
 
@@ -83,7 +86,8 @@ class Plan(NamedTuple):
 
     tile_edges: np.ndarray  # the columns of each tile. Common mode, if measured, is the last
     block_edges: np.ndarray  # the channels of each block of the fibre, or of the whole
-    block_spans: np.ndarray  # (tile, block, 2): the vectors that hold them in each tile
+    parts: np.ndarray  # (part, 3): the first and the stop column of a block in a segment; the block
+    tile_parts: np.ndarray  # the parts in each tile
     nodes: np.ndarray  # of NODE_PLAN: the main branch by level, then the integrated branch
     taps: np.ndarray  # of TAP_PLAN. The last is the Kalman filter's innovation
     sections: np.ndarray  # six coefficients each
@@ -97,7 +101,10 @@ class Plan(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """What the filters remember. Each array but the last has an entry for each tile."""
+    """What the filters remember. Each array but the last has an entry for each tile.
+
+    Those that have no columns are the same in every tile.
+    """
 
     rows: np.ndarray  # float32
     biquads: np.ndarray  # two rows for each section
@@ -105,7 +112,7 @@ class Memory(NamedTuple):
     excluded: np.ndarray  # (tile, node, 2): the share of each sample of a pair that was left out
     tallies: np.ndarray  # (tile, tap) of TALLY
     counters: np.ndarray  # of COUNTERS
-    block_drift: np.ndarray  # the weighted change in the offsets of each block of the fibre
+    block_drift: np.ndarray  # the weighted change in each block's offsets, and then work space
 
 
 class Source(NamedTuple):
@@ -118,7 +125,7 @@ class Source(NamedTuple):
     start: int
     stop: int  # with no bytes, all rows up to here are predicted
     end: int  # of the real samples
-    blocks: np.ndarray  # (tile, row * block): each tile's part of the weighted means of blocks
+    blocks: np.ndarray  # (part, row): the parts of the weighted means of the fibre's blocks
 
 
 class Sums(NamedTuple):

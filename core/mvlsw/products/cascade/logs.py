@@ -28,7 +28,7 @@ class Logs:
     """
 
     def __init__(self, design: Design, channels: int, threads: int = 1) -> None:
-        self._design, self._threads, self._taps = design, threads, Taps(design, channels)
+        self._design, self._threads, self._taps = design, threads, Taps(design, channels, threads)
         self._bridge = max(round(p.BRIDGE_SECONDS * design.sample_rate), design.band_step)
         self._priming = min(p.PRIMING_SAMPLES, self._bridge)
         rows = max(_MOST_SUMS // (2 * len(self._taps.plan.taps) * channels), 1)
@@ -174,7 +174,7 @@ class Logs:
             if (given := -((block.start - self._given_until[log.name]) // log.step)) > 0:
                 arrays = {name: array[given:] for name, array in block.arrays.items()}
                 block = replace(block, start=block.start + given * log.step, arrays=arrays)
-            if len(block):
+            if block.start < block.stop:
                 self._blocks.append(block)
                 self._given_until[log.name] = block.stop
 

@@ -1,5 +1,6 @@
 """What the two logs have in common: rows that stay open while the cascade adds to them."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,6 +9,8 @@ from mvlsw._state import State
 from mvlsw.results import SeriesBlock
 
 Arrays = dict[str, np.ndarray]
+
+_SPARE_BYTES, _MOST_SPARE = 1 << 17, 16  # rows that are opened early, to allocate less often
 
 
 class OpenRows:
@@ -24,6 +27,9 @@ class OpenRows:
         self.step, self.first = step, origin // step
         self.end: int | None = None  # one past the last real sample, once no more will come
         self.sums = sums | {"rows_lost": np.zeros(0)}  # samples left out on every channel
+        row_bytes = sum(array.itemsize * math.prod(array.shape[1:]) for array in sums.values())
+        self._spare = min(_SPARE_BYTES // row_bytes, _MOST_SPARE)
+        self._open = 0  # rows that may hold something
         self._origin, self._delay, self._lead = origin, delay, lead
 
     @property
@@ -39,10 +45,11 @@ class OpenRows:
     def open_until(self, stop: int) -> None:
         """Make room for the samples before ``stop``. One row takes all that follows the end."""
         rows = (self.end or stop) // self.step + 2 + self._lead - self.first
+        self._open = rows
         if (more := rows - len(self.sums["rows_lost"])) > 0:
             for name, array in self.sums.items():
-                self.sums[name] = np.zeros((rows, *array.shape[1:]), array.dtype)
-                self.sums[name][:-more] = array
+                self.sums[name] = np.zeros((rows + self._spare, *array.shape[1:]), array.dtype)
+                self.sums[name][: rows - more] = array
 
     def lose(self, samples: np.ndarray) -> None:
         """Count some samples as left out on every channel."""
@@ -59,32 +66,36 @@ class OpenRows:
             stop = min(stop, -(-self.end // self.step))
         if (count := stop - self.first) <= 0:
             return None
+        self._open -= count
         done = {name: array[:count] for name, array in self.sums.items()}
         self.sums = {name: array[count:] for name, array in self.sums.items()}
         start, stop, self.first = self.first * self.step, stop * self.step, stop
         stop = min(stop, self.end or stop)
-        lengths = np.full(count, self.step)
-        lengths[-1] -= start + count * self.step - stop
-        given = lengths - done["rows_lost"]
-        given[0] -= max(self._origin - start, 0)
+        lengths: np.ndarray | int = self.step
+        if (stop - start) % self.step:
+            lengths = np.diff([*range(start, stop, self.step), stop])[:, None]
+        given = lengths - done["rows_lost"][:, None]
+        if self._origin > start:
+            given[0] -= self._origin - start
         with np.errstate(all="ignore"):
-            arrays = self._finish(done, given[:, None], lengths[:, None])
+            arrays = self._finish(done, given, lengths)
         return SeriesBlock(self.name, start, stop, self.step, arrays, self.attributes)
 
     def state(self) -> State:
         """Most of the sums are zero, so only the lines along their last axis that are not."""
         sums = {}
         for name, array in self.sums.items():
-            used = array.any(axis=-1) if array.ndim > 1 else array != 0
-            sums[name] = [used, array[used]]
+            rows = array[: self._open]
+            used = rows.any(axis=-1) if rows.ndim > 1 else rows != 0
+            sums[name] = [used, rows[used]]
         return {"first": self.first, "sums": sums}
 
     def restore(self, state: State) -> None:
         self.first = state["first"]
         for name, (used, values) in state["sums"].items():
             self.sums[name] = np.zeros((len(used), *self.sums[name].shape[1:]), values.dtype)
-            self.sums[name][used] = values
+            self.sums[name][used], self._open = values, len(used)
 
-    def _finish(self, sums: Arrays, given: np.ndarray, lengths: np.ndarray) -> Arrays:
+    def _finish(self, sums: Arrays, given: np.ndarray, lengths: np.ndarray | int) -> Arrays:
         """The arrays of some rows. Of the ``lengths`` samples in each, ``given`` had any value."""
         raise NotImplementedError

@@ -26,7 +26,7 @@ class _Tap(NamedTuple):
 class Taps:
     """The plan, and which of its taps is what."""
 
-    def __init__(self, design: Design, channels: int) -> None:
+    def __init__(self, design: Design, channels: int, threads: int) -> None:
         filters, integrated = design.filters, design.levels + 1
         shift = integrated - p.INTEGRATED_LEVEL
         # The bands that the integrated branch gives too.
@@ -49,11 +49,8 @@ class Taps:
         from_zero = [tap.band >= 0 and design.bands[tap.band, 0] == 0 for tap in taps]
         lowest = design.bands[self.slow_bands, 0].min(initial=design.sample_rate)
         cutoff = p.TREND_CUTOFF * lowest / design.sample_rate * 2**p.INTEGRATED_LEVEL
-        tiles, blocks = _tile_edges(channels), block_edges(channels)
         self.plan = at.Plan(
-            tile_edges=tiles,
-            block_edges=blocks,
-            block_spans=_spans(tiles, blocks),
+            **_tiles(channels, threads),
             nodes=_nodes(taps, {design.levels, deepest}),
             taps=_taps(chosen, from_zero),
             sections=np.concatenate([each.sections for each in chosen]).ravel(),
@@ -67,18 +64,22 @@ class Taps:
         )
 
 
-def _tile_edges(channels: int) -> np.ndarray:
-    groups = math.ceil(channels / LANES)
-    edges = even_edges(groups, math.ceil(channels / at.TILE)) * LANES
-    return np.append(edges, edges[-1] + LANES) if channels >= p.FIBRE_BLOCKS else edges
-
-
-def _spans(tiles: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    spans = np.zeros((len(tiles) - 1, p.FIBRE_BLOCKS, 2), np.int64)
-    if len(blocks) > 2:
-        inside = np.clip(blocks - tiles[:-1, None], 0, np.diff(tiles)[:, None])
-        spans[..., 0], spans[..., 1] = inside[:, :-1] // LANES * LANES, inside[:, 1:]
-    return spans
+def _tiles(channels: int, threads: int) -> dict[str, np.ndarray]:
+    """The members of the plan that say how the columns are cut."""
+    segments = even_edges(math.ceil(channels / LANES), math.ceil(channels / at.SEGMENT)) * LANES
+    paired = threads == 1 or len(segments) > 4 * threads
+    tiles, blocks = np.union1d(segments[:: 1 + paired], segments[-1:]), block_edges(channels)
+    cuts = np.zeros(1, int)
+    if channels >= p.FIBRE_BLOCKS:
+        tiles, cuts = np.append(tiles, tiles[-1] + LANES), np.union1d(segments[:-1], blocks)
+    first = cuts[:-1]
+    parts = [first // LANES * LANES, cuts[1:], np.searchsorted(blocks, first, "right") - 1]
+    return {
+        "tile_edges": tiles,
+        "block_edges": blocks,
+        "parts": np.column_stack(parts),
+        "tile_parts": np.searchsorted(first, tiles),
+    }
 
 
 def _nodes(taps: list[_Tap], last: set[int]) -> np.ndarray:

@@ -28,9 +28,9 @@ class LowFrequencyLog(OpenRows):
         self._channels = plan.channels
         self._least_weight = p.LEAST_WEIGHT * step / 2**plan.low_level / (2 * p.CUTOFF)
 
-    def _finish(self, sums: Arrays, given: np.ndarray, lengths: np.ndarray) -> Arrays:
+    def _finish(self, sums: Arrays, given: np.ndarray, lengths: np.ndarray | int) -> Arrays:
         weights, lost = sums["low"][:, -1:], sums["lost"][:, : self._channels]
         values = (sums["low"][:, : self._channels] / weights).astype(np.float32)
-        least = np.where(weights < self._least_weight, np.inf, (1 - p.MOST_EXCLUDED) * lengths)
-        values[lost > given - least] = np.nan
+        unknown = (lost > given - (1 - p.MOST_EXCLUDED) * lengths) | (weights < self._least_weight)
+        values[unknown] = np.nan
         return {"values": values}

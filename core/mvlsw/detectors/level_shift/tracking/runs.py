@@ -85,7 +85,7 @@ def find_cores(change: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     In that average a loud channel counts for little, so one or two cannot carry the others.
     """
     over = change > threshold
-    if np.count_nonzero(over) < p.FEWEST_OVER:
+    if not (over[:, 1:] & over[:, :-1]).any():  # a quick look, since most intervals have none
         return np.zeros(over.shape, bool)
     ratio = np.minimum(np.fmax(change / threshold, 0), p.LOUDEST_RATIO)
     return stretches(over, p.NARROWEST) | stretches(ratio, p.WIDER)

@@ -30,6 +30,10 @@ class Tracker:
     def reported(self) -> list[Shift]:
         return [shift for shift in self._shifts if shift.number]
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._shifts
+
     def update(self, evidence: Evidence) -> list[tuple[Event, ClosedBecause | None]]:
         """Return each reported shift's event, and why it has closed if it has."""
         if not (evidence.runs or self._shifts):
