@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, to keep ``--help`` quick."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -24,6 +26,8 @@ from daswatch.cli import (
     worker,
 )
 from mvlsw import InputError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # Python's own is 700
 
 app = typer.Typer(
     help="Find stripes, disturbances, dead channels and gaps in distributed acoustic sensing data.",
@@ -60,6 +64,10 @@ def _options(
 
 def main() -> None:
     """Run a command. Bad input exits with 2 and any other failure with 1, each with one line."""
+    # Our libraries make many lasting objects as they load. Searching those for garbage, then and
+    # again at the exit, would take a fifth of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="daswatch")
     except Exception as error:

@@ -1,6 +1,5 @@
 """``daswatch compile``: compile the numerical kernels now, so that no first run waits for them."""
 
-import os
 import time
 
 
@@ -13,15 +12,16 @@ def command() -> None:
     from concurrent.futures import ProcessPoolExecutor, as_completed
     from multiprocessing import get_context
 
-    from daswatch.compiling import JOBS
+    from daswatch.compiling.examples import EXAMPLES
+    from daswatch.compiling.first_run import usable_cores
     from mvlsw._jit import writable_cache_folder
 
     folder, began = writable_cache_folder(), time.monotonic()
-    processes = min(os.cpu_count() or 1, len(JOBS))
-    print(f"Compiling into {folder}. The first time, this takes a few minutes.", flush=True)
+    processes = min(usable_cores(), len(EXAMPLES))
+    print(f"Compiling into {folder}. The first time, this takes a minute or two.", flush=True)
     with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
-        names = {pool.submit(job): name for name, job in JOBS.items()}
+        names = {pool.submit(example): name for name, example in EXAMPLES.items()}
         for count, done in enumerate(as_completed(names), 1):
             done.result()
             seconds = time.monotonic() - began
-            print(f"{count} of {len(JOBS)} after {seconds:.0f} s: {names[done]}", flush=True)
+            print(f"{count} of {len(EXAMPLES)} after {seconds:.0f} s: {names[done]}", flush=True)

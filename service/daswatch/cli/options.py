@@ -117,14 +117,19 @@ _READ_OPTIONS = {
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the readers' flags, which reach it together as ``reading``."""
+    """Give a command the readers' flags, which reach it together as ``reading``.
+
+    The command also says when it has to wait for kernels to be compiled.
+    """
 
     @wraps(command)
     def with_flags(**given: Any) -> None:
+        from daswatch.compiling import announced
         from daswatch.formats import ReadOptions
 
         reading = ReadOptions(**{name: given.pop(name) for name in _READ_OPTIONS})
-        command(**given, reading=reading)
+        with announced(given.get("quiet", False)):
+            command(**given, reading=reading)
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
     parameters += [

@@ -111,6 +111,7 @@ def command(
     reading: "ReadOptions",
 ) -> None:
     """Find the stripes, disturbances, level shifts, dead channels and gaps. Needs no server."""
+    from daswatch.compiling import on_two_cores
     from daswatch.describe import channel_spacing
     from daswatch.formats.band_energy import holds_band_energy
     from daswatch.formats.selection import parse_selection, select
@@ -144,6 +145,7 @@ def command(
         )
         return
     with ExitStack() as stack:
+        stack.enter_context(on_two_cores())
         whole = stack.enter_context(open_sequence(files, reading))
         rows, columns = parse_selection(whole, start, stop, channels)
         recording, origin = select(whole, rows, columns), Origin(rows.start, columns.start)

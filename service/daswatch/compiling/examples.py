@@ -1,9 +1,10 @@
-"""Compile the kernels ahead of time, by running small examples that reach them.
+"""Small examples that between them reach every kernel.
 
-Each job has kernels of its own, so that jobs can run side by side without repeating work.
+Each has kernels of its own, so that they can run side by side with little waiting.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,36 +13,38 @@ import mvlsw
 from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
 
 _TYPES = ("float32", "int16", "int32", "float64")
-_CHANNELS = 64
+_CHANNELS = 128
 _ROWS = 3000
 
 
-def _run(gap: int, **settings: Any) -> None:
-    """Two frames, each with a stripe and a local disturbance, with ``gap`` rows between them."""
+def run_pipeline(
+    types: Sequence[str], gap: int = 0, damaged: bool = False, threads: int = 1, **settings: Any
+) -> None:
+    """Two frames, each with a stripe and a local disturbance, with ``gap`` rows between them.
+
+    A ``damaged`` frame also has a gap on one channel, or a phase wrap if it is of integers.
+    """
     x = 100 * np.random.default_rng(0).standard_normal((_ROWS, _CHANNELS))
     x[1500:1520:2] += 500
     x[2000:2600, 20:30] *= 10
-    for dtype in _TYPES:
-        pipeline = Pipeline(PipelineSettings(_CHANNELS, 1000.0, warmup=1024, **settings))
+    for dtype in types:
+        samples = x.astype(dtype)
+        if damaged and samples.dtype.kind == "f":
+            samples[1000:1005, 3] = np.nan
+        elif damaged:
+            limits = np.iinfo(dtype)
+            samples[:, 3] = np.where(np.arange(_ROWS) < 1000, limits.max - 9, limits.min + 9)
+        pipeline = Pipeline(PipelineSettings(_CHANNELS, 1000.0, warmup=1024, **settings), threads)
         for start in (0, _ROWS + gap):
-            samples = x.astype(dtype)
-            samples.flags.writeable = not start  # frames from the broker are read-only
             pipeline.push(Frame(samples, start))
         pipeline.flush()
-
-
-def _detectors() -> None:
-    _run(0, waterfall=False, logs=False)
-
-
-def _products() -> None:
-    _run(3, detector=False)
 
 
 def _imputation() -> None:
     x = np.random.default_rng(0).standard_normal((256, 4)).cumsum(axis=0)
     x[100:104], x[:, 2] = np.nan, np.nan
     mvlsw.impute(x, fill_empty=True)
+    mvlsw.impute(x[:, :2], "published")
 
 
 def _classifiers() -> None:
@@ -59,20 +62,20 @@ def _spectra() -> None:
     mvlsw.estimate_spectrum(np.random.default_rng(0).standard_normal((64, 2)))
 
 
+def _only(stage: str | None, *arguments: Any, **more: Any) -> Callable[[], None]:
+    switches = {name: name == stage for name in ("detector", "logs", "waterfall")}
+    return partial(run_pipeline, *arguments, **switches, **more)
+
+
 # The longest come first.
-JOBS: dict[str, Callable[[], None]] = {
-    "detectors": _detectors,
-    "gap filling, logs and the waterfall": _products,
+EXAMPLES: dict[str, Callable[[], None]] = {
     "classifiers": _classifiers,
     "imputation": _imputation,
+    "gaps and wraps": _only(None, _TYPES, gap=1, damaged=True, wrap_period=2**16),
+    "waterfall": _only("waterfall", _TYPES[:1]),
+    "logs": _only("logs", _TYPES[:1]),
+    "channels": _only("detector", _TYPES[:1], threads=2),
+    "lost rows": _only(None, _TYPES[:1], gap=1),
+    "other types of sample": partial(run_pipeline, _TYPES[1:], gap=1),
     "spectra": _spectra,
 }
-
-
-def load_usual_kernels() -> None:
-    """Compile or load what a stream of float32 needs, so that its first frame need not wait."""
-    pipeline = Pipeline(PipelineSettings(channels=16, sample_rate=1000.0))
-    samples = np.random.default_rng(0).standard_normal((256, 16), np.float32)
-    for start in (0, len(samples) + 1):  # the second comes after a gap, which is filled
-        pipeline.push(Frame(samples, start))
-        pipeline.flush()

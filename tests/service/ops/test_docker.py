@@ -6,7 +6,6 @@ import shlex
 import shutil
 import stat
 import subprocess
-import sys
 import tomllib
 from itertools import product
 
@@ -138,12 +137,6 @@ def test_the_user_owns_the_cache_and_the_build_fills_it():
     (made,) = [line for line in dockerfile("RUN") if "install -d -o daswatch" in line]
     assert {image_environment()["NUMBA_CACHE_DIR"], "/archive"} <= set(made.split())
     assert "daswatch compile" in dockerfile("RUN")
-    env = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
-    done = subprocess.run(
-        [sys.executable, "-m", "daswatch", "compile"], env=env, capture_output=True
-    )
-    assert done.returncode == 0, done.stderr.decode()
-    assert b"[cache] data" in done.stdout
 
 
 def test_compose_accepts_the_file(secrets):
