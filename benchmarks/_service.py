@@ -41,11 +41,6 @@ def cpu_seconds(service):
     return {name: sum(process.cpu_times()[:4]) for name, process in processes(service).items()}
 
 
-def cores_since(service, before, seconds):
-    used = cpu_seconds(service)
-    return ", ".join(f"{name} {(used[name] - before[name]) / seconds:.2f}" for name in sorted(used))
-
-
 def quiet_frames(channels, rate, rows, count):
     """Raw float32 frames of a well with no faults, to be sent round and round."""
     well = Well(channels, rate, seed=0, faults=False)

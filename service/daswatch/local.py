@@ -16,8 +16,9 @@ from daswatch.child_process import ending_with_parent
 from daswatch.errors import BrokerUnavailable
 from daswatch.settings import Settings
 from daswatch.store import Store
-from daswatch.store.broker.append_log import cut_trailing_zeros, why_it_ended
+from daswatch.store.broker.append_log import cut_trailing_zeros, drop_from_page_cache, why_it_ended
 from daswatch.store.broker.embedded import embedded_command
+from daswatch.tuning import ALLOCATOR_VARIABLES
 from mvlsw import InputError
 
 log = logging.getLogger(__name__)
@@ -48,6 +49,7 @@ class _Child(threading.Thread):
                     if self._stopping.wait(0.1):
                         _stop(process)
                         return
+                    self._tend()
                 self.ended_because = self._cause(process)
             log.error("the %s ended, and is started again: %s", self.name, self.ended_because)
             self._stopping.wait(0.5)
@@ -57,6 +59,9 @@ class _Child(threading.Thread):
         return subprocess.Popen(
             self._command, stdin=subprocess.DEVNULL, start_new_session=True, **self._options
         )
+
+    def _tend(self) -> None:
+        """Called ten times a second while the process runs."""
 
     def _cause(self, process: subprocess.Popen[bytes]) -> str:
         code = process.returncode
@@ -77,7 +82,12 @@ class _EmbeddedBroker(_Child):
     def __init__(self, settings: Settings, lock: int) -> None:
         command = embedded_command(settings)
         super().__init__(
-            "broker", command, pass_fds=[lock], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+            "broker",
+            command,
+            env=ALLOCATOR_VARIABLES | dict(os.environ),
+            pass_fds=[lock],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
         )
         self._binary, self._data_dir = command[0], settings.data_dir
         self._log_path = settings.data_dir / "broker.log"
@@ -90,6 +100,9 @@ class _EmbeddedBroker(_Child):
         self._copier = threading.Thread(target=self._copy, args=[process.stdout], daemon=True)
         self._copier.start()
         return process
+
+    def _tend(self) -> None:
+        drop_from_page_cache(self._data_dir)
 
     def _copy(self, output: IO[bytes]) -> None:
         with output:

@@ -15,16 +15,18 @@ import redis
 
 from daswatch.child_process import ending_with_parent
 from daswatch.store.broker.embedded import embedded_url
+from tests.service.forking import Fork, can_fork
 
 DASWATCH = [sys.executable, "-m", "daswatch"]
 
 
 def wait_for(condition, what, seconds=120):
     """Poll until ``condition`` gives something true, and return that."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.01
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
+        pause = min(1.3 * pause, 0.1)
     return found
 
 
@@ -49,14 +51,12 @@ class Process:
     def start(self):
         with self.log_path.open("ab") as log:
             self._log_start = log.tell()
-            self.popen = subprocess.Popen(
-                ending_with_parent(self.command),
-                stdout=log,
-                stderr=log,
-                env=self.env,
-                cwd=self.log_path.parent,
-            )
+            self.popen = self._launch(log)
         return self
+
+    def _launch(self, log):
+        command, folder = ending_with_parent(self.command), self.log_path.parent
+        return subprocess.Popen(command, stdout=log, stderr=log, env=self.env, cwd=folder)
 
     @property
     def log(self):
@@ -145,6 +145,11 @@ class Daswatch(Process):
         self.redis_url = settings.get("redis_url") or embedded_url(self.settings["data_dir"])
         command = [*DASWATCH, role, *arguments]
         super().__init__(command, folder / f"{role}.log", environment(**self.settings))
+
+    def _launch(self, log):
+        if self.command[: len(DASWATCH)] == DASWATCH and can_fork(self.env):
+            return Fork(self.command[len(DASWATCH) :], self.log_path, self.env)
+        return super()._launch(log)
 
     def start(self):
         super().start()

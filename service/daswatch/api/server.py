@@ -11,6 +11,7 @@ import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from daswatch.settings import Settings
+from daswatch.tuning import starting_up
 
 log = logging.getLogger(__name__)
 
@@ -65,9 +66,10 @@ def url_of(listener: socket.socket) -> str:
 def serve(settings: Settings, listener: socket.socket) -> None:
     """Answer requests until a signal comes, then finish those in hand."""
     # Late, so that a worker that was started first is compiling while the routes are imported.
-    from daswatch.api.app import create_app
+    with starting_up():
+        from daswatch.api.app import create_app
 
-    app = create_app(settings)
+        app = create_app(settings)
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:

@@ -28,26 +28,29 @@ def command(
     from daswatch.history.errors import HistoryOff
     from daswatch.logs import configure_logging
     from daswatch.settings import load_settings
-    from daswatch.worker.supervisor import Worker
+    from daswatch.tuning import starting_up
 
     settings = load_settings(redis_url=redis_url, data_dir=data_dir, threads=threads)
     settings.check_broker()
     configure_logging(settings)
-    worker = Worker(settings, health_file)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: worker.stop())
     with ExitStack() as stack:
-        if settings.keeps_history:
-            from daswatch.alarms.monitor import AlarmMonitor
-            from daswatch.recorder.recorder import Recorder
-            from daswatch.records import Records
-            from daswatch.store import Store
+        with starting_up():
+            from daswatch.worker.supervisor import Worker
 
-            store = Store(settings)
-            records = Records(store, settings)
-            stack.enter_context(Recorder(store, records, settings, lambda: worker.streams))
-            history = records.require_history()
-            stack.enter_context(AlarmMonitor(store, history, settings, lambda: worker.streams))
-        else:
-            logging.getLogger(__name__).info("%s", HistoryOff())
+            worker = Worker(settings, health_file)
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, lambda *_: worker.stop())
+            if settings.keeps_history:
+                from daswatch.alarms.monitor import AlarmMonitor
+                from daswatch.recorder.recorder import Recorder
+                from daswatch.records import Records
+                from daswatch.store import Store
+
+                store = Store(settings)
+                records = Records(store, settings)
+                stack.enter_context(Recorder(store, records, settings, lambda: worker.streams))
+                history = records.require_history()
+                stack.enter_context(AlarmMonitor(store, history, settings, lambda: worker.streams))
+            else:
+                logging.getLogger(__name__).info("%s", HistoryOff())
         worker.run()

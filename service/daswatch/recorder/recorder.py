@@ -65,8 +65,12 @@ class Recorder:
             running = {stream_id: step for stream_id, step in running.items() if not step.done()}
             for stream_id in self._streams.keys() - leased - running.keys():
                 del self._streams[stream_id]
-            for stream_id, due in self._due(leased - running.keys()):
-                running[stream_id] = pool.submit(self._run, stream_id, due)
+            try:
+                for stream_id, due in self._due(leased - running.keys()):
+                    running[stream_id] = pool.submit(self._run, stream_id, due)
+            except Exception:
+                log.exception("the recorder failed")
+                self._stopping.wait(_TIDY_SECONDS)
             self._stopping.wait(max(_TICK_SECONDS, _SECONDS_A_STREAM * len(leased)))
         wait(running.values())
         wait([pool.submit(self._run, *one) for one in self._due(self._streams, is_last=True)])
@@ -84,6 +88,7 @@ class Recorder:
                 recorder = self._streams[stream_id] = StreamRecorder(
                     self._store, self._records, self._settings, stream_id, counters.created_ms
                 )
+            recorder.schedule.streams = len(self._streams)
             if due := recorder.next_round(counters, is_last):
                 rounds.append((stream_id, due))
         return rounds

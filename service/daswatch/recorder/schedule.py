@@ -10,7 +10,9 @@ from daswatch.store.recording import Counters
 _ARCHIVE_SECONDS, _ARCHIVE_BYTES, _LEAST_ARCHIVE_BYTES = 120.0, 8 * MIB, MIB / 4
 _FLUSH_SECONDS = 3.0  # a flush has the series archived at once, but no more often than this
 _IDLE_SECONDS = 2.0
-_REACH_SECONDS = 10.0  # retention changes it, perhaps in another worker
+# Retention changes how far back history reaches, perhaps in another worker. So that is measured
+# again after the longer of these.
+_REACH_SECONDS, _REACH_SECONDS_A_STREAM = 10.0, 0.5
 _RETRY_SECONDS = 1.0
 
 
@@ -36,6 +38,7 @@ def _batch_bytes(settings: Settings) -> float:
 class Schedule:
     def __init__(self, settings: Settings) -> None:
         self.has_work = True  # whatever the counters say
+        self.streams = 1  # that the recorder has in all
         self._batch_bytes = _batch_bytes(settings)
         self._archived: Counters | None = None  # as they were when the series were last archived
         self._cursor = self._flushes = "0"
@@ -52,7 +55,8 @@ class Schedule:
         is_idle = now - self._moved_at > _IDLE_SECONDS or counters.flushes != self._flushes
         clips = has_clips and (moved or (is_idle and not self._was_idle))
         series = self._are_series_due(counters, now) or (is_last and counters != self._archived)
-        reach = series or now - self._measured_at > _REACH_SECONDS
+        rest = max(_REACH_SECONDS, _REACH_SECONDS_A_STREAM * self.streams)
+        reach = series or now - self._measured_at > rest
         if now < self._retry_at or not (self.has_work or has_events or clips or reach):
             return None
         self.has_work, self._was_idle, self._flushes = False, is_idle, counters.flushes

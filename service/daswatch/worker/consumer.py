@@ -23,17 +23,20 @@ _SMALL_BYTES = MIB  # of a batch that costs more in Python than in kernels
 _WATCHFUL_SECONDS, _IDLE_SECONDS = 0.5, 4.0
 # Each commit is a write to the broker's disk, so a trickle of small frames is gathered this long.
 _COMMIT_SECONDS = 0.04
-_RETRY_SECONDS = 5.0
+_RETRY_SECONDS = (0.5, 5.0)  # the pause after a failure doubles from the first to the second
 
 
 class Consumer(threading.Thread):
     """Ends on any trouble. The next lease resumes from the last commit, so nothing is lost."""
 
-    def __init__(self, store: Store, lease: Lease, threads: int, bursts: Bursts) -> None:
+    def __init__(
+        self, store: Store, lease: Lease, threads: int, bursts: Bursts, pause: float
+    ) -> None:
         super().__init__(name=f"stream {lease.stream_id}", daemon=True)
         self.lease = lease
         self.stopping = threading.Event()
         self.wants_checkpoint = False  # so that the frames kept for a replay can go
+        self.pause = pause  # after the last failure in a row; 0 once a batch is committed
         self._store = store
         self._threads = threads
         self._bursts = bursts
@@ -51,7 +54,8 @@ class Consumer(threading.Thread):
             log.exception("cannot run a stream; its frames are kept", extra=self._about)
             with suppress(BrokerUnavailable):
                 self._store.leases.report(self.lease, _reason(error))
-            self.stopping.wait(_RETRY_SECONDS)
+            self.pause = min(max(2 * self.pause, _RETRY_SECONDS[0]), _RETRY_SECONDS[1])
+            self.stopping.wait(self.pause)
         with suppress(BrokerUnavailable):
             self._store.leases.release(self.lease)
 
@@ -90,6 +94,7 @@ class Consumer(threading.Thread):
             batch = processor.process(read, checkpoint)
         if batch:
             self._store.commits.commit(self.lease, batch)
+            self.pause = 0.0
             for entry_id, reason in batch.malformed.items():
                 log.warning("set entry %s aside: %s", entry_id, reason, extra=self._about)
 

@@ -125,18 +125,18 @@ class Worker:
             plan = assign(loads, self._workers)
             self._share = {stream_id for stream_id, worker in plan.items() if worker == self.id}
             self._bursts.streams = len(self._share)
-        for stream_id, consumer in list(self._consumers.items()):
-            if not consumer.is_alive():
-                del self._consumers[stream_id]
+        ended = {name: one for name, one in self._consumers.items() if not one.is_alive()}
+        for stream_id in ended:
+            del self._consumers[stream_id]
         self._stop([self._consumers[name] for name in self._consumers.keys() - self._share])
         for stream_id in self._share - self._consumers.keys():
             with suppress(BrokerUnavailable):
-                self._take(stream_id)
+                self._take(stream_id, ended[stream_id].pause if stream_id in ended else 0.0)
 
-    def _take(self, stream_id: str) -> None:
+    def _take(self, stream_id: str, pause: float) -> None:
         if lease := self._store.leases.acquire(stream_id, self.id):
             log.info("took a stream", extra={"stream": stream_id, "worker": self.id})
-            consumer = Consumer(self._store, lease, self._settings.threads, self._bursts)
+            consumer = Consumer(self._store, lease, self._settings.threads, self._bursts, pause)
             self._consumers[stream_id] = consumer
             consumer.start()
 

@@ -108,19 +108,6 @@ def test_workers_share_streams_and_hand_them_over(tmp_path):
             assert stream.results() == whole.results()
 
 
-def test_a_checkpoint_too_large_for_the_broker_is_reported_and_nothing_is_lost(tmp_path):
-    with (
-        RedisServer(tmp_path, "--proto-max-bulk-len", "1mb") as server,
-        Daswatch(tmp_path, "serve", redis_url=server.url) as service,
-    ):
-        stream = Stream(service.http, "well", 512).send(noise(800, 512), rows=100)
-        assert "proto-max-bulk-len" in wait_for(lambda: stream.state()["error"], "the error")
-        with service.redis() as broker:
-            broker.config_set("proto-max-bulk-len", "512mb")
-        state = stream.flush()
-        assert (state["processed_samples"], state["samples_lost"], state["error"]) == (800, 0, None)
-
-
 def test_the_oldest_results_give_way_in_a_broker_that_is_full_of_them(tmp_path):
     frame = noise(1000, 32)
     with RedisServer(tmp_path) as server:

@@ -6,6 +6,7 @@ import re
 import shlex
 import shutil
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from daswatch.settings import MIB
@@ -20,17 +21,33 @@ _DAMAGED = re.compile(r"Bad file format reading the append only file (\S+?):")
 _MAKE_ROOM = "make room there, and the service goes on by itself"
 
 
+def _last_file(data_dir: Path) -> Path | None:
+    """The file that the broker appends to."""
+    manifest = data_dir / _FOLDER / _MANIFEST
+    if not manifest.exists():
+        return None
+    names = re.findall(r"^file (\S+) .*type i\b", manifest.read_text(errors="replace"), re.M)
+    return path if names and (path := manifest.with_name(names[-1])).exists() else None
+
+
+def drop_from_page_cache(data_dir: Path) -> None:
+    """Only a restart reads the log, so let the next writes use the memory that it takes."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            if path := _last_file(data_dir):
+                with path.open("rb") as file:
+                    size = file.seek(0, os.SEEK_END)
+                    if size > MIB:  # the last page is still being filled
+                        os.posix_fadvise(file.fileno(), 0, size - MIB, os.POSIX_FADV_DONTNEED)
+
+
 def cut_trailing_zeros(data_dir: Path) -> None:
     """Remove the zeros that a loss of power can leave at the end of the log.
 
     They stand for a write that never reached the disk. A whole command ends in a line break, so
     none is touched, and the broker itself drops one that is left incomplete.
     """
-    manifest = data_dir / _FOLDER / _MANIFEST
-    if not manifest.exists():
-        return
-    names = re.findall(r"^file (\S+) .*type i\b", manifest.read_text(errors="replace"), re.M)
-    if not (names and (path := manifest.with_name(names[-1])).exists()):
+    if not (path := _last_file(data_dir)):
         return
     with path.open("r+b") as file:
         end = size = file.seek(0, os.SEEK_END)

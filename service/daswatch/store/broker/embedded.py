@@ -51,7 +51,7 @@ def embedded_command(settings: Settings) -> list[str]:
         # Samples hardly compress, and each rewrite copies all that are retained.
         "rdbcompression": "no",
         "auto-aof-rewrite-min-size": "1gb",
-        # A log that release c584d22 wrote may hold a checkpoint of more than the usual 512 MiB.
+        # DASWATCH_MAX_BODY_MB may be raised beyond the usual limit of 512 MiB a value.
         "proto-max-bulk-len": "4gb",
         "client-query-buffer-limit": "4gb",
         "maxmemory": f"{settings.broker_memory_mb}mb",
