@@ -33,7 +33,7 @@ class EventCalls(Calls):
         max_depth: float | None = None,
         min_severity_db: float | None = None,
         verdict: Literal["real", "false", "none"] | None = None,
-        order: Literal["asc", "desc", "severity"] = "asc",
+        order: Literal["asc", "desc", "severity", "oldest", "newest"] = "asc",
         page_size: int | None = None,
     ) -> Iterator[Event]:
         """The events that pass every filter given, fetched a page at a time.

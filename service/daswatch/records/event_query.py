@@ -2,9 +2,10 @@
 
 import base64
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, FiniteFloat, TypeAdapter
@@ -17,6 +18,7 @@ _Sample = Annotated[int, Field(ge=-(2**61), le=2**61)]
 _CURSOR: TypeAdapter[Any] = TypeAdapter(
     tuple[str, _Sample, str] | tuple[str, _Sample, str, FiniteFloat]
 )
+_PLACES = TypeAdapter(dict[str, tuple[_Sample, str]])
 _MOST_RUNS = 64  # of channels, that a range of depths is turned into
 
 
@@ -37,7 +39,8 @@ class EventQuery:
     max_depth: float | None = None
     min_severity_db: float | None = None
     verdict: str | None = None  # "real", "false", or "none" for events with no review
-    order: Order = "asc"  # by stream and start, either way; or the severest first
+    # By stream and start, either way; the severest first; or by time, across streams.
+    order: Order | Literal["oldest", "newest"] = "asc"
 
 
 @dataclass
@@ -50,19 +53,36 @@ class EventPage:
 
 def encode_cursor(stream: str, last: Place, order: Order) -> str:
     place = [stream, last.start_sample, f"{stream}:{last.name}"]
-    text = json.dumps([*place, last.mildness] if order == "severity" else place)
-    return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
+    return _encoded([*place, last.mildness] if order == "severity" else place)
 
 
 def decode_cursor(cursor: str, order: Order) -> tuple[str, Place]:
-    try:
-        stream, start, event_id, *mildness = _CURSOR.validate_json(
-            base64.urlsafe_b64decode(cursor + "==")
-        )
+    with _decoded(cursor) as text:
+        stream, start, event_id, *mildness = _CURSOR.validate_json(text)
         (first,) = mildness if order == "severity" else [*mildness, 0.0]
+    return stream, Place(first, start, name_of(event_id))
+
+
+def encode_places(places: dict[str, Place]) -> str:
+    """The cursor of a listing by time. A clock can step back, so it has each stream's place."""
+    return _encoded({stream: last[1:] for stream, last in places.items()})
+
+
+def decode_places(cursor: str) -> dict[str, Place]:
+    with _decoded(cursor) as text:
+        return {stream: Place(0.0, *last) for stream, last in _PLACES.validate_json(text).items()}
+
+
+def _encoded(value: object) -> str:
+    return base64.urlsafe_b64encode(json.dumps(value).encode()).decode().rstrip("=")
+
+
+@contextmanager
+def _decoded(cursor: str) -> Iterator[bytes]:
+    try:
+        yield base64.urlsafe_b64decode(cursor + "==")
     except ValueError:
         raise InputError("the cursor must be the `next` of an earlier page", "cursor") from None
-    return stream, Place(first, start, name_of(event_id))
 
 
 def channel_runs(

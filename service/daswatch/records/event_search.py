@@ -1,15 +1,17 @@
 """Events, from history and from the broker, which has the changes that are not recorded yet."""
 
 import heapq
+import math
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 from daswatch.errors import NotFound
 from daswatch.history.errors import HistoryOff
-from daswatch.history.events.filters import Filter, Place, name_of, place_of
+from daswatch.history.events.filters import Filter, Order, Place, name_of, place_of
 from daswatch.records.clock import Clock
 from daswatch.records.event_query import (
     Event,
@@ -17,7 +19,9 @@ from daswatch.records.event_query import (
     EventQuery,
     channel_runs,
     decode_cursor,
+    decode_places,
     encode_cursor,
+    encode_places,
 )
 from daswatch.records.past import Past
 from daswatch.store import Store
@@ -29,6 +33,13 @@ if TYPE_CHECKING:
 
 _NOT_RECORDED = {"review": None, "clip": False}
 _FETCHED_AT_ONCE = 500
+_WITHIN_A_STREAM: dict[str, Order] = {
+    "asc": "asc",
+    "oldest": "asc",
+    "desc": "desc",
+    "newest": "desc",
+    "severity": "severity",
+}
 
 
 class _Found(NamedTuple):
@@ -48,7 +59,13 @@ class EventSearch:
         if history is None and query.verdict not in (None, "none"):
             raise HistoryOff
         self._store, self._history, self._query = store, history, query
-        self._after = decode_cursor(cursor, query.order) if cursor else None
+        self._is_by_time = query.order in ("oldest", "newest")
+        self._order = _WITHIN_A_STREAM[query.order]
+        self._after, self._places = None, {}
+        if cursor and self._is_by_time:
+            self._places = decode_places(cursor)
+        elif cursor:
+            self._after = decode_cursor(cursor, self._order)
         self._pasts: dict[str, Past] = {}
         self._page = EventPage()
 
@@ -56,22 +73,42 @@ class EventSearch:
         query, page = self._query, self._page
         ids = [query.stream] if query.stream else list(self._store.streams.loads())
         each = (
-            self._in_stream(one, limit + 1) for one in ids[:: -1 if query.order == "desc" else 1]
+            self._in_stream(one, limit + 1) for one in ids[:: -1 if self._order == "desc" else 1]
         )
-        every = (found for some in each for found in some)
+        every = self._by_time(each) if self._is_by_time else chain.from_iterable(each)
         if query.order == "severity":
             first = heapq.nsmallest(limit + 1, every, key=lambda found: found[:4])
         else:
             first = list(islice(every, limit + 1))
         page.events = self._load(first[:limit])
         if len(first) > limit:
-            mildness, stream, start, name, _ = first[limit - 1]
-            page.next = encode_cursor(stream, Place(mildness, start, name), query.order)
+            page.next = self._cursor_after(first[:limit])
         for past in self._pasts.values():
             page.partial |= past.failure is not None
             if query.verdict:
                 past.check()
         return page
+
+    def _cursor_after(self, found: list[_Found]) -> str:
+        places = {one.stream: Place(one.mildness, one.start_sample, one.name) for one in found}
+        if self._is_by_time:
+            return encode_places(self._places | places)
+        return encode_cursor(found[-1].stream, places[found[-1].stream], self._order)
+
+    def _by_time(self, each: Iterator[list[_Found]]) -> Iterator[_Found]:
+        """Merge the streams' lists. Those of streams with no clock come last."""
+        sign = -1 if self._order == "desc" else 1
+
+        def timed(some: list[_Found]) -> Iterator[tuple[float, _Found]]:
+            id = some[0].stream
+            with suppress(NotFound):  # it has just been deleted
+                clock = Clock(self._store, self._store.streams.state(id), self._pasts[id])
+                for found in some:
+                    time_ns = clock.time_at(found.start_sample)
+                    yield math.inf if time_ns is None else sign * time_ns, found
+
+        merged = heapq.merge(*map(timed, filter(None, each)), key=lambda pair: pair[0])
+        return (found for _, found in merged)
 
     def _in_stream(self, stream_id: str, limit: int) -> list[_Found]:
         try:
@@ -109,9 +146,9 @@ class EventSearch:
             "zone",
             "min_severity_db",
             "verdict",
-            "order",
         )
-        wanted = Filter(**{name: getattr(query, name) for name in shared})
+        given = {name: getattr(query, name) for name in shared}
+        wanted = Filter(**given, order=self._order, after=self._places.get(stream.id))
         if self._after:
             last, place = self._after
             if stream.id == last:

@@ -17,6 +17,7 @@ CONTROLS = ("flush", "release", "reset", "reference")
 NEXT = "next"
 # Only daswatch itself writes this field.
 _MARK = "backlog_mark"
+_SMALL_BYTES = 256 << 10
 
 Fields = Mapping[bytes, bytes]
 
@@ -68,7 +69,9 @@ def encode_frame(frame: FrameEntry) -> list[object]:
         fields += ["first_sample", frame.first_sample]
     elif frame.start_time_ns is None:
         fields += ["first_sample", NEXT]
-    return [*fields, "data", samples.reshape(-1).view(np.uint8).data]
+    # The client packs bytes in C, with a copy, and a view in Python, without one.
+    is_small = samples.nbytes <= _SMALL_BYTES
+    return [*fields, "data", samples.tobytes() if is_small else samples.data.cast("B")]
 
 
 def encode_control(control: Control) -> list[object]:

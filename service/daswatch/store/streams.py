@@ -177,7 +177,7 @@ class Streams:
         if place is None:
             place = entries.NEXT if frame.start_time_ns is None else ""
         fields = entries.encode_frame(frame)
-        size = memoryview(fields[-1]).nbytes + OVERHEAD  # type: ignore[arg-type]
+        size = len(fields[-1]) + OVERHEAD  # type: ignore[arg-type]
         limit = int(self._settings.max_backlog_mb * MIB)
         arguments = (stream.created_ms, limit, size, len(frame.samples), place, *fields)
         script_keys = keys.stream_keys(stream.id)[:2]  # meta and frames

@@ -6,17 +6,18 @@ disk to itself. Batches that run at the same time hand the interpreter to and fr
 
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_FEWEST_STREAMS = 16
-_SECONDS_A_STREAM, _LONGEST_SECONDS = 0.001, 0.1  # from one burst to the next
+_FEWEST_BATCHES = 50  # a second, below which each runs as it comes
+_PERIOD_SECONDS = 0.1  # from one burst to the next
 _PATIENCE_SECONDS = 0.25  # with a batch that is slow, for whatever reason
 
 
 class Bursts:
     def __init__(self) -> None:
-        self.streams = 0  # that the worker runs
+        self._arrivals: deque[float] = deque(maxlen=_FEWEST_BATCHES)
         self._running = threading.Lock()
         self._counting = threading.Lock()
         self._waiting = 0
@@ -25,11 +26,12 @@ class Bursts:
     @contextmanager
     def turn(self) -> Iterator[None]:
         """Enter in the next burst, and leave once its other batches have run too."""
-        if self.streams < _FEWEST_STREAMS:
+        now = time.monotonic()
+        self._arrivals.append(now)
+        if len(self._arrivals) < _FEWEST_BATCHES or now - self._arrivals[0] > 1:
             yield
             return
-        period = min(_SECONDS_A_STREAM * self.streams, _LONGEST_SECONDS)
-        time.sleep(period - time.monotonic() % period)
+        time.sleep(_PERIOD_SECONDS - now % _PERIOD_SECONDS)
         with self._counting:
             self._waiting += 1
             done = self._done
@@ -44,4 +46,4 @@ class Bursts:
                 if not self._waiting:
                     self._done = threading.Event()
                     done.set()
-        done.wait(period)
+        done.wait(_PERIOD_SECONDS)

@@ -124,7 +124,6 @@ class Worker:
             self._planned_for = (loads, self._workers)
             plan = assign(loads, self._workers)
             self._share = {stream_id for stream_id, worker in plan.items() if worker == self.id}
-            self._bursts.streams = len(self._share)
         ended = {name: one for name, one in self._consumers.items() if not one.is_alive()}
         for stream_id in ended:
             del self._consumers[stream_id]

@@ -103,3 +103,11 @@ def test_frames_placed_by_a_jittery_clock_leave_no_gap(service, name):
     (event,) = stream.events()
     assert event["kind"] == "stripe"
     assert event["start_time"].startswith("2023-11-14T22:13:21.86")
+
+
+def test_a_stream_that_is_made_again_takes_frames_of_its_new_shape(service, name):
+    for channels in (4, 8, 8):
+        stream = Stream(service.http, name, channels).send(noise(20, channels), rows=10)
+        assert stream.flush()["processed_samples"] == 20
+        ok(service.http.delete(stream.path), 204)
+    refused(stream.post(noise(10, 8)), 404, "no stream")

@@ -47,7 +47,7 @@ def random_query(rng):
         "verdict": rng.choice(["real", "false", "none"]),
     }
     chosen = dict(rng.sample(sorted(choices.items()), rng.randrange(4)))
-    return chosen | {"order": rng.choice(["asc", "desc", "severity"])}
+    return chosen | {"order": rng.choice(["asc", "desc", "severity", "oldest", "newest"])}
 
 
 def expected(events, verdicts, order, stream=None, kinds=(), verdict=None, **query):
@@ -73,6 +73,10 @@ def expected(events, verdicts, order, stream=None, kinds=(), verdict=None, **que
     found.sort(key=lambda e: (e["stream"], e["start_sample"], e["id"]), reverse=order == "desc")
     if order == "severity":
         found.sort(key=lambda e: 99 if e["severity_db"] is None else -e["severity_db"])
+    if order in ("oldest", "newest"):  # the streams have one clock
+        found.sort(
+            key=lambda e: (e["start_sample"], e["stream"], e["id"]), reverse=order == "newest"
+        )
     return [e["id"] for e in found]
 
 
@@ -121,6 +125,16 @@ def test_streams_that_a_filter_cannot_judge_are_named(local_rig):
             one.events(stream="bare", **query)
     with pytest.raises(InputError, match="cursor"):
         one.records.events.search(EventQuery(order="severity"), "WyJhIiwgMSwgImE6YiJd")
+
+
+def test_by_time_each_stream_goes_by_its_own_clock_and_those_with_none_come_last(local_rig):
+    one = local_rig(history=False)
+    clocks = {"bare": None, "early": START_NS, "late": START_NS + 1_500_000_000}
+    for stream, start in clocks.items():
+        one.well(stream, start_time_ns=start).commit([event(stream, n, 2000 * n) for n in (0, 1)])
+    timed, bare = ["early:e0", "late:e0", "early:e1", "late:e1"], ["bare:e0", "bare:e1"]
+    assert [e["id"] for e in one.events(1, order="oldest")] == timed + bare
+    assert [e["id"] for e in one.events(1, order="newest")] == timed[::-1] + bare[::-1]
 
 
 def test_a_review_survives_changes_to_its_event_and_consumers_see_those_in_order(rig):
