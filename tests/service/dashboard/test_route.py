@@ -1,10 +1,11 @@
-"""The waterfall route, on which the page builds its picture piece by piece."""
+"""The waterfall route, on which the page builds its picture piece by piece, and other pictures."""
 
 import base64
 
 import numpy as np
 import pytest
 
+from daswatch.api.dashboard import pictures
 from mvlsw.products.waterfall.tiles import FILLED, GAP
 
 
@@ -68,3 +69,9 @@ def test_gaps_and_filled_samples_are_marked(fibre):
     assert inside["columns"] > 0
     assert (inside["marks"] == GAP).all()
     assert not inside["values"].any()
+
+
+def test_cells_keep_their_extreme_or_their_mean_and_leave_out_what_is_missing():
+    x, starts = np.array([[1, -3, np.nan, 4, np.nan, np.nan]], np.float32), np.array([0, 2, 4])
+    np.testing.assert_array_equal(pictures.extremes(x, starts, axis=1), [[-3, 4, np.nan]])
+    np.testing.assert_array_equal(pictures.means(x, starts, axis=1), [[-1, 4, np.nan]])

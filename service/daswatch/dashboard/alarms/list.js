@@ -17,7 +17,7 @@ import { eventLink, link } from "../shared/links.js";
 import { announce, may } from "../shared/state.js";
 import { isoOf, minuteText, now, zoneName } from "../shared/time.js";
 
-export const PRIORITIES = ["low", "medium", "high", "critical"];
+const PRIORITIES = ["low", "medium", "high", "critical"];
 export const urgency = (alarm) => PRIORITIES.indexOf(alarm.priority);
 export const priorityBadge = (priority) => element(`span.priority.${priority}`, priority);
 
