@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw._kernels import inlined, kernel, part
+from mvlsw._kernels import aligned, inlined, kernel, part
 from mvlsw._simd import (
     LANES,
     Pointer,
@@ -64,10 +64,10 @@ def make_search(segments: int) -> Search:
     return Search(
         segments=segments,
         sums=np.zeros((segments * GROUPS, STEPS), np.int16),
-        traces=np.zeros((segments * GROUPS, STEPS), f32),
+        traces=aligned((segments * GROUPS, STEPS)),
         variance=np.zeros((places, MOVEOUTS), f32),
-        evidence=np.zeros((places, MOVEOUTS, STEPS), f32),
-        length=np.zeros((places, MOVEOUTS, STEPS), f32),
+        evidence=aligned((places, MOVEOUTS, STEPS)),
+        length=aligned((places, MOVEOUTS, STEPS)),
         peak=np.zeros(places, f32),
         picks=np.zeros((places, 4), f32),
     )

@@ -31,8 +31,8 @@ class Wavefront(NamedTuple):
     to_channel: int
     support: int  # samples: about the length of the pulse
     evidence: float  # nats
-    onset: int  # the sample at which it is in the middle of its first segment
-    peak_sample: int  # when and where it is in the middle of its last
+    onset: int  # the sample at which it has crossed its first segment, which may be noise
+    peak_sample: int  # when and where it is in the middle of its last segment
     peak_channel: int
     power: float  # of a typical channel there, over its baseline
     found: int  # the sample at which its chunk ends
@@ -135,7 +135,7 @@ class SlantStack:
         # A coefficient is dated by the last sample that it reads, and the pulse is mid-way.
         stop = self._start + (min(int(step), steps - 1) + 1) * stride - support // 2
         start, half = stop - moveout * stride, moveout * stride // (2 * segments)
-        onset, peak = start + half, (stop - half, segment * SEGMENT + SEGMENT // 2)
+        onset, peak = start + 2 * half, (stop - half, segment * SEGMENT + SEGMENT // 2)
         low = max(segment if direction else segment - segments + 1, 0) * SEGMENT
         high = low + segments * SEGMENT - 1
         if (beyond := self._channels - 1 - high) < SEGMENT:  # these channels are not searched

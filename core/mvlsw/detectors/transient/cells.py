@@ -1,11 +1,10 @@
 """What is measured of each cell, and kept until the cell has been judged."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mvlsw._simd import LANES
+from mvlsw._kernels import aligned
 from mvlsw.detectors.arrivals.parameters import ROWS
 from mvlsw.detectors.transient.bands import BANDS, CELL
 from mvlsw.detectors.transient.partition import Partition
@@ -56,20 +55,16 @@ def make_cells(partition: Partition, count: int) -> Cells:
         # Stored block by block, so that threads do not write to the same cache line.
         return np.empty((partition.blocks, count, BANDS), np.float32).transpose(1, 2, 0)
 
-    def with_slack(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-        # Kernels read whole vectors, which may begin before a row or end after it.
-        return np.zeros(math.prod(shape) + 2 * LANES, dtype)[LANES:-LANES].reshape(shape)
-
     cells = Cells(
-        llr=with_slack(channels, np.float32),
-        flags=with_slack(channels, np.uint8),
+        llr=aligned(channels),
+        flags=aligned(channels, dtype=np.uint8),
         since_change=np.empty(channels, np.int32),
-        power=with_slack((count, BANDS, partition.channels), np.float32),
+        power=aligned((count, BANDS, partition.channels)),
         decimated=np.empty((count, ROWS, partition.channels), np.int8),
-        stacks=np.empty((*blocks, CELL), np.float32),
+        stacks=aligned((*blocks, CELL)),
         channel_power=by_block(),
         baseline_growth=by_block(),
-        excess=np.empty((*spans, CELL), np.float32),
+        excess=aligned((*spans, CELL)),
         screening=np.empty(spans, np.float32),
         baseline_coherence=np.empty(spans, np.float32),
         independence=np.empty(spans, np.float32),

@@ -41,6 +41,14 @@ class Track:
     def width(self) -> int:
         return self.last - self.first + 1
 
+    @property
+    def peak(self) -> tuple[float, int, int]:
+        return self.severity_db, self.peak_sample, self.peak_channel
+
+    @peak.setter
+    def peak(self, peak: tuple[float, int, int]) -> None:
+        self.severity_db, self.peak_sample, self.peak_channel = peak
+
     def touches(self, other: "Track", margin: int) -> bool:
         """Tell whether their channels overlap, or lie within ``margin`` of each other."""
         return self.first <= other.last + margin and other.first <= self.last + margin
@@ -80,8 +88,7 @@ class Track:
         self.sums += other.sums
         self.hidden = min(self.hidden, other.hidden)
         if self.peak_sample < 0 or abs(other.severity_db) > abs(self.severity_db):
-            self.severity_db = other.severity_db
-            self.peak_sample, self.peak_channel = other.peak_sample, other.peak_channel
+            self.peak = other.peak
 
     def state(self) -> State:
         copies = {"path": list(self.path), "detail": dict(self.detail), "sums": self.sums.copy()}
@@ -158,10 +165,12 @@ class EventReporter:
         points, watched = track.path, self._partition.watched
         if watched[-1] >= len(watched):  # those numbers run ahead by the channels left out
             points = [[t, c + int(watched[round(c)]) - round(c)] for t, c in points]
-        slope, (times, channels) = median_slope(points), zip(*points, strict=True)
-        samples = np.rint(np.multiply(times, track.path_step)).astype(np.int64)
-        samples = np.minimum(np.maximum(samples, track.start), track.stop - 1)
-        places = np.rint(10 * one_way(np.array(channels), slope)) / 10
+        slope, (times, channels) = median_slope(points), np.array([*zip(*points, strict=True)])
+        times, channels = times * track.path_step, one_way(channels, slope)
+        if times[0] < track.start or times[-1] > track.stop - 1:  # cut it to the event's time
+            inside = times.clip(track.start, track.stop - 1)
+            times, channels = inside, np.interp(inside, times, channels)
+        samples, places = np.rint(times).astype(np.int64), np.rint(10 * channels) / 10
         path = list(map(list, zip(samples.tolist(), places.tolist(), strict=True)))
         return path, float(f"{slope * self._sample_rate / track.path_step:.4g}")
 

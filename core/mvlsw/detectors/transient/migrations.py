@@ -50,6 +50,7 @@ def _from_version_2(old: State) -> State:
                 "grown": t["start"],
                 "grown_width": t["last"] - t["first"] + 1,
                 "passages": None,
+                "clusters": [[t["start"], t["start"], t["last"] - t["first"] + 1]],
                 "onsets": {},
             }
             for t in tracks

@@ -140,9 +140,12 @@ STRIPE_PAUSE = 12  # samples without a burst that do not end a stripe
 # A stripe of LONG_STRIPE samples, with under WEAK_STRIPE nats in view, stays open while its mean
 # excess is over RAISED_EXCESS.
 LONG_STRIPE, WEAK_STRIPE, RAISED_EXCESS = 128, 1000, 1.5
-# Where channels normally correlate by STRONG_COMMON_MODE, a burst is taken for ground motion if
-# the incoherent power at level 2 is SHAKING times its own.
-STRONG_COMMON_MODE, SHAKING = 0.2, 5
+# Where channels normally correlate by STRONG_COMMON_MODE, or are fewer than FEW_BLOCKS, a burst is
+# taken for ground motion if the incoherent power at level 2 is SHAKING times its own.
+STRONG_COMMON_MODE, FEW_BLOCKS, SHAKING = 0.2, 16, 5
+# A burst on part of the fibre is a local sound if one block has LOCAL_PEAK times the amplitude that
+# any LEAST_BLOCKS in a row have. That many make the shortest span.
+LOCAL_PEAK, LEAST_BLOCKS = 4, 4
 
 # Disturbance events. All are tuned.
 HEADROOM = 5.0  # nats that a disturbed channel must earn again in each cell
@@ -157,6 +160,10 @@ RISEN = 4  # times the reference: unless another band has this much
 SETTLED = 192  # samples for which a region must go on without spreading to be local noise
 GROWTH = 1.5  # the factor on its width that counts as spreading
 WIDER = 3  # times its width, from which a later event is not that noise spreading
+# Up to NOISY_CHANNELS do not date an event if, after a pause, ABRUPT_GROWTH times as many begin.
+NOISY_CHANNELS, ABRUPT_GROWTH = 32, 4
+CLUSTERS = 8  # of onsets that are kept; chosen to bound the state
+LONG_FRONT = 96  # channels of a region whose peak fewer than NARROW channels cannot set
 NARROW = 16  # channels of a region that one disturbed channel can keep open
 # A region moves if the onsets of FRONT_CHANNELS lie on a line, over FRONT_CELLS, that explains
 # FRONT_FIT of their variance.
@@ -174,12 +181,16 @@ PASSAGES = 128  # the most that are kept of one run of channels; chosen to bound
 MAX_PASSAGE_SETS = 48  # such runs; about 24 snapshots of two sources
 MAX_VISITS = 6  # snapshots for which the region's mean channel may be disturbed
 LINE_POINTS = 16  # passages whose pairs are tried as lines
-LINE_CELLS, LINE_SHARE = 0.75, 0.06  # near a line is within the more: cells, or of the duration
-CROSSED_SHARE = 0.1  # of a line's energy, on either side of where it meets the other
+# Near a line is within a share of the duration, tried in turn, and at least LINE_CELLS.
+LINE_SHARES, LINE_CELLS = (0.06, 0.12), 0.75
+LINE_GAP = 1 / 3  # of a line: its longest stretch of channels with no passage
+CROSSED_SHARE = 0.1  # of a line's amplitude, on either side of where it meets the other
 
-# Channel faults. All are chosen, but for the first.
+# Channel faults. All are chosen, unless they are said to be tuned.
 SPIKE = 3  # thresholds of evidence in one cell, about 20 deviations; tuned
 LEAST_WIDTH = 3  # channels, among four adjacent ones, that make a sound
+# A channel within two of a fault shares it, if it has this share of its power and this rise; tuned.
+NEIGHBOUR_SHARE, NEIGHBOUR_RISE = 1 / 8, 3
 LONE_PEAK = 10  # times the power of its quieter neighbour: the most that a sound's peak counts
 FAULT_FIBRE = 10  # channels: fewer are taken for separate sensors, which have no such faults
 SCATTERED_CHANNELS, SCATTERED_SHARE = 6, 0.04  # this many that begin at once are a sound too

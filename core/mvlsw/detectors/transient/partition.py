@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mvlsw.detectors.transient.parameters import LEAST_BLOCKS
 from mvlsw.results import Zone
 from mvlsw.zones import even_edges, zones_within
 
@@ -54,7 +55,7 @@ def _spans(edges: np.ndarray) -> np.ndarray:
     blocks, channels = len(edges) - 1, edges[-1]
     spans = [(0, blocks)] if blocks > 1 else []
     length = blocks // 2
-    while length >= 4 and channels * length >= blocks * min(channels / 4, 256):
+    while length >= LEAST_BLOCKS and channels * length >= blocks * min(channels / 4, 256):
         steps = round(2 * blocks / length) - 2
         for first in even_edges(blocks - length, steps).tolist():
             at_end = first in (0, blocks - length)

@@ -6,11 +6,11 @@ from numpy import float32 as f32
 from mvlsw._kernels import part
 from mvlsw._simd import LANES, full, load, total, where
 from mvlsw.detectors.transient.bands import BANDS, CELL, SUPPORT
+from mvlsw.detectors.transient.parameters import LEAST_BLOCKS
 
 # The columns. The first three are summed over CELLS cells, and POWER (over the reference) over
 # POWER_COUNT values.
 COMMON_POWER, CHANNEL_POWER, BASELINE_COHERENCE, CELLS, POWER, POWER_COUNT = range(6)
-_LEAST_BLOCKS = 4
 
 
 @part
@@ -29,8 +29,8 @@ def measure_coherence(
     The common power is the mean correlation of channels in different blocks, times their power.
     """
     blocks = stacks.shape[2]
-    first = max(min(first, (first + stop - _LEAST_BLOCKS) // 2, blocks - _LEAST_BLOCKS), 0)
-    stop = min(max(stop, first + _LEAST_BLOCKS), blocks)
+    first = max(min(first, (first + stop - LEAST_BLOCKS) // 2, blocks - LEAST_BLOCKS), 0)
+    stop = min(max(stop, first + LEAST_BLOCKS), blocks)
     span = -1  # the shortest that holds them; a fibre of one channel has none
     for i in range(len(spans)):
         span = i if spans[i, 0] <= first and stop <= spans[i, 1] else span

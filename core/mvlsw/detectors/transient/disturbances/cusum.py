@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import float32 as f32
 
-from mvlsw._kernels import inlined, kernel, part
+from mvlsw._kernels import aligned, inlined, kernel, part
 from mvlsw._simd import (
     LANES,
     Pointer,
@@ -49,12 +49,12 @@ _COHERENCE = BANDS * (CELLS + 1)  # values a block
 
 
 def make_cusum(channels: int) -> np.ndarray:
-    return np.zeros((3, channels + -channels % LANES), f32)
+    return aligned((3, channels + -channels % LANES))
 
 
 def make_totals(channels: int, blocks: int) -> tuple[np.ndarray, np.ndarray]:
     """Return totals by (row, channel), and coherence by (block + 1, band, column)."""
-    totals = np.zeros((HIDDEN + 1, channels + -channels % LANES), f32)
+    totals = aligned((HIDDEN + 1, channels + -channels % LANES))
     return totals, np.zeros((blocks + 1, BANDS, CELLS + 1), f32)
 
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from mvlsw._state import State
 from mvlsw.detectors.transient import parameters as params
-from mvlsw.detectors.transient.channel_sets import ChannelSet, runs
+from mvlsw.detectors.transient.channel_sets import ChannelSet, ends, runs
 from mvlsw.detectors.transient.disturbances.snapshot import Snapshot
 from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.parameters import Durations
@@ -27,18 +29,22 @@ class FaultTracker:
     def add(self, snapshot: Snapshot, channels: ChannelSet) -> None:
         """Take the channels that are disturbed, or have a spike, without their neighbours."""
         for run in runs(channels, 1):
+            if not _stands_alone(snapshot, *ends(run)):
+                continue
             found = snapshot.track(run, "channel_fault")
             if same := next((t for t in self._waiting if t.touches(found, 1)), None):
                 same.absorb(found)
             else:
                 self._waiting.append(found)
 
-    def update(self, now: int, is_sound: Callable[[Track], bool]) -> None:
+    def update(
+        self, now: int, is_sound: Callable[[Track], bool], may_wait: Callable[[Track], bool]
+    ) -> None:
         """Report the faults that have waited long enough, and that no sound explains."""
         for fault in self._waiting[:]:
             if is_sound(fault):
                 self._waiting.remove(fault)
-            elif now - fault.start >= self._durations.hold:
+            elif now - fault.start >= self._durations.hold and not may_wait(fault):
                 self._waiting.remove(fault)
                 self._report(fault)
         for track in self._open[:]:
@@ -84,6 +90,15 @@ class FaultTracker:
             channels = {*track.detail["channels"], *self._reporter.channels_of(fault)}
             track.detail["channels"] = sorted(channels)[: params.LISTED_CHANNELS]
         self._reporter.report(track)
+
+
+def _stands_alone(snapshot: Snapshot, first: int, last: int) -> bool:
+    """Tell a fault from the most sensitive channels under a weak sound, which raises others too."""
+    power = snapshot.power[:, max(first - 2, 0) : last + 3]
+    own = snapshot.power[:, first : last + 1].max(axis=1)
+    band = own.argmax()
+    least = max(params.NEIGHBOUR_SHARE * own[band], params.NEIGHBOUR_RISE * snapshot.cells)
+    return bool(np.count_nonzero(power[band] >= least) < params.LEAST_WIDTH)
 
 
 def _is_group(track: Track) -> bool:

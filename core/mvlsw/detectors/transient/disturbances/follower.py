@@ -161,10 +161,13 @@ class SourceFollower:
         if rise.age < params.GRADUAL_SNAPSHOTS and any(other.direction for other in here):
             return  # it may only be lingering
         level = sorted(levels[MEAN, rise.first : rise.last + 1].tolist())[width // 2]
-        alone = surroundings(levels[rise.band], rise.first, rise.last) < params.FOOT_DB
+        seen = next((s for s in here if not s.missed and s.width <= params.WIDER * width), None)
+        first, last = self._place(seen) if seen else (rise.first, rise.last)
+        flanks = surroundings(levels[rise.band], min(first, rise.first), max(last, rise.last))
+        alone = flanks < params.FOOT_DB
         if known := next((other for other in here if _is_same(other, width, level)), None):
             again = known.steady and rise.band == known.band
-            if again and known.track and (not alone or width < known.width):
+            if again and known.track and (not alone or (known.missed and width < known.width)):
                 # A longer floor has less of what was passing when the source was found.
                 known.position, known.width = centre, width
                 known.track.first, known.track.last = rise.first, rise.last
@@ -177,13 +180,18 @@ class SourceFollower:
             return  # a part of an earthquake that is louder than the rest
         time = (snapshot.start + snapshot.stop) / 2 / self._step
         source = Source.at(centre, width, level, time, params.STEADY_SPEED)
+        if alone and seen and not seen.confirmed:
+            source = seen  # it keeps its filter and its path, in case it moves slowly
         source.band, source.plateau, source.track = rise.band, rise.plateau, track
         source.confirmed, source.steady, source.rest = (
             True,
             True,
             [track.start / self._step, centre],
         )
-        self.sources = [s for s in self.sources if s.confirmed or s not in here] + [source]
+        self.sources = [
+            s for s in self.sources if s is not source and (s.confirmed or s not in here)
+        ]
+        self.sources.append(source)
         if alone:
             # Alone on the fibre, it is all that its region held: also its edges, and its growth.
             grew = hosts if rise.age >= params.GRADUAL_SNAPSHOTS else begun

@@ -1,5 +1,6 @@
 """Disturbed channels that no source explains, joined into boxes: an earthquake, a knock, a fall."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import CELL
 from mvlsw.detectors.transient.channel_sets import ChannelSet
 from mvlsw.detectors.transient.disturbances.crossings import Arm, split, two_lines
+from mvlsw.detectors.transient.disturbances.onsets import Cluster, clustered
 from mvlsw.detectors.transient.disturbances.snapshot import Snapshot
 from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.sources.paths import Point, Regression
@@ -24,6 +26,7 @@ class Region:
     widest: int = 0  # the most channels that it had disturbed in one snapshot
     visits: int = 0  # those channels, summed over its snapshots
     passages: list[np.ndarray] | None = field(default_factory=list)  # while it may be two sources
+    clusters: list[Cluster] = field(default_factory=list)  # of its earliest onsets
     onsets: Regression = field(default_factory=Regression)  # of its channels
     wave: list[Point] = field(default_factory=list)  # the two ends of its best wavefront
     wave_evidence: float = 0.0
@@ -38,10 +41,13 @@ class Region:
         if channels & fresh:
             new = channel_sets.listed(channels & fresh)
             onsets = snapshot.onsets(new)
-            region.onsets = Regression.of(onsets, new)
+            region.onsets, times = Regression.of(onsets, new), sorted(onsets.tolist())
             if len(new) > 2 * params.LEAST_WIDTH:  # one or two noisy channels must not date it
-                third = int(np.sort(onsets)[params.LEAST_WIDTH - 1])
-                region.grown = track.start = min(third, track.peak_sample)
+                times = times[params.LEAST_WIDTH - 1 :]
+            region.clusters = clustered([[t, t, count] for t, count in Counter(times).items()])
+            region.grown = track.start = region.clusters[0][0]
+        else:
+            region.clusters = [[track.start, track.start, 0]]
         return region
 
     @classmethod
@@ -54,7 +60,14 @@ class Region:
         track.note_evidence(wave.evidence, threshold)
         track.note_peak(wave.power, wave.peak_sample, wave.peak_channel)
         ends = [[float(wave.start), wave.from_channel], [float(wave.stop), wave.to_channel]]
-        return cls(track, start, track.width, wave=ends, wave_evidence=wave.evidence)
+        return cls(
+            track,
+            start,
+            track.width,
+            clusters=[[start, start, track.width]],
+            wave=ends,
+            wave_evidence=wave.evidence,
+        )
 
     @property
     def falling(self) -> bool:
@@ -64,6 +77,10 @@ class Region:
     def settled(self) -> bool:
         """Whether it has gone on for a while without spreading."""
         return self.track.stop - self.grown >= params.SETTLED
+
+    def outweighs(self, channels: int) -> bool:
+        """Tell whether so few channels may be noisy ones, which must not set its peak."""
+        return channels < params.NARROW and self.track.width >= params.LONG_FRONT
 
     def note_visit(self, snapshot: Snapshot, channels: ChannelSet) -> None:
         count = channels.bit_count()
@@ -103,7 +120,12 @@ class Region:
 
     def absorb(self, other: "Region") -> None:
         track = self.track
+        narrow, wide = (other, self) if other.track.width < track.width else (self, other)
+        peak = wide.track.peak if wide.outweighs(narrow.visits) and not narrow.wave else None
         track.absorb(other.track)
+        track.peak = peak or track.peak
+        self.clusters = clustered(self.clusters + other.clusters)
+        track.start = self.clusters[0][0]
         self.onsets.add(other.onsets)
         self.widest, self.visits = max(self.widest, other.widest), self.visits + other.visits
         if self.passages is not None:
@@ -150,7 +172,9 @@ class Regions:
                 own &= snapshot.falling if region.falling else ~snapshot.falling
                 # A lone noisy channel must not keep a wide event open.
                 if own & dense if track.width > params.NARROW else own:
+                    peak = track.peak if region.outweighs(own.bit_count()) else None
                     snapshot.extend(track, own)
+                    track.peak = peak or track.peak
                     region.note_visit(snapshot, own)
                     free &= ~own
         return free
@@ -190,8 +214,15 @@ class Regions:
 
 def _was_there_before(region: Region, wide: Region) -> bool:
     """Tell whether a region is local noise that a wider event has run over, not its beginning."""
-    narrow = params.WIDER * region.track.width <= wide.track.width
-    return narrow and region.settled and region.track.start < wide.track.start
+    track = region.track
+    narrow = params.WIDER * track.width <= wide.track.width
+    if not (narrow and region.settled and track.start < wide.track.start):
+        return False
+    if wide.wave or not (front := wide.front()):
+        return True
+    (began, origin), (ended, _) = front  # a fast source may have set out from it just now
+    adjoins = track.first - track.width <= origin <= track.last + track.width
+    return not adjoins or began - track.start > ended - began
 
 
 def _fills_gap(found: Region, near: list[Region]) -> bool:

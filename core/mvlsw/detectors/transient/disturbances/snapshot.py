@@ -130,12 +130,12 @@ class Snapshot:
         return np.maximum(self.start + CELL * cells, self.earliest)
 
     def passages(self, channels: np.ndarray) -> np.ndarray:
-        """Return (3, channel): when each was loudest, its number, and its energy then."""
+        """Return (3, channel): when each was loudest, its number, and its amplitude then."""
         found = np.empty((3, len(channels)))
         found[0], found[1] = self.totals[TOP_CELL].take(channels), channels
         found[0], found[2] = (
             found[0] * CELL + (self.start + CELL // 2),
-            self.totals[TOP].take(channels),
+            np.sqrt(self.totals[TOP].take(channels)),
         )
         return found
 

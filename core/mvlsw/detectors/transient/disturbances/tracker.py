@@ -211,7 +211,7 @@ class DisturbanceTracker:
 
     def _report(self, now: int) -> None:
         hold, longest = self._durations.hold, 2 * self._durations.longest
-        self._faults.update(now, self._is_sound)
+        self._faults.update(now, self._is_sound, self._has_candidate)
         for region in self._regions.open[:]:
             track, waits = region.track, self._may_be_traffic(region)
             if track.is_over(now, hold) or now - track.start > longest:
@@ -245,9 +245,11 @@ class DisturbanceTracker:
         )
 
     def _has_candidate(self, track: Track) -> bool:
-        """Tell whether a source that is not yet confirmed seems to have come from a region."""
-        return any(
-            not s.confirmed and not s.missed and self._follower.passed(s, track, s.width)
+        """Tell whether a moving candidate seems to have come from a track, which then waits."""
+        return self._snapshot.stop - track.start < 2 * self._brief and any(
+            not s.confirmed
+            and abs(s.position - s.path.points[0][1]) >= params.LEAST_TRAVEL
+            and self._follower.passed(s, track, s.width)
             for s in self._follower.sources
         )
 

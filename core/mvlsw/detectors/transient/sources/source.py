@@ -52,8 +52,9 @@ class Source:
 
     def passed(self, first: int, last: int, time: float, margin: float) -> bool:
         """Tell whether, at its present speed, it was within ``margin`` of these channels then."""
-        place, reach = self.position + (time - self.time) * self.velocity, self.width / 2 + margin
-        return first - reach <= place <= last + reach
+        travel = (time - self.time) * self.velocity
+        reach = self.width / 2 + margin + params.SPEED_CHANGE * abs(travel)
+        return first - reach <= self.position + travel <= last + reach
 
     def predict(self, time: float) -> None:
         dt, (pp, pv, vv), speed = time - self.time, self.covariance, abs(self.velocity)
@@ -146,10 +147,11 @@ class Source:
         )
 
     def continues_as(self, new: "Source") -> bool:
-        """Tell whether a new moving source is this one, unrecognised because it got louder."""
+        """Tell whether a new moving source is this one: louder now, or a part of its streak."""
         alike = abs(new.velocity - self.velocity) < params.STALLED * abs(self.velocity)
-        near = abs(new.position - self.position) < self.width / 2
-        return self is not new and self.direction != 0 and self.missed > 0 and alike and near
+        reach = max(self.width / 2 if self.missed else 0, abs(self.velocity))
+        near = abs(new.position - self.position) < reach
+        return self is not new and self.direction != 0 and alike and near
 
     def state(self) -> State:
         track = self.track and self.track.state()

@@ -184,6 +184,19 @@ def _search_series(
 
 
 @kernel
+def highest_screening(screening: np.ndarray, first: int, by_span: np.ndarray) -> float:
+    """Write the highest of the bands for each (cell, span) from ``first``, and return the most."""
+    highest = f32(0)
+    for k in range(len(by_span)):
+        for span in range(by_span.shape[1]):
+            most = f32(0)
+            for band in range(BANDS):
+                most = max(most, screening[first + k, band, span])
+            by_span[k, span], highest = most, max(highest, most)
+    return float(highest)
+
+
+@kernel
 def _search_view(
     stacks: np.ndarray,
     excess: np.ndarray,

@@ -1,6 +1,7 @@
 """How much of the fibre a stripe covers."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import SUPPORT
@@ -9,8 +10,8 @@ from mvlsw.detectors.transient.cells import REACH, VIEW, Cells
 
 def find_extent(
     cells: Cells, cell: int, band: int, span: int, blocks: np.ndarray, start: int, stop: int
-) -> tuple[int, int]:
-    """Return the run of blocks that carries the common signal found in a span.
+) -> tuple[int, int] | None:
+    """Return the run of blocks that carries a span's common signal, or None for a local sound.
 
     Each block is regressed on the span's mean. It counts for the stripe as far as its slope is
     above what the steady common mode gives, in units of the slope's standard error.
@@ -38,7 +39,20 @@ def find_extent(
     scores = np.clip(scores, -params.MAX_BLOCK_EVIDENCE, params.MAX_BLOCK_EVIDENCE)
     live = np.flatnonzero(energy)
     first, stop = best_run(scores[live])
+    partial = len(slopes) >= params.FEW_BLOCKS and max(stop - first, params.LEAST_BLOCKS) < len(
+        live
+    )
+    if partial and _is_local(slopes[live], error[live]):
+        return None
     return int(live[first]), int(live[stop - 1]) + 1
+
+
+def _is_local(slopes: np.ndarray, error: np.ndarray) -> bool:
+    """Tell whether a signal is clearly far stronger somewhere than on any run of several blocks."""
+    plateau = sliding_window_view(slopes, params.LEAST_BLOCKS).min(axis=1).max()
+    return bool(
+        (slopes - params.SLOPE_DEVIATIONS * error).max() > params.LOCAL_PEAK * max(plateau, 0)
+    )
 
 
 def best_run(scores: np.ndarray) -> tuple[int, int]:

@@ -77,10 +77,12 @@ def measure_piece(
 def is_ground_motion(cells: Cells, cell: int, band: int, span: int) -> bool:
     """Tell whether a burst is only the fibre's usual common mode, grown with an earthquake.
 
-    Some interrogators' common mode rises with the signal. So where it is strong already, a rise
-    that is far smaller than that of the incoherent power at lower frequencies is no stripe.
+    Some interrogators' common mode rises with the signal. So where it is strong already, or the
+    channels are too few to tell, a rise that is far smaller than that of the incoherent power at
+    lower frequencies is no stripe.
     """
-    if cells.baseline_coherence[cell, band, span] < params.STRONG_COMMON_MODE:
+    few = cells.stacks.shape[2] < params.FEW_BLOCKS
+    if not few and cells.baseline_coherence[cell, band, span] < params.STRONG_COMMON_MODE:
         return False
     near = slice(cell, cell + 2)
     stacks = np.nan_to_num(cells.stacks[near][:, [band, _SHAKEN_BAND]])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mvlsw._kernels import aligned
 from mvlsw._robust import correlation_time, quantile, steady_level, trimmed_median
 from mvlsw.detectors.transient import parameters as params
 from mvlsw.detectors.transient.bands import BANDS, CELL, WHITE_TIME
@@ -51,9 +52,9 @@ class SpanBank:
             edges=edges,
             ends=np.searchsorted(edges, partition.spans),
             limits=_limits(partition),
-            terms=np.zeros((len(edges), TERMS), np.float32),
+            terms=aligned((len(edges), TERMS)),
             incoherent=np.zeros(BANDS, np.float32),
-            series=np.zeros((*shape, 2, CELL), np.float32),
+            series=aligned((*shape, 2, CELL)),
             means=np.zeros((*shape, 4), np.float32),
         )
 

@@ -11,7 +11,7 @@ from mvlsw.detectors.transient.bands import CELL, SUPPORT
 from mvlsw.detectors.transient.cells import EDGE, INSIDE, REACH, VIEW, Cells
 from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.partition import Partition
-from mvlsw.detectors.transient.stripes.bursts import find_bursts, make_search
+from mvlsw.detectors.transient.stripes.bursts import find_bursts, highest_screening, make_search
 from mvlsw.detectors.transient.stripes.extent import find_extent
 from mvlsw.detectors.transient.stripes.size import is_ground_motion, measure_piece
 from mvlsw.results import ClosedBecause
@@ -63,12 +63,13 @@ class StripeTracker:
         """
         partition = self._partition
         # A cell is searched if the screening is high in it, the one before or those in view after.
-        screening = cells.screening[judged.start - 1 : judged.stop + REACH].max(axis=1)
+        screening = np.empty((len(judged) + 1 + REACH, len(partition.spans)), np.float32)
+        most = highest_screening(cells.screening, judged.start - 1, screening)
         subthreshold, least = screening[1 : len(judged) + 1], params.search_level(threshold)
         striped, pieces = np.zeros((len(judged), partition.blocks), np.uint8), list[Piece]()
-        highest = screening.max(axis=1, initial=0).tolist()
-        if self._track is None and start >= self._mask_until and max(highest) < least:
+        if self._track is None and start >= self._mask_until and most < least:
             return subthreshold, striped, pieces
+        highest = screening.max(axis=1, initial=0).tolist()
         for k in range(len(judged)):
             cell, begin = judged[k], start + k * CELL
             if self._still_raised(cells, cell):
@@ -128,9 +129,9 @@ class StripeTracker:
                 blocks = self._blocks
                 steady = self._track is not None and self._track.stop == first and b - a > _STEADY
                 if not steady or begin % (params.EXTENT_CELLS * CELL) < CELL:
-                    blocks = list(
-                        find_extent(cells, cell, band, span, self._partition.spans[span], a, b)
-                    )
+                    ends = self._partition.spans[span]
+                    if not (blocks := list(find_extent(cells, cell, band, span, ends, a, b) or ())):
+                        continue
                 piece = Piece(first, last, blocks[0], blocks[1], float(evidence[best]))
                 pieces.append((piece, SeenIn(band, span, piece.evidence < params.WEAK_STRIPE)))
         return pieces
