@@ -82,40 +82,46 @@ def stripes(channels=256, rate=500):
 
 def street(rate=625):
     x = np.load(SHARED / "das" / "poznan_street_15min.npy").astype(np.float32)
-    events = Pipeline(PipelineSettings(52, rate, waterfall=False)).push(Frame(x)).events
-    slow = [e for e in events if e.kind == "level_shift" or e.detail.get("slow")]
-    print(f"The street, untouched: {len(slow)} level shifts or slow stripes")
-    clean = mvlsw.band_energy(x, rate, keep_stripes=True)
     high_pass = butter(8, 80, "highpass", fs=rate, output="sos")
     median = np.median((sosfilt(high_pass, x, axis=0) ** 2).reshape(-1, rate, 52).mean(axis=1), 0)
-    rng, seconds, delays = np.random.default_rng(0), np.arange(len(x))[:, None] / rate, []
+    rng, seconds = np.random.default_rng(0), np.arange(len(x), dtype=np.float32)[:, None] / rate
     hiss = sosfilt(high_pass, rng.standard_normal((len(x), 10)), axis=0)
     hiss = (hiss / hiss.std()).astype(np.float32)
-    for first in range(43):
-        start, part = rng.uniform(300, 420), slice(first, first + 10)
-        # With the channel's own median level, the leak comes to 6 dB above it.
-        size = np.sqrt((10**0.6 - 1) * median[part]) * np.clip((seconds - start) / 300, 0, 1)
-        values = clean.values.copy()
-        values[:, :, part] = mvlsw.band_energy(
-            x[:, part] + size * hiss, rate, keep_stripes=True
-        ).values
-        found = judge([(0, values)], clean.bands, 52)
-        times = [raised - start - 300 for e, raised, _ in found if on(e, first, first + 9)]
-        delays.append(min(times, default=np.inf))
-    print(
-        f"Leaks at all 43 places: {np.sum(np.array(delays) <= 180)} found, with their channels, "
-        f"within 3 minutes of full strength; the median at {np.median(delays):.0f} s from it"
-    )
+    for name, samples in (("The street", x), ("Played backwards", x[::-1])):
+        events = Pipeline(PipelineSettings(52, rate, waterfall=False)).push(Frame(samples)).events
+        slow = {e.id for e in events if e.kind == "level_shift" or e.detail.get("slow")}
+        print(f"{name}, untouched: {len(slow)} level shifts or slow stripes")
+        clean, delays, others = mvlsw.band_energy(samples, rate, keep_stripes=True), [], 0
+        for first in range(43):
+            start, part = rng.uniform(300, 420), slice(first, first + 10)
+            # With the channel's own median level, the leak comes to 6 dB above it.
+            size = np.sqrt((10**0.6 - 1) * median[part]).astype(np.float32)
+            leaking = samples[:, part] + size * np.clip((seconds - start) / 300, 0, 1) * hiss
+            values = clean.values.copy()
+            values[:, :, part] = mvlsw.band_energy(leaking, rate, keep_stripes=True).values
+            found = judge([(0, values)], clean.bands, 52)
+            times = [raised - start - 300 for e, raised, _ in found if on(e, first, first + 9)]
+            delays.append(min(times, default=np.inf))
+            others += len(found) - bool(times)
+        print(
+            f"  Leaks at all 43 places: {np.sum(np.array(delays) <= 180)} found, with their "
+            f"channels, within 3 minutes of full strength; the median at {np.median(delays):.0f} s "
+            f"from it and the last at {max(delays):.0f} s; {others} other events"
+        )
 
 
 def week():
-    for db in (8, 4):
-        changes, bands = (Fading(db), DailySwing(12)), BANDS[::4]
-        found = simulate(7 * 86_400, *changes, channels=128, seed=db, window=10, bands=bands)
+    for fading, channels in (
+        (Fading(8), 128),
+        (Fading(6, 300, sudden=True), 128),
+        (Fading(6, gauge=10), 1024),
+    ):
+        changes, bands = (fading, DailySwing(12)), BANDS[::4]
+        found = simulate(7 * 86_400, *changes, channels=channels, seed=8, window=10, bands=bands)
         local = sum(event.detail["extent"] == "local" for event, *_ in found)
         print(
-            f"A week of 128 channels, with a 12 dB daily swing and fading of up to {db} dB either "
-            f"way: {local} local shifts, and {len(found) - local} of the whole fibre",
+            f"A week of {channels} channels, with a 12 dB daily swing and {fading}: "
+            f"{local} local shifts, and {len(found) - local} of the whole fibre",
             flush=True,
         )
 

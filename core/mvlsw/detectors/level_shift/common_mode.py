@@ -50,6 +50,9 @@ class CommonModeWatch(BandWatch):
         faster = (rise[:, sums] - np.fmax(fibre_rise(), 0)) / p.FASTER_SHARE
         change = np.minimum(rise[:, sums], faster)
         shared = interval.mean[:, sums] - interval.mean[:, differences] >= p.SHARED_DB
+        shared &= quick | (
+            reference.floor[:, sums] - reference.ceiling[:, differences] >= p.SHARED_DB
+        )
         ratio = np.where(shared, change / threshold[:, sums], 0)
         runs = [  # each as far as the pairs go that have begun to rise
             run

@@ -94,7 +94,11 @@ class EnergyWatch(BandWatch):
         """Take an interval. While the fibre is ``striped``, its rise is no event of its own."""
         self.take(interval)
         reference = self.reference
-        reference.follow_scatter(reference.spread, p.SHIFT_DB)
+        spread = reference.spread
+        if not reference.learnt.all():  # A leak that is growing now must not pass for traffic.
+            downward = np.fmax(reference.recent[:-1] - reference.recent[1:], 0).sum(axis=0)
+            spread = np.where(reference.learnt, spread, np.minimum(spread, downward))
+        reference.follow_scatter(spread, p.SHIFT_DB)
         restless = p.RESTLESS_FACTOR * reference.scatter
         threshold = self.threshold(p.SHIFT_DB, restless) * reference.caution
         rise = reference.floor - reference.values

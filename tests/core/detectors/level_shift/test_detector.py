@@ -152,8 +152,9 @@ def test_an_event_survives_a_gap_and_the_status_says_when_it_is_blind():
     assert [event.open for event in watching.events] == [True]
 
 
-def test_a_strong_leak_in_the_first_minutes_is_not_learnt():
-    watching = Watching().add(rows(600, Leak(45, 20, 29, db=30, growth=30)))
+@pytest.mark.parametrize("start", [5, 45])
+def test_a_strong_leak_in_the_first_minutes_is_not_learnt(start):
+    watching = Watching().add(rows(600, Leak(start, 20, 29, db=30, growth=30)))
     assert watching.places == [(20, 29)]
     assert watching.events[0].stop_sample == 600
 

@@ -121,6 +121,12 @@ def test_channels_that_are_dead_for_a_while_at_first_raise_no_shift(rate, start,
     assert "level_shift" not in [event.kind for event in events]
 
 
+def test_a_wide_leak_is_no_stripe():
+    x = noise(900 * RATE, CHANNELS)
+    x[100 * RATE :, :14] *= np.geomspace(1, 10, 800 * RATE, dtype=np.float32)[:, None]
+    assert [event.id for event in watch().send(Frame(x)).events()] == ["rise-1"]
+
+
 def test_an_event_ends_with_the_data():
     x = noise(199 * RATE + 5, CHANNELS)
     x[40 * RATE :, 10:20] *= 30
