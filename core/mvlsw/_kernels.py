@@ -34,7 +34,7 @@ kernel = jit(KernelCompiler, **_OPTIONS)
 def aligned(shape: tuple[int, ...], value: float = 0, dtype: type = np.float32) -> np.ndarray:
     """An array that starts on a cache line, and may be read for 16 values past either end."""
     size = math.prod(shape)
-    spare = np.full(size + 96, value, dtype)
+    spare: np.ndarray = np.full(size + 96, value, dtype)
     first = 16 + -spare[16:].ctypes.data % 64 // spare.itemsize
     return spare[first : first + size].reshape(shape)
 

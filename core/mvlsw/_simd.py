@@ -10,7 +10,7 @@ gives a mask, and masks take ``& | ~``. *Memory* is a pointer or a C-ordered arr
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -19,7 +19,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 16
 
-Vector = Pointer = Any  # for annotations
+# For annotations.
+Vector: TypeAlias = Any
+Pointer: TypeAlias = Any
 
 _WORD = ir.IntType(32)
 _ELEMENTS = {
@@ -61,7 +63,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, vector: _VectorT
     return _shuffled(builder, first, first, [0] * LANES)
 
 
-def _common(*given: Any) -> _VectorType | None:
+def _common(*given: Any) -> Any:
     """The one type of vector among these, if all the others are numbers."""
     vectors = {t for t in given if isinstance(t, _VectorType)}
     plain = all(isinstance(t, _VectorType | types.Number) for t in given)

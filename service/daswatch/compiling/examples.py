@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import mvlsw
+from mvlsw.detectors.transient.precompile import compile_sources, compile_stripes
 from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
 
 _TYPES = ("float32", "int16", "int32", "float64")
@@ -44,7 +45,7 @@ def _imputation() -> None:
     x = np.random.default_rng(0).standard_normal((256, 4)).cumsum(axis=0)
     x[100:104], x[:, 2] = np.nan, np.nan
     mvlsw.impute(x, fill_empty=True)
-    mvlsw.impute(x[:, :2], "published")
+    mvlsw.impute(x[:, :2], "forward-backward")
 
 
 def _classifiers() -> None:
@@ -62,9 +63,9 @@ def _spectra() -> None:
     mvlsw.estimate_spectrum(np.random.default_rng(0).standard_normal((64, 2)))
 
 
-def _only(stage: str | None, *arguments: Any, **more: Any) -> Callable[[], None]:
-    switches = {name: name == stage for name in ("detector", "logs", "waterfall")}
-    return partial(run_pipeline, *arguments, **switches, **more)
+def _only(stage: str | None, types: Sequence[str], **more: Any) -> Callable[[], None]:
+    switches: dict[str, Any] = {name: name == stage for name in ("detector", "logs", "waterfall")}
+    return partial(run_pipeline, types, **switches, **more)
 
 
 # The longest come first.
@@ -74,6 +75,8 @@ EXAMPLES: dict[str, Callable[[], None]] = {
     "gaps and wraps": _only(None, _TYPES, gap=1, damaged=True, wrap_period=2**16),
     "waterfall": _only("waterfall", _TYPES[:1]),
     "logs": _only("logs", _TYPES[:1]),
+    "stripes": compile_stripes,
+    "sources": compile_sources,
     "channels": _only("detector", _TYPES[:1], threads=2),
     "lost rows": _only(None, _TYPES[:1], gap=1),
     "other types of sample": partial(run_pipeline, _TYPES[1:], gap=1),

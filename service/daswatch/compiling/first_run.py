@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from daswatch.child_process import ending_with_parent
 
 # The examples whose kernels a pipeline needs, beginning with those that it reaches last.
-PIPELINE = ("logs",)
+PIPELINE = ("logs", "sources", "stripes")
 
 _SECONDS_BETWEEN_LINES = 5
 

@@ -94,8 +94,8 @@ class Commits:
             "retain_sample_bytes": self._settings.retain_samples_mb * MIB,
             **self._for_history(batch),
         }
-        script = ("commit", json.dumps(plan), *values.items)
-        if not self._broker.run_on(lease.stream_id, *script, series=series):
+        arguments = (json.dumps(plan), *values.items)
+        if not self._broker.run_on(lease.stream_id, "commit", *arguments, series=series):
             raise LeaseLost
         lease.cursor = cursor
 

@@ -34,7 +34,7 @@ def _hash_rows(x: np.ndarray, step: int, fingerprints: np.ndarray) -> None:
         for i in range(-(-x.shape[1] // step)):
             prefetch(x, (t + _ROWS_AHEAD) * x.shape[1] + i * step)
             value = np.float64(x[t, i * step])
-            known |= abs(value) < np.inf
+            known |= bool(abs(value) < np.inf)
             if 0 < abs(value) < np.inf:
                 bits = np.float64(value).view(np.uint64)
                 total += (bits ^ (bits >> half)) * _WEIGHTS[i]

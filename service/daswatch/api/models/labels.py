@@ -23,7 +23,7 @@ router = APIRouter(prefix="/v1/streams", tags=["labels"])
 
 def _in_table(body: Body, first: int) -> list[Label]:
     """A table's ranges, or the runs in its one label a sample. Samples count from ``first``."""
-    table = parse_labels(body.data, body.options)
+    table = parse_labels(bytes(body.data), body.options)
     ranges = list(table.ranges or ())
     for label, run in groupby(table.per_sample or ()):
         start = ranges[-1].stop if ranges else 0

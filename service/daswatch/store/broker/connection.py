@@ -161,7 +161,8 @@ class Broker:
         series: Sequence[str] = (),
     ) -> Any:
         """Run a script that has a stream's keys as ``key.<part>``, and ``series_key(1)`` on."""
-        script_keys = [*keys.stream_keys(stream), *(keys.series_key(stream, s) for s in series)]
+        script_keys: list[str | bytes] = [*keys.stream_keys(stream)]
+        script_keys += [keys.series_key(stream, one) for one in series]
         return self.run(name, script_keys, *args)
 
     def run_each(

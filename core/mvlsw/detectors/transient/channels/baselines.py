@@ -35,7 +35,7 @@ _LOG_RISE, _LOG_FALL = np.log(params.RISE), np.log(params.FALL)
 
 class Group(NamedTuple):
     first: int  # channel
-    count: int
+    width: int
     channels: int  # of the whole fibre
 
 
@@ -81,7 +81,7 @@ def weigh(state: Channels, band: int, group: Group, i: int, space: Scratch) -> N
         _variance(state, band, at),
     )
     power, count = load(space.power, own), load(space.valid, own)
-    usable = (age > 0) & (count > 0) & (load(space.flags, i) < DEAD) & (lanes() < group.count - i)
+    usable = (age > 0) & (count > 0) & (load(space.flags, i) < DEAD) & (lanes() < group.width - i)
     factor = 1 / sqrt(baseline + power)
     store(space.factor, i, where(usable, factor, 0))
     store(space.weight, i, where(usable, factor * sqrt(baseline), 0))
@@ -113,8 +113,8 @@ def update_cusum(
 
     One that has been disturbed for ``longest`` cells gets a new baseline.
     """
-    for i in range(0, group.count, LANES):
-        c, count = group.first + i, group.count - i
+    for i in range(0, group.width, LANES):
+        c, count = group.first + i, group.width - i
         best, flags = load(space.best, i), load(space.flags, i)
         heard = (flags == 0) | (flags == DEAD)
         rise = where(heard & (best > -np.inf), best, 0) - params.PENALTY
@@ -148,7 +148,7 @@ def learn(
 
     A source that approaches slowly lifts the baselines ahead of it, but not the references.
     """
-    at, own, used = band * group.channels + group.first + i, band * space.width + i, group.count - i
+    at, own, used = band * group.channels + group.first + i, band * space.width + i, group.width - i
     baseline, spread, age = load(state.baseline, at), load(state.spread, at), load(state.age, at)
     power, count = load(space.power, own), load(space.valid, own)
 

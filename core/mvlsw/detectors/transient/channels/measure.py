@@ -74,7 +74,7 @@ def _next_band(band: int, count: int, history: Pointer, space: Scratch) -> Point
 def _weigh_band(
     d: Pointer, state: Channels, band: int, group: Group, space: Scratch, decimated: Pointer
 ) -> None:
-    for i in range(0, group.count, LANES):
+    for i in range(0, group.width, LANES):
         weigh(state, band, group, i, space)
         if _STRIDE[band]:
             usual = load(state.baseline, band * group.channels + group.first + i)
@@ -82,7 +82,7 @@ def _weigh_band(
             out = pointer(decimated, _FIRST_ROW[band] * group.channels + group.first + i)
             decimate(
                 pointer(d, i * CELL), loudest, load(space.weight, i) > 0, _STRIDE[band],
-                out, group.channels, group.count - i,
+                out, group.channels, group.width - i,
             )  # fmt: skip
 
 
@@ -116,14 +116,14 @@ def measure_groups(
         history = pointer(state.history, g * HISTORY * space.width)
         for row in range(0, source.rows, CELL):
             cell = first_cell + row // CELL
-            for i in range(0, group.count, LANES):
-                d, count = pointer(space.haar, i * CELL), group.count - i
+            for i in range(0, group.width, LANES):
+                d, count = pointer(space.haar, i * CELL), group.width - i
                 observed = read_strip(source, row, first + i, count, state.previous, state.gain, d)
                 store(space.observed, i, observed)
                 store(space.incoherent, i, full(-np.inf))
             for band in range(BANDS):
                 prefetch_rows(source, first, stop, row + CELL + band * _AHEAD, np.intp(_AHEAD))
-                d = _next_band(band, group.count, history, space)
+                d = _next_band(band, group.width, history, space)
                 if band == 0:
                     ages = pointer(out.since_change, cell * width)
                     follow_silence(state, group, space, position + row + CELL, ages)
@@ -140,14 +140,14 @@ def measure_groups(
             powers = pointer(out.power, cell * BANDS * width)
             if dry_run:
                 for band in range(BANDS):
-                    for i in range(0, group.count, LANES):
+                    for i in range(0, group.width, LANES):
                         power = load(space.power, band * space.width + i)
-                        store_first(powers, band * width + first + i, power, group.count - i)
+                        store_first(powers, band * width + first + i, power, group.width - i)
                 continue
             llr, flags = pointer(out.llr, cell * width), pointer(out.flags, cell * width)
             update_cusum(state, group, space, limits.longest, llr, flags)
             for band in range(BANDS):
-                for i in range(0, group.count, LANES):
+                for i in range(0, group.width, LANES):
                     store(space.spare, i, learn(state, band, group, i, space, limits, powers))
                 for k in blocks:
                     a, b = edges[k] - first, edges[k + 1] - first

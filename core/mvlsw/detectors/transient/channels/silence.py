@@ -49,8 +49,8 @@ def follow_silence(state: Channels, group: Group, space: Scratch, end: int, ages
 
     ``ages`` receives the samples since the channel last changed, died or recovered.
     """
-    for i in range(0, group.count, LANES):
-        c, count = group.first + i, group.count - i
+    for i in range(0, group.width, LANES):
+        c, count = group.first + i, group.width - i
         live = load(space.power, i) > params.SILENT_POWER * load(state.baseline, c)
         live &= lanes() < count
         store(space.spare, i, where(live, 1, 0))
@@ -68,7 +68,7 @@ def follow_silence(state: Channels, group: Group, space: Scratch, end: int, ages
         store(space.spare, i, still)
     since, silence = pointer(state.since, group.first), pointer(state.silence, group.first)
     ages = pointer(ages, group.first)
-    for i in range(group.count):
+    for i in range(group.width):
         rows = np.int32(space.spare[i])
         ages[i] = min(end - since[i], 2**31 - 1)
         since[i] = end - rows if rows >= 0 else since[i]
