@@ -16,6 +16,7 @@ def stored(state):
 def test_any_cuts_and_restarts_give_the_batch_rows(model, cuts, restart):
     x, _ = striped(1, 5000)
     x[700:760], x[2000:2400, 1], x[3000:3400] = np.nan, 0.0, x[3000:3400] * [1, -1, 1, -1]
+    x[4000:][np.random.default_rng(0).random((1000, 4)) < 0.3] = np.nan  # gaps that are bridged
     x.flags.writeable = False
     stream, rows, unknown, seen = model.stream(), [], [], 0
     for frame in np.split(x, cuts):

@@ -108,10 +108,11 @@ def test_a_model_of_channels_gives_the_library_s_rows(channels):
     np.testing.assert_array_equal(found, channels.predict_proba(x[:, PICKED]).astype(np.float32))
 
 
+@pytest.mark.parametrize("method", ["coherence", "spectrum"])
 @settings(max_examples=10)
 @given(st.lists(st.integers(0, 3000), max_size=10).map(sorted), st.sampled_from([1, 7, 500]))
-def test_cuts_and_restarts_change_nothing(stacks, cuts, hop):
-    x = fibre(2, [(400, 550, 128), (900, 2300, 64)])
+def test_cuts_and_restarts_change_nothing(method, cuts, hop):
+    stacks, x = train("stacks", method), fibre(2, [(400, 550, 128), (900, 2300, 64)])
     monitor, verdicts, seen = ModelMonitor(stacks, CHANNELS, zones=ZONES, hop=hop), [], 0
     for frame in np.split(x, cuts):
         verdicts.append(monitor.update(frame))
