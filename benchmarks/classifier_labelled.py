@@ -113,7 +113,7 @@ def compare(name, train, test, segments, width):
     verdicts = [(p.mean(axis=0, keepdims=True) if segments else p).argmax(axis=1) for p in rows]
     found, truth = np.concatenate(rows), np.concatenate([y for _, y in test])
     low, high = model.accuracy_interval
-    print(f"{name}: picked {model.method} in {seconds:.0f} s")
+    print(f"{name}: picked {model.method} in {seconds:.0f} s, with {model.settings}")
     print("  held out, balanced: " + ", ".join(f"{m} {s:.3f}" for m, s in model.scores.items()))
     print(f"  reported accuracy {model.accuracy:.3f} ({low:.3f} to {high:.3f})")
     print(

@@ -11,6 +11,7 @@ import numpy as np
 import mvlsw
 from benchmarks._sliding_window import SlidingWindow
 from mvlsw._state import pack
+from mvlsw.classify.settings import FAMILIES
 from mvlsw.detectors.model.examples import examples_from
 from mvlsw.detectors.model.monitor import ModelMonitor
 from mvlsw.simulate import Well
@@ -22,7 +23,7 @@ MODELS = {
     "coherence, default settings": {},
     "likelihood, six levels": {"method": "likelihood", "levels": 6},
 }
-COSTLIEST = {"window": 16, "features": "level,power,coherence", "jitter": 3, "linear": 0.5}
+COSTLIEST = {"window": 16, "features": FAMILIES, "sparse": False, "jitter": 3, "linear": 0.5}
 ON_STACKS = {
     "coherence": {},
     "spectrum": {"method": "spectrum"},

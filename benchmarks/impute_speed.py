@@ -6,7 +6,6 @@ import numpy as np
 
 import mvlsw
 from mvlsw.imputation.live import GapFiller
-from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
 
 CHANNELS, RATE, FRAME = 1024, 10_000, 1000
 
@@ -37,10 +36,9 @@ def frames(x, lost, as_holes):
     return [(start, x[start:stop]) for start, stop in edges]
 
 
-def stream_speed(sent, rows):
-    """Multiples of real time, for the filler alone and for the whole pipeline after warm-up."""
-    filler, pipeline = GapFiller(CHANNELS, 32), Pipeline(PipelineSettings(CHANNELS, RATE))
-    offset = 0
+def filler_speed(sent, rows):
+    """In multiples of real time."""
+    filler = GapFiller(CHANNELS, 32)
 
     def fill():
         position = 0
@@ -49,15 +47,7 @@ def stream_speed(sent, rows):
             filler.update(samples)
             position = start + len(samples)
 
-    def judge():
-        nonlocal offset
-        for start, samples in sent:
-            pipeline.push(Frame(samples, first_sample=offset + start))
-        offset += rows
-
-    while pipeline.status()["warming_up"]:
-        judge()
-    return [rows / RATE / best_time(work, 3) for work in (fill, judge)]
+    return rows / RATE / best_time(fill, 3)
 
 
 def main():
@@ -71,7 +61,7 @@ def main():
             f"512 x 30: {wide / base:4.1f} times"
         )
 
-    print(f"\n{CHANNELS} channels at {RATE} Hz on one core, in multiples of real time. Target: 2.")
+    print(f"\nThe live filler alone on {CHANNELS} channels at {RATE} Hz, in multiples of real time")
     rng = np.random.default_rng(0)
     x = rng.standard_normal((2 * RATE, CHANNELS), np.float32)
     one_out = x.copy()
@@ -84,8 +74,7 @@ def main():
         ("5% of rows NaN", x, 0.05, False),
     ):
         lost = rng.permutation(len(x)) < share * len(x)
-        alone, whole = stream_speed(frames(samples, lost, as_holes), len(x))
-        print(f"{name:24} filler {alone:6.1f}   pipeline {whole:5.1f}")
+        print(f"{name:24}{filler_speed(frames(samples, lost, as_holes), len(x)):7.1f}")
 
 
 if __name__ == "__main__":
