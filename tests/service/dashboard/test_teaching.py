@@ -74,6 +74,8 @@ def test_label_train_and_apply_with_markup_in_every_name(service, visit, make_fi
     expect(dashboard["#lane-names span"]).to_have_text(["stripe", "disturbance"])
     dashboard["#open-event"].click()
     expect(dashboard["#event-title"]).to_contain_text(f"{kind} on {stream}")
+    dashboard.page.reload()
+    expect(dashboard["#event-evidence"]).to_contain_text("The detector's stripe there")
     dashboard.tab("Set-up")
     expect(dashboard["#zone-rows input"].first).to_have_value(zone)
     dashboard.tab("Field")

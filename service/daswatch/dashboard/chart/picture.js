@@ -27,13 +27,16 @@ function showColourBar({ colours, low, high, title }, unit) {
   const bar = new ImageData(1, 256);
   for (let y = 0; y < 256; y++) bar.data.set(colourAt(colours, 1 - y / 255), 4 * y);
   byId("colour-bar").getContext("2d").putImageData(bar, 0, 0);
-  const levels = multiples(low, high, roundStep((high - low) / 7));
-  const text = unit ? (level) => signed(level) : short;
+  const step = roundStep((high - low) / 7);
+  const levels = multiples(low, high, step);
+  // There is room for short numbers only, so the title takes a large or a small power of ten.
+  const factor = unit || (step >= 1 && step <= 20) ? 1 : 10 ** Math.floor(Math.log10(step) + 1e-9);
+  const text = (level) => (unit ? signed(level) : short(level / factor));
   showTicks(
     byId("colour-ticks"),
     levels.map((level) => [(high - level) / (high - low), text(level)]),
   );
-  setText(byId("colour-title"), title);
+  setText(byId("colour-title"), factor === 1 ? title : `${title} (× ${short(factor)})`);
 }
 
 /** `reach` is the level in dB at which the colours of a relative layer end. */

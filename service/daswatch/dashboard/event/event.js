@@ -19,10 +19,12 @@ const REST_MS = 3000;
 const LEAST_SECONDS_AROUND = 2;
 const LEAD_IN_SECONDS = 1800; // before a level shift, which began to grow before it was found
 const MOST_ALARMS = 1000;
+const MOST_NEARBY = 50;
 
 const levels = new LevelsChart(byId("event-levels"));
 let viewing = new AbortController(); // aborts once another event is shown
 let hasFailed = false;
+let nearby = []; // the detector's events during a model's event
 
 /** The event with about as much again on each side. */
 function surroundings({ sample_rate: rate }, event) {
@@ -49,8 +51,17 @@ function show() {
     chosen: event.id,
   });
   byId("event-levels").hidden = !isSlow(event);
-  if (isOutdated(byId("event-evidence"), [event, caller, zoneName()]))
-    fill(byId("event-evidence"), ...evidence(stream, event));
+  if (isOutdated(byId("event-evidence"), [event, nearby.length, caller, zoneName()]))
+    fill(byId("event-evidence"), ...evidence(stream, event, nearby));
+}
+
+async function loadNearby(signal) {
+  const { stream, event } = state;
+  if (event.source !== "model" || nearby.length) return;
+  const during = { stream: stream.id, start: event.start_sample, stop: event.stop_sample };
+  const page = await get("v1/events", { ...during, source: "detector", limit: MOST_NEARBY }, signal);
+  nearby = page.events;
+  show();
 }
 
 async function loadAlarms(signal) {
@@ -91,7 +102,8 @@ async function refresh() {
     if (state.event === before) change("event", event); // or a review has overtaken this answer
     if (!before) byId("event-title").focus({ preventScroll: true });
     const isAsked = isOutdated(byId("event-alarms"), [event.id, state.alarms, zoneName()]);
-    await Promise.all([isAsked && loadAlarms(signal), showClip(signal), loadLevels(signal)]);
+    const parts = [isAsked && loadAlarms, showClip, loadLevels, loadNearby].filter(Boolean);
+    await Promise.all(parts.map((load) => load(signal)));
     if (hasFailed) setText(byId("event-problem"), "");
     hasFailed = false;
   } catch (error) {
@@ -115,6 +127,7 @@ on("link", () => {
   viewing.abort();
   viewing = new AbortController();
   forget();
+  nearby = [];
   levels.clear();
   byId("event-alarms-panel").hidden = true;
   for (const id of ["event-problem", "event-title"]) setText(byId(id), "");

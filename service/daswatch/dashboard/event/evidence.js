@@ -13,7 +13,7 @@ import {
 } from "../shared/fibre.js";
 import { clamp, plural, signed } from "../shared/format.js";
 import { eventLink } from "../shared/links.js";
-import { announce, may, state } from "../shared/state.js";
+import { announce, may } from "../shared/state.js";
 import { overlaps } from "../well/event-set.js";
 
 const LEAST_POWER_SPAN_DB = 12;
@@ -88,11 +88,11 @@ function gapReason({ detail }) {
 }
 
 /** A model keeps no bands, but the detector may have measured the same stretch. */
-function modelReasons(event) {
+function modelReasons(event, nearby) {
   const verdict =
     event.kind === "unknown" ? "found it unlike every class it was taught" : "gave it this class";
   const reason = `The model ${verdict}, with a mean probability of ${event.score.toFixed(2)}.`;
-  const witness = state.outlined.all.find(
+  const witness = nearby.find(
     (other) =>
       other.detail.bands?.[0]?.coherence !== undefined &&
       overlaps(other, event.start_sample, event.stop_sample) &&
@@ -119,14 +119,14 @@ function faultReason({ faults = 1, channels }) {
 }
 
 /** A sentence, and the bands behind it if there are any. */
-function reasons(event) {
+function reasons(event, nearby) {
   const { bands, changes, slow } = event.detail;
   const isOwn = event.source === "detector";
   if (isOwn && event.kind === "level_shift") return [shiftReason(event.detail), bands];
   if (isOwn && event.kind === "channel_fault") return [faultReason(event.detail), bands];
   if (slow) return ["What all channels share grew slowly, and stayed.", changes];
   if (bands?.length) return [bandReason(bands), bands];
-  if (event.source === "model") return modelReasons(event);
+  if (event.source === "model") return modelReasons(event, nearby);
   if (event.source === "gaps") return [gapReason(event)];
   if (event.detail.cause === "missing") return ["These channels sent no values."];
   if (event.detail.cause === "stuck") return ["These channels were stuck at one value."];
@@ -160,9 +160,9 @@ function acceptControls(stream, event) {
   return element("div.accept", control, problem);
 }
 
-/** The paragraphs and the table that explain an event. */
-export function evidence(stream, event) {
-  const [reason, bands] = reasons(event);
+/** The paragraphs and the table that explain an event. A model's event draws on those `nearby`. */
+export function evidence(stream, event, nearby) {
+  const [reason, bands] = reasons(event, nearby);
   const { merged_into: survivor, successor = survivor } = event.detail;
   const zones = zonesText(stream, event);
   const later =
@@ -172,7 +172,7 @@ export function evidence(stream, event) {
       "p",
       element("b", kindText(event.kind)),
       ` at ${timeText(stream, event.start_sample, event.start_time)}`,
-      zones && `, in ${zones}`,
+      zones && `, in zone${event.zones.length > 1 ? "s" : ""} ${zones}`,
     ),
     element("p.muted", extentText(stream, event)),
     element(

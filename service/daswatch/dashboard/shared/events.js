@@ -19,7 +19,7 @@ const ENDINGS = {
   flushed: "The recording ended while it was open.",
   reset: "The detector was reset while it was open.",
 };
-const BADGES = { became_level_shift: "became a shift", ended: "" };
+const BADGES = { became_level_shift: "became a shift", flushed: "cut short", ended: "" };
 
 /** A model's classes are users' text, and are shown as they were given. */
 export const kindText = (kind) => (KINDS.includes(kind) ? kind.replace("_", " ") : kind);

@@ -3,6 +3,8 @@
 import { clamp, count, decimalsFor, duration, multiples, plural, roundStep, short } from "./format.js";
 import { DAY, calendar, dateText, offsetAt, roundTime, secondsOf } from "./time.js";
 
+const SHORT_TICK = 4; // characters
+
 export const hasClock = (stream) => stream.clock.length > 0;
 
 /** A sample's time in seconds: since 1970 by the stream's clock, or else since sample 0. */
@@ -26,9 +28,11 @@ export function timeText(stream, sample, iso = null, digits = 3) {
   return `${seconds.toFixed(Math.max(digits, 1))} s`;
 }
 
-/** Round times between two samples, as {sample, text}, at least `least` samples apart. */
-export function timeTicks(stream, start, stop, least) {
+/** Round times between two samples, as {sample, text}. A time of day needs `room` samples. */
+export function timeTicks(stream, start, stop, room) {
   const [rate, isClock] = [stream.sample_rate, hasClock(stream)];
+  const isShort = !isClock && (stop / rate).toFixed(decimalsFor(room / rate / 2)).length <= SHORT_TICK;
+  const least = isShort ? 0.6 * room : room;
   const step = (isClock ? roundTime : roundStep)(least / rate);
   const digits = decimalsFor(step);
   const text = (seconds) => {

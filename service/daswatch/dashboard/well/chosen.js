@@ -18,7 +18,7 @@ function show() {
   byId("open-event").href = eventLink(event.id);
   fill(
     byId("evidence"),
-    ...evidence(stream, event),
+    ...evidence(stream, event, outlined.all),
     isGone && element("p.muted", "The waterfall is no longer kept this far back."),
   );
 }
