@@ -149,7 +149,8 @@ def _print_events(client: Client) -> None:
             if update.type != "event":
                 continue
             if event["id"] not in seen:
-                severity = event["severity_db"]
+                # A dead channel's level falls without end, so its figure says nothing.
+                severity = None if event["kind"] == "dead_channel" else event["severity_db"]
                 print(
                     f"{event['start_time'][11:23]}  {event['kind']:<13}  "
                     f"{event['first_depth']:4.0f} to {event['last_depth']:4.0f} m"

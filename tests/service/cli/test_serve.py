@@ -77,7 +77,7 @@ def test_trouble_at_the_start_is_one_line(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_the_demo_shows_faults_on_a_simulated_well(tmp_path):
+def test_the_demo_shows_faults_a_leak_a_tool_and_a_model(tmp_path):
     with Daswatch(tmp_path, "demo") as demo:
 
         def kinds():
@@ -85,4 +85,19 @@ def test_the_demo_shows_faults_on_a_simulated_well(tmp_path):
 
         wait_for(lambda: kinds() >= {"stripe", "disturbance", "dead_channel", "gap"}, "faults")
         assert "text/html" in demo.http.get("/").headers["content-type"]
+
+        def events(stream, **filters):
+            return ok(demo.http.get("/v1/events", params={"stream": stream, **filters}))["events"]
+
+        def alarms():
+            return ok(demo.http.get("/v1/alarms?stream=north-1"))["alarms"]
+
+        def tool_directions():
+            runs = (e for e in events("north-2") if e["last_channel"] - e["first_channel"] > 50)
+            return {e["metres_per_second"] > 0 for e in runs if e["metres_per_second"]}
+
+        wait_for(lambda: any(alarm["zone"] == "packer" for alarm in alarms()), "the leak's alarm")
+        wait_for(lambda: tool_directions() == {True, False}, "the tool, down and up")
+        wait_for(lambda: events("south-1", source="model", kind="knock"), "the model's knocks")
+        assert ok(demo.http.get("/v1/models/knocks"))["method"] == "coherence"
         assert demo.stop(signal.SIGINT) == 0

@@ -114,7 +114,14 @@ def test_the_pictures_and_charts_agree_with_the_api(night):
 
 
 def test_the_day_shows_when_the_well_was_watched_and_when_it_leaked(night):
-    field = night.http.get("/dashboard/data/field").json()
+    def recorded():
+        """The field, once history has the leak as far as the worker has followed it."""
+        field = night.http.get("/dashboard/data/field").json()
+        shown = np.nanmax(np.array(field["streams"][night.name]["severity_db"], float))
+        strongest = max(event["severity_db"] or 0 for event in night.events())
+        return shown == pytest.approx(strongest, abs=0.06) and field
+
+    field = wait_for(recorded, "the strongest event")
     day, began = field["streams"][night.name], night.get()["start_time_ns"] / 1e9
 
     def cell(second):
@@ -124,8 +131,6 @@ def test_the_day_shows_when_the_well_was_watched_and_when_it_leaked(night):
     assert set(np.flatnonzero(day["seen"])) <= {cell(0), cell(SECONDS)}
     assert day["level_shift"][cell(SECONDS - 30)]
     assert not any(day["level_shift"][cell(SECONDS) + 1 :])
-    strongest = max(event["severity_db"] or 0 for event in night.events())
-    assert np.nanmax(np.array(day["severity_db"], float)) == pytest.approx(strongest, abs=0.06)
 
 
 def test_a_whole_shift(service, visit, own_night):
