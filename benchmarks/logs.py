@@ -49,7 +49,8 @@ def mean_db(x, bands=None):
 def noise_table():
     print("Worst band, in dB: against Welch's method, and with stripes on 10% of the time")
     print(
-        f"{'':14}{'octaves':>9}{'1,10,50..':>11}{'48 samples':>12}{'200':>7}{'over 30 Hz':>12}{'1% of rows lost':>17}"
+        f"{'':14}{'octaves':>9}{'1,10,50..':>11}{'48 samples':>12}{'200':>7}"
+        f"{'over 30 Hz':>12}{'1% of rows lost':>17}"
     )
     rng = np.random.default_rng(1)
     for name, x in noises().items():

@@ -94,6 +94,13 @@ def test_filled_samples_are_left_out(shape):
     assert_allclose(logs[1].excluded, 0.2, atol=0.05)
 
 
+def test_lost_rows_do_not_swamp_the_slow_bands_of_blue_noise():
+    clean = coloured("blue", 20, 16)
+    lost = np.random.default_rng(1).random((len(clean), 1)) < 0.01
+    logs = mvlsw.band_energy(clean, RATE), mvlsw.band_energy(np.where(lost, np.nan, clean), RATE)
+    assert_allclose(*(db(log.values.mean(axis=(0, 2))) for log in logs), atol=1)
+
+
 def test_what_is_missing_is_unknown_and_a_dead_channel_is_silent():
     x = noise(12 * RATE, 3)
     x[8000:11_000, 1], x[1000:, 2] = np.nan, 7

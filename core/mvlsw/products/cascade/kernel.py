@@ -211,11 +211,12 @@ def run_tiles(
             elif len(kinds):
                 kind = pointer(kinds, row)[0]
             sample, after = _slot(tile, level, time >> level), time + (1 << level)
-            if kind == at.PREDICTED:
+            if kind >= at.FILLED:
                 if left == 0 and time >= counters["settled"]:
                     line = (_band_row(time, step, sums) + 1) * taps - 1
                     sums.outputs[at.COUNTS * line + at.CUTS] += 1
                 counters["settled"] = after + (p.SETTLING << p.INTEGRATED_LEVEL)
+            if kind == at.PREDICTED:
                 for c in range(0, width, LANES):
                     store(sample, c, predicted(rows, c))
             elif count <= 0:

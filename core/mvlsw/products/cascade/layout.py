@@ -37,7 +37,7 @@ DTYPES = tuple(map(np.dtype, (np.float32, np.int16, np.int32, np.float64)))
 GIVEN, PARTLY_FILLED, FILLED, PREDICTED = range(4)  # kinds of row
 CLEAN, TOUCHED = range(2)  # kinds of output: whether it reads samples that were left out
 # After those two in ``Sums.outputs``: the sum of the shares of their responses that do, and for the
-# last tap the number of stretches that were predicted.
+# last tap the number of stretches that were predicted or filled.
 EXCLUDED, CUTS, COUNTS = 2, 3, 4
 LOST, SILENCE, PREDICTOR_SLOPE, NOTES = range(4)  # the notes on a row of band energy
 

@@ -40,7 +40,7 @@ PREDICTOR_PRIOR = 8  # blocks: with few seen, the prediction is shrunk towards t
 # The integrated branch, which gives the slow bands of blue noise where samples were left out.
 # Chosen on simulated noise of several colours.
 INTEGRATED_LEVEL = 3  # its input; faster bands have enough clean outputs
-SETTLING = 5  # samples of that level after a prediction that still hold its edge
+SETTLING = 5  # samples of that level after a cut that still hold its edge
 TREND_CUTOFF = 0.25  # of the lowest band edge: slower signals are taken for the trend
 FIRST_TREND_VARIANCE = 1.0  # over that of the noise
 # It is used where its innovations are small: below these multiples of the variance of the integral
