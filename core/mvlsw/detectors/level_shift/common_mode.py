@@ -13,6 +13,16 @@ from mvlsw.detectors.level_shift.watch import Fibre, mostly_within
 from mvlsw.results import Event
 
 
+def _wander(rise: np.ndarray, fibre_rise: np.ndarray) -> np.ndarray:
+    """The ``(band, 1)`` dB by which a sum may rise without a stripe.
+
+    Noise that all channels share, each with a gain and sign that drift, cancels now in one column
+    and now in another. A stripe lowers none, so the deepest fall shows the size of that drift.
+    """
+    falls = np.fmax(np.fmin(fibre_rise, 0) - rise, 0)
+    return np.minimum(falls.max(axis=1, keepdims=True), p.MOST_WANDER_DB)
+
+
 class CommonModeWatch(BandWatch):
     """Reads the energy of the sums, and then of the differences, of blocks ``i`` and ``i + 2``.
 
@@ -47,17 +57,19 @@ class CommonModeWatch(BandWatch):
         if self.is_idle and not shifted.any():
             return []
         sums, differences = slice(self._pairs), slice(self._pairs, None)
-        faster = (rise[:, sums] - np.fmax(fibre_rise(), 0)) / p.FASTER_SHARE
+        fibre = fibre_rise()
+        faster = (rise[:, sums] - np.fmax(fibre, 0)) / p.FASTER_SHARE
         change = np.minimum(rise[:, sums], faster)
         shared = interval.mean[:, sums] - interval.mean[:, differences] >= p.SHARED_DB
         shared &= quick | (
             reference.floor[:, sums] - reference.ceiling[:, differences] >= p.SHARED_DB
         )
         ratio = np.where(shared, change / threshold[:, sums], 0)
+        clear = (ratio > 1) & (rise > threshold + _wander(rise, fibre))[:, sums]
         runs = [  # each as far as the pairs go that have begun to rise
             run
             for run in plain_runs(ratio > p.RETURN_SHARE, 2)
-            if np.count_nonzero(ratio[run.band, run.columns] > 1) >= 2
+            if np.count_nonzero(clear[run.band, run.columns]) >= 2
         ]
         since = interval.start if any(quick[run.band] for run in runs) else reference.since
         return self.track(

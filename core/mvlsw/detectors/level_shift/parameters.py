@@ -72,6 +72,7 @@ CLEAR_RATIO = 2.0  # of the change to the threshold: the shape of such a run can
 # Stripes
 SHARED_DB = 3.0  # two distant blocks' sum over their difference, if they share a signal
 STRIPE_SCATTER_DB = 1.0  # the most by which one interval counts above the usual scatter
+MOST_WANDER_DB = 2 * STRIPE_DB  # on the threshold: a sound that ends must not hide every stripe
 FASTER_SHARE = 0.4  # of the threshold: common mode must outgrow the fibre's median level by this
 
 # After a rise has ended, the transient detector may report the fall for this long.

@@ -127,6 +127,13 @@ def test_a_wide_leak_is_no_stripe():
     assert [event.id for event in watch().send(Frame(x)).events()] == ["rise-1"]
 
 
+def test_shared_noise_whose_gains_drift_is_no_stripe():
+    seconds = np.arange(300 * RATE)[:, None] / RATE
+    phases, speeds = np.random.default_rng(14).uniform(-1, 1, (2, CHANNELS))
+    shared = np.sin(np.pi * phases + speeds * seconds / 100) * noise(len(seconds), 1, seed=1)
+    assert watch().send(Frame(shared + 0.25 * noise(len(seconds), CHANNELS))).events("stripe") == []
+
+
 def test_an_event_ends_with_the_data():
     x = noise(199 * RATE + 5, CHANNELS)
     x[40 * RATE :, 10:20] *= 30
