@@ -23,6 +23,7 @@ _local = threading.local()  # ``start`` starts the job of ``meanwhile``
 @cache
 def _pool(threads: int) -> ThreadPoolExecutor:
     """Return helpers that all pipelines share. The caller's own thread is one of ``threads``."""
+    _idle(_LINE)  # loaded now, and not in the middle of a wait
     return ThreadPoolExecutor(threads - 1, "pipeline")
 
 

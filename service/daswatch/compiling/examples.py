@@ -60,7 +60,9 @@ def _classifiers() -> None:
 
 
 def _spectra() -> None:
-    mvlsw.estimate_spectrum(np.random.default_rng(0).standard_normal((64, 2)))
+    x = np.random.default_rng(0).standard_normal((128, 2))
+    mvlsw.estimate_spectrum(x)
+    mvlsw.diagnostics.lifting_stationarity_test(x[:, 0])
 
 
 def _only(stage: str | None, types: Sequence[str], **more: Any) -> Callable[[], None]:
@@ -80,5 +82,5 @@ EXAMPLES: dict[str, Callable[[], None]] = {
     "channels": _only("detector", _TYPES[:1], threads=2),
     "lost rows": _only(None, _TYPES[:1], gap=1),
     "other types of sample": partial(run_pipeline, _TYPES[1:], gap=1),
-    "spectra": _spectra,
+    "spectra and diagnostics": _spectra,
 }
