@@ -79,8 +79,8 @@ EXAMPLES: dict[str, Callable[[], None]] = {
     "logs": _only("logs", _TYPES[:1]),
     "stripes": compile_stripes,
     "sources": compile_sources,
-    "channels": _only("detector", _TYPES[:1], threads=2),
+    "channels": _only("detector", _TYPES[:1]),
     "lost rows": _only(None, _TYPES[:1], gap=1),
-    "other types of sample": partial(run_pipeline, _TYPES[1:], gap=1),
+    "other types of sample": partial(run_pipeline, _TYPES[1:], gap=1, threads=2),
     "spectra and diagnostics": _spectra,
 }

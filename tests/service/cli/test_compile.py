@@ -28,7 +28,7 @@ def daswatch(*arguments, **variables):
 @pytest.fixture(scope="module")
 def loaded():
     """What `daswatch compile` says, with Numba's list of the files that it reads or writes."""
-    return daswatch("compile", NUMBA_DEBUG_CACHE="1").stdout
+    return daswatch("compile", NUMBA_DEBUG_CACHE="1", PYTHONUNBUFFERED="1").stdout
 
 
 def test_compile_reaches_every_kernel(loaded):
