@@ -2,7 +2,8 @@
 
 import numpy as np
 from numpy.fft import irfft, rfft
-from scipy.special import gammainc, gammaincinv
+
+from mvlsw._gamma import gamma_cdf, gamma_quantile
 
 _START = 0.2  # the quantile that the search starts from: most of a warm-up may be disturbed
 _ZERO = 1e-4  # smaller values have no sign, so that rounding errors do not count
@@ -31,13 +32,13 @@ def steady_level(powers: np.ndarray, freedom: float) -> tuple[np.ndarray, np.nda
     and repeats. So it finds the quiet level even if most values are loud. Zeros and NaN are
     ignored.
     """
-    shape = max(freedom, 1.0) / 2
-    cut = gammaincinv(shape, _KEEP)
-    kept_mean = float(gammainc(shape + 1, cut) / _KEEP)
+    shape = max(float(freedom), 1.0) / 2
+    cut = gamma_quantile(shape, _KEEP)
+    kept_mean = gamma_cdf(shape + 1, cut) / _KEEP
     powers = np.where(powers > 0, powers, 0)
-    level = quantile(powers, _START) * float(shape / gammaincinv(shape, _START))
+    level = quantile(powers, _START) * (shape / gamma_quantile(shape, _START))
     for _ in range(5):
-        kept = np.where(powers <= level * float(cut / shape), powers, 0)
+        kept = np.where(powers <= level * (cut / shape), powers, 0)
         count = np.count_nonzero(kept, axis=0)
         level = (kept.sum(axis=0) / (np.maximum(count, 1) * kept_mean)).astype(powers.dtype)
     return level, count

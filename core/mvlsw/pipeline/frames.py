@@ -1,6 +1,7 @@
 """What goes into the pipeline, and what comes out."""
 
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -62,6 +63,7 @@ class Output:
             self.events = list({event.id: event for event in self.events}.values())
 
 
+@cache
 def sample_type(dtype: np.dtype) -> np.dtype:
     """The first of int16, int32, float32 and float64 that holds every value of ``dtype``."""
     return next((native for native in _NATIVE if np.can_cast(dtype, native)), _NATIVE[-1])

@@ -25,8 +25,8 @@ class Timestamper:
 
     def stamp(self, output: Output) -> Output:
         """Time an output in place, and keep only the latest version of each of its events."""
-        output.events = list({event.id: event for event in output.events}.values())
-        output.events = [_with_reason(event) for event in output.events]
+        latest = {event.id: event for event in output.events}
+        output.events = [_with_reason(event) for event in latest.values()]
         if self._clock.anchors:
             output.events = [self._stamp_event(event) for event in output.events]
         output.rows = [part for rows in output.rows for part in self._stamp_rows(rows)]

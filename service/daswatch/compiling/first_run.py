@@ -52,7 +52,7 @@ def on_two_cores(examples: Sequence[str] = PIPELINE) -> Iterator[None]:
         if not helpers and usable_cores() > 1:
             with suppress(OSError):  # its work reaches this process through the cache only
                 writable_cache_folder()
-                command = ending_with_parent([sys.executable, "-m", __package__, *examples])
+                command = ending_with_parent([sys.executable, "-P", "-m", __package__, *examples])
                 nowhere = subprocess.DEVNULL
                 helpers.append(subprocess.Popen(command, stdout=nowhere, stderr=nowhere))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mvlsw._kernels import kernel, prefetch, read_only
+from mvlsw._kernels import kernel, part, prefetch, read_only
 from mvlsw._state import State
 
 UNKNOWN = 0  # the fingerprint of a row with no data
@@ -54,11 +54,14 @@ class FingerprintIndex:
         self._thin_at = _SPARE
 
     def add(self, start: int, fingerprints: np.ndarray, run_starts: list[int]) -> None:
-        rows = np.flatnonzero(fingerprints)
-        self._samples = np.concatenate([self._samples, start + rows])
-        self._fingerprints = np.concatenate([self._fingerprints, fingerprints[rows]])
-        if len(self._samples) > self._thin_at:
-            self._thin(np.array(run_starts))
+        (rows,) = fingerprints.nonzero()
+        samples = np.concatenate([self._samples, start + rows])
+        prints = np.concatenate([self._fingerprints, fingerprints[rows]])
+        if len(samples) > self._thin_at:
+            kept = slice(_thin(samples, prints, np.array(run_starts, np.int64)), None)
+            samples, prints = samples[kept].copy(), prints[kept].copy()
+            self._thin_at = len(samples) + _SPARE
+        self._samples, self._fingerprints = samples, prints
 
     def count(self, start: float, stop: float) -> int:
         """How many rows of this range are remembered."""
@@ -109,19 +112,25 @@ class FingerprintIndex:
         bounds = [min(max(round(x), -1), 2**62) for x in (start, max(start, stop))]
         return slice(*self._samples.searchsorted(bounds).tolist())
 
-    def _thin(self, run_starts: np.ndarray) -> None:
-        samples = self._samples
+
+@kernel
+def _thin(samples: np.ndarray, fingerprints: np.ndarray, run_starts: np.ndarray) -> int:
+    """Move the rows that are still kept to the end, and return the first of them."""
+    first, run, age, later = len(samples), len(run_starts) - 1, 0, samples[-1]
+    for i in range(len(samples) - 1, -1, -1):
+        sample = samples[i]
         # A jump ahead ages rows by no more than the length of the stream before it.
-        steps = np.diff(samples, append=samples[-1])
-        age = np.cumsum(np.minimum(steps, samples - samples[0] + _SPARE)[::-1])[::-1]
-        into_run = (
-            samples - run_starts[np.maximum(run_starts.searchsorted(samples, "right") - 1, 0)]
-        )
-        keep = _on_grid(samples, age // _RECENT) | _on_grid(into_run, np.abs(into_run) // _OPENING)
-        self._samples, self._fingerprints = samples[keep], self._fingerprints[keep]
-        self._thin_at = len(self._samples) + _SPARE
+        age, later = age + min(later - sample, sample - samples[0] + _SPARE), sample
+        while run and run_starts[run] > sample:
+            run -= 1
+        into_run = sample - run_starts[run]
+        if _on_grid(sample, age // _RECENT) or _on_grid(into_run, abs(into_run) // _OPENING):
+            first -= 1
+            samples[first], fingerprints[first] = sample, fingerprints[i]
+    return first
 
 
-def _on_grid(samples: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-    """Whether each sample is a multiple of the largest power of two that is within its spacing."""
-    return ((samples & -samples) > spacing // 2) | (samples == 0)
+@part
+def _on_grid(sample: int, spacing: int) -> bool:
+    """Whether a sample is a multiple of the largest power of two that is within the spacing."""
+    return (sample & -sample) > spacing // 2 or sample == 0
