@@ -252,7 +252,9 @@ def test_an_npy_header_that_lies(guarded, http, lie):
 
 
 def test_an_npz_bomb_is_refused_whether_or_not_it_owns_up(guarded, http):
-    bomb = archive(signals=[npy_head((16 * MIB, 1)), *[bytes(MIB)] * 128])
+    bomb = archive(
+        signals=[npy_head((16 * MIB, 1)), *[bytes(MIB)] * 128], labels=[npy(np.zeros(1))]
+    )
     size, small = struct.pack("<I", 128 * MIB + 128), struct.pack("<I", 1000)
     assert bomb.count(size) == 2
     with little_memory(guarded):
