@@ -86,7 +86,28 @@ def simulated():
             print(f"  {speed}: {[event.channels_per_second for event in events]}")
 
 
+def random_crossings(count=200):
+    """Pairs that differ in speed, loudness and start, on fibres that they cross in 0.6 to 128 s."""
+    rng, right = np.random.default_rng(0), 0
+    for seed in range(count):
+        speed = rng.choice([0.5, 1, 2, 5, 10, 20, 50, 200])
+        rate = 250.0 if speed < 3 else 1000.0
+        channels = rng.choice([48, 64] if speed < 2 else [64, 128] if speed < 30 else [128, 400])
+        speeds, seconds = [-speed * rng.uniform(0.5, 1), speed], channels / speed
+        start, width, decibels = 1100 / rate, rng.uniform(1.5, 4), rng.uniform(14, 28)
+        x = white(round((start + 0.85 * seconds + 0.1) * rate), channels, seed)
+        add_source(x, rate, 6, speed, start, decibels=decibels, width=width, seed=count + seed)
+        start, decibels = start + rng.uniform(0, 0.15) * seconds, decibels + rng.uniform(-4, 4)
+        other = {"decibels": decibels, "width": width, "seed": 2 * count + seed}
+        add_source(x, rate, channels - 6, speeds[0], start, **other)
+        events = disturbances(detect(x, rate, spacing=1.0))
+        found = sorted(event.channels_per_second or 0 for event in events)
+        right += len(found) == 2 and np.allclose(found, speeds, rtol=0.1)
+    print(f"random pairs that give two events, with speeds right to 10%: {right} of {count}")
+
+
 if __name__ == "__main__":
     street()
     bursts()
     simulated()
+    random_crossings()

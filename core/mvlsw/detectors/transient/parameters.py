@@ -222,6 +222,7 @@ CROSSING = 0.75  # of their summed widths, within which two sources are not meas
 COASTING, CANDIDATE_COASTING = 12, 2  # snapshots for which a source may go unseen
 HIDDEN_COST = 0.4  # snapshots that one under another's peak counts for
 CROSSING_COST = 0.01  # the same in a crossing
+TAIL_WIDTHS = 3  # that a source may travel past an end of the fibre while it is still heard
 PATH_POINTS, RECENT_POINTS = 64, 16
 MOVING_DB = 6.0  # the level from which a source may be reported for its motion alone
 LOUDER_DB = 8.0  # over a moving source's level, from which a peak is something else

@@ -74,7 +74,7 @@ def test_each_loud_vehicle_is_one_event_with_its_speed():
 def test_a_microearthquake_is_one_wide_event_that_comes_from_below(name, s_onset):
     events = disturbances(detect(*recording(name)))
     [quake] = [e for e in events if e.last_channel - e.first_channel >= 300]
-    assert 90 - 16 <= quake.start_sample <= s_onset + 60  # P is near 90, and a period is 16
+    assert 90 <= quake.start_sample <= s_onset + 60  # P begins near sample 90
     assert -6000 < quake.channels_per_second < -1000
     assert all(e.last_channel > e.first_channel for e in events)
 

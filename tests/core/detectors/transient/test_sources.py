@@ -14,7 +14,7 @@ from tests.core.detectors.transient.scenes import boxes, is_near, noise
 
 @pytest.mark.parametrize(
     ("speed", "rate", "channels", "seconds"),
-    [(0.5, 100, 48, 60), (10, 500, 96, 9), (300, 1000, 512, 2)],
+    [(0.5, 100, 48, 60), (10, 500, 96, 9), (300, 1000, 512, 2), (1500, 2000, 1024, 1)],
 )
 def test_two_sources_that_cross_stay_two_with_their_speeds(speed, rate, channels, seconds):
     start = 1100 / rate
@@ -30,9 +30,31 @@ def test_two_sources_that_cross_stay_two_with_their_speeds(speed, rate, channels
     assert places[-1] > 0.6 * channels
 
 
+def test_a_slow_crossing_is_no_third_source():
+    x = add_source(white(14_000, 96, seed=33), 500, 12, 3, 2.278, seed=33)
+    add_source(x, 500, 84, -1.8, 2.278, seed=133)
+    speeds = sorted(e.channels_per_second or 0 for e in disturbances(detect(x, 500, spacing=1.0)))
+    assert speeds == pytest.approx([-1.8, 3], rel=0.1)
+
+
+def test_two_sources_that_begin_in_one_region_leave_no_third_event():
+    x = add_source(white(3000, 64), 250, 8, 1.5, 4.5, seed=50)
+    add_source(x, 250, 48, -0.9, 4.5, seed=100)
+    assert len(disturbances(detect(x, 250, spacing=1.0))) == 2
+
+
 def test_a_source_at_the_speed_of_sound_in_water():
     [event] = detect(add_source(white(2500, 512), 1000, 500, -1500, 1.5))
     assert event.channels_per_second == pytest.approx(-1500, rel=0.1)
+
+
+@pytest.mark.parametrize(("channel", "speed"), [(12, 1), (51, -1)])
+def test_a_slow_source_keeps_its_event_while_it_leaves_the_fibre(channel, speed):
+    [event] = detect(
+        add_source(white(20_000, 64), 250, channel, speed, 5, decibels=30, width=5), 250
+    )
+    assert event.channels_per_second == pytest.approx(speed, rel=0.1)
+    assert event.stop_sample > 250 * (5 + 52)
 
 
 def test_a_burst_that_a_source_passes_through_keeps_its_own_box():

@@ -12,7 +12,7 @@ from mvlsw.detectors.transient.disturbances.regions import Region, Regions
 from mvlsw.detectors.transient.disturbances.snapshot import Snapshot
 from mvlsw.detectors.transient.events import EventReporter, Track
 from mvlsw.detectors.transient.parameters import Durations
-from mvlsw.detectors.transient.sources.association import associate
+from mvlsw.detectors.transient.sources.association import associate, is_tail
 from mvlsw.detectors.transient.sources.paths import median_slope
 from mvlsw.detectors.transient.sources.peaks import MEAN, Peak, Profile, with_weaker_neighbours
 from mvlsw.detectors.transient.sources.source import Leg, Source
@@ -51,6 +51,9 @@ class SourceFollower:
         for peak, source in zip(peaks, owners, strict=True):
             if source is None or not source.missed:
                 self._measure(snapshot, peak, source, params.MOVING_DB + extra)
+            elif source.track and is_tail(source, peak, self._channels):
+                source.track.cover(snapshot.stop, peak.core_first, peak.core_first + peak.width - 1)
+                self._reporter.report(source.track)
         for rise in self._history.add(self.profile.levels, params.STEADY_DB + extra):
             self._add_steady(snapshot, rise)
         explained = 0
@@ -161,6 +164,8 @@ class SourceFollower:
         if rise.age < params.GRADUAL_SNAPSHOTS and any(other.direction for other in here):
             return  # it may only be lingering
         level = sorted(levels[MEAN, rise.first : rise.last + 1].tolist())[width // 2]
+        if self._were_crossing(rise, level):
+            return
         seen = next((s for s in here if not s.missed and s.width <= params.WIDER * width), None)
         first, last = self._place(seen) if seen else (rise.first, rise.last)
         flanks = surroundings(levels[rise.band], min(first, rise.first), max(last, rise.last))
@@ -194,11 +199,22 @@ class SourceFollower:
         self.sources.append(source)
         if alone:
             # Alone on the fibre, it is all that its region held: also its edges, and its growth.
-            grew = hosts if rise.age >= params.GRADUAL_SNAPSHOTS else begun
+            since = [r for r in hosts if r.track.start >= track.start - slack]
+            grew = hosts if rise.age >= params.GRADUAL_SNAPSHOTS else since
             for region in (r for r in grew if r.track.width <= 2 * width + 2):
                 track.absorb(region.track)
                 begun += [region] * (region not in begun)
         self._take_over(track, begun)
+
+    def _were_crossing(self, rise: Rise, level: float) -> bool:
+        """Tell whether the floor rose only because two sources as loud as this crossed there."""
+        directions = {
+            s.direction
+            for s in self.sources
+            if level <= s.level + params.FLAT_DB
+            and s.passed(rise.first, rise.last, s.time - rise.age / 2, s.width / 2)
+        }
+        return directions >= {-1, 1}
 
     def _is_wide(self, region: Region, width: float) -> bool:
         least = min(params.WIDE_HOST * width, params.WIDE_SHARE * self._channels)

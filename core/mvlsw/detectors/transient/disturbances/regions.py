@@ -185,7 +185,10 @@ class Regions:
         With none nearby it becomes a region of its own, if it is wide enough.
         """
         near = [r for r in self.open if r.falling == found.falling and self._adjoin(r, found)]
-        if near and not _fills_gap(found, near):
+        if _fills_gap(found, near):
+            for region in near:  # these are its beginnings, so their onsets are not noise
+                region.clusters = [[region.track.start, found.track.stop, region.track.width]]
+        elif near:
             widest = max([found, *near], key=lambda region: region.track.width)
             near = [region for region in near if not _was_there_before(region, widest)]
         if not near:

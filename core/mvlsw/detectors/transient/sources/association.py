@@ -37,6 +37,10 @@ def associate(
                 missed = params.CROSSING_COST if crossing else params.HIDDEN_COST
                 if source.steady or (crossing and peak.level <= source.level + params.LOUDER_DB):
                     covered[i] = [*covered.get(i, ()), source]
+                elif leaving and is_tail(source, peak, channels):
+                    covered[i] = [*covered.get(i, ()), source]
+                    gone = abs(source.velocity) / (params.TAIL_WIDTHS * source.width)
+                    missed = min(missed, params.COASTING * gone)
             if not (crossing or leaving) and (cost := _cost(source, peak)) is not None:
                 options.append((not confirmed, cost, order, i))
         source.missed += missed
@@ -48,6 +52,15 @@ def associate(
     for i, under in covered.items():
         owners[i] = owners[i] or next((source for source in under if source.missed), None)
     return owners
+
+
+def is_tail(source: Source, peak: Peak, channels: int) -> bool:
+    """Tell whether a peak is what the fibre still hears of a source that is leaving it."""
+    return (
+        _is_leaving(source, channels - 1)
+        and peak.core_first == (channels - peak.width if source.direction > 0 else 0)
+        and peak.level <= source.level + params.FLAT_DB
+    )
 
 
 def _is_leaving(source: Source, last: int) -> bool:
