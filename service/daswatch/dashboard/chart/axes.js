@@ -74,7 +74,7 @@ export function showFibreAxes(state) {
   )
     return;
   setText(byId("depth-title"), depthTitle(stream));
-  setText(byId("zones-title"), stream.zones.every(isUnnamed) ? "Zones, by channel" : "Zones");
+  setText(byId("zones-title"), stream.zones.every(isUnnamed) ? "Zones (ch)" : "Zones");
   const ticks = depthTicks(
     stream,
     view.top,
