@@ -10,6 +10,8 @@ from mvlsw._state import State
 from mvlsw.products.cascade.layout import DTYPES, FILLED, PARTLY_FILLED, PREDICTED
 from mvlsw.products.cascade.parameters import STRIPE_MARGIN
 
+_MOST_JOINED = 1 << 16  # values: copying as many costs less than one more call of the kernel
+
 
 class Run(NamedTuple):
     """Consecutive samples."""
@@ -19,6 +21,8 @@ class Run(NamedTuple):
     filled: np.ndarray | None = None  # if some row is PARTLY_FILLED
 
     def rows(self, start: int, stop: int | None = None) -> "Run":
+        if self.kinds is None:
+            return Run(self.x[start:stop])
         return Run._make(None if array is None else array[start:stop] for array in self)
 
 
@@ -64,10 +68,10 @@ class Backlog:
 
     def take(self, until: int) -> Run:
         """Remove at least one sample, and none from ``until`` on. Stripes are to be PREDICTED."""
-        run, start = self._runs.popleft(), self.start
-        if until - start < len(run.x):
-            self._runs.appendleft(run.rows(until - start))
-            run = run.rows(0, until - start)
+        start = self.start
+        run = self._pop(until - start)
+        if run.kinds is None and self._runs:
+            run = self._joined(run.x, until - start)
         self.start += len(run.x)
         if self._stripes and self._stripes[0][0] < self.start:
             kinds = np.zeros(len(run.x), np.uint8) if run.kinds is None else run.kinds
@@ -90,3 +94,23 @@ class Backlog:
     def restore(self, state: State) -> None:
         self.start, self.stop, self._stripes = state["start"], state["stop"], state["stripes"]
         self._runs = deque(Run(*run) for run in state["runs"])
+
+    def _pop(self, most: int) -> Run:
+        run = self._runs.popleft()
+        if most < len(run.x):
+            self._runs.appendleft(run.rows(most))
+            return run.rows(0, most)
+        return run
+
+    def _joined(self, x: np.ndarray, most: int) -> Run:
+        """``x`` and the small, plain runs that follow it, up to ``most`` rows in all."""
+        parts, length = [x], len(x)
+        while self._runs and length < most:
+            after = self._runs[0]
+            length_after = min(length + len(after.x), most)
+            is_plain = after.kinds is None and after.x.dtype == x.dtype
+            if not is_plain or length_after * x.shape[1] > _MOST_JOINED:
+                break
+            parts.append(self._pop(most - length).x)
+            length = length_after
+        return Run(np.concatenate(parts) if len(parts) > 1 else x)
