@@ -32,6 +32,9 @@ CAP = 4.0  # standard deviations above which a stack earns little, so that segme
 ABOVE_CAP = 0.05  # the share that it still earns, so that the best path wins; chosen
 BEND = 1.0  # nats for a change of slant between segments; derived: about ln 3 for three choices
 MARGIN = 1.1  # times the detector's threshold; tuned for no wave in an hour of noise
+# So many fronts are tried that false ones multiply as the threshold falls. Below its default, a
+# front needs BASE_NATS plus LOW_MARGIN times it; tuned for fewer false waves than false stripes.
+BASE_NATS, LOW_MARGIN = 7.2, 0.8
 MIN_SEGMENTS = 3  # that a wavefront must cross; chosen
 MIN_MOVEOUT = 4  # steps from end to end, or else it may be a stripe; derived: most of a period
 MEMORY = 64.0  # chunks: the time constant of each stack's variance; chosen

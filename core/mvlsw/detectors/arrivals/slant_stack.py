@@ -118,7 +118,7 @@ class SlantStack:
         # A chunk holds about CHUNK / 2 independent values. Allow for one standard error.
         known = self._age >= 1
         caution = 1 + math.sqrt(4 / (CHUNK * self._age)) if known else 1.0
-        least = params.MARGIN * threshold if known else math.inf
+        least = _nats_needed(threshold) if known else math.inf
         share, picked = search_chunk(arrays, caution, self._age, least)
         self._age = min(self._age + share, params.MEMORY)
         places = np.flatnonzero(arrays.picks[:, EVIDENCE]).tolist() if picked else ()
@@ -143,9 +143,18 @@ class SlantStack:
             start, stop = (start - later, stop) if direction else (start, stop + later)
         ends = (high, low) if direction else (low, high)
         power = 1 + (amplitude / (SEGMENT * params.UNIT)) ** 2
-        evidence = nats / params.MARGIN
+        evidence = _threshold_met(nats)
         found = self._start + steps * stride
         return Wavefront(start, stop, *ends, support, evidence, onset, *peak, power, found)
+
+
+def _nats_needed(threshold: float) -> float:
+    return max(params.MARGIN * threshold, params.BASE_NATS + params.LOW_MARGIN * threshold)
+
+
+def _threshold_met(nats: float) -> float:
+    """The inverse of ``_nats_needed``: a front's evidence on the scale of all other events."""
+    return min(nats / params.MARGIN, (nats - params.BASE_NATS) / params.LOW_MARGIN)
 
 
 def slant_stacks(channels: int) -> list[SlantStack]:

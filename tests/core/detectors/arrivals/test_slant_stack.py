@@ -25,6 +25,16 @@ def test_a_stripe_is_no_wave():
     assert [e.kind for e in detect(add_stripe(white(3000, 256), 2000, 300, 1))] == ["stripe"]
 
 
+def test_a_high_sensitivity_finds_weaker_waves_and_none_in_noise():
+    x = white(40_000, 256)
+    assert detect(x, sensitivity=0.9) == []
+    for start in range(2000, 40_000, 2000):
+        add_wave(x, start, 0.22)
+    usual, more = detect(x), detect(x, sensitivity=0.9)
+    assert len(more) >= len(usual) + 5
+    assert all(event.score >= 0.5 for event in more)
+
+
 def test_the_kernels_follow_their_definitions():
     rows = np.random.default_rng(0).integers(-30, 30, (6, 10, 230)).astype(np.int8)
     search = kernels.make_search(7)
