@@ -181,7 +181,7 @@ class EnergyWatch(BandWatch):
     def _describe(self, name: str, shift: Shift) -> Event:
         extent, _, direction = name.rpartition("-")
         sign = 1 if direction == "rise" else -1
-        detail = {
+        detail: dict[str, Any] = {
             "quantity": "band_energy",
             "direction": direction,
             "extent": extent or "local",

@@ -30,7 +30,7 @@ def _classified(x: np.ndarray, filled: np.ndarray | None) -> Run:
     x = x if x.dtype in DTYPES else x.astype(np.float64)
     if filled is None:
         return Run(x)
-    kinds = filled.any(axis=1).view(np.uint8)  # PARTLY_FILLED is 1
+    kinds = np.asarray(filled.any(axis=1)).view(np.uint8)  # PARTLY_FILLED is 1
     rows = np.flatnonzero(kinds & (filled[:, 0] | np.isnan(x[:, 0])))
     kinds[rows[(filled[rows] | np.isnan(x[rows])).all(axis=1)]] = FILLED
     return Run(x, kinds, filled if PARTLY_FILLED in kinds else None)

@@ -58,7 +58,7 @@ class Cascade:
         )
         # What each row of the nodes holds for a constant input of 1.
         steady = [1, 1, *(1 - a for a in (*p.EARLIER_BRANCH, *p.LATER_BRANCH))]
-        self._steady = np.tile(np.float32(steady), plan.integrated)[:, None]
+        self._steady = np.tile(np.array(steady, np.float32), plan.integrated)[:, None]
         self._first_node = at.TAPS // at.STRIDE + taps
         self._stored = np.ones(self._rows.shape[1], bool)  # the others are scratch, or constant
         self._stored[at.UNUSED // at.STRIDE : at.TAPS // at.STRIDE] = False
@@ -137,7 +137,7 @@ class Cascade:
         """Change the ``(tile, column)`` offsets, and the filters as if they had always been so."""
         new = np.nextafter(np.float32(new + _LEAST_OFFSET), np.float32(np.inf))
         width = max(self._widths)
-        rows, change = self._rows[..., :width], np.float32(new - old)[:, :width]
+        rows, change = self._rows[..., :width], (new - old).astype(np.float32)[:, :width]
         self._rows[:, at.OFFSET // at.STRIDE] = new
         for row in (at.MEAN, at.RECENT, at.TREND):
             rows[:, row // at.STRIDE] -= change

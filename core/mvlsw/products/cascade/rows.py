@@ -57,7 +57,8 @@ class OpenRows:
 
     def lose_range(self, start: int, stop: int) -> None:
         lost = self.sums["rows_lost"]
-        lost += np.diff(np.clip((self.first + np.arange(len(lost) + 1)) * self.step, start, stop))
+        edges: np.ndarray = (self.first + np.arange(len(lost) + 1)) * self.step
+        lost += np.diff(np.clip(edges, start, stop))
 
     def complete(self, position: int) -> SeriesBlock | None:
         """Remove the rows that are complete, now that the cascade is at ``position``."""

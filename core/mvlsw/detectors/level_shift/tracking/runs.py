@@ -59,7 +59,7 @@ def local_runs(
     fibre and near it.
     """
     cores, runs = find_cores(change, threshold), []
-    for band in cores.any(axis=1).nonzero()[0].tolist():
+    for band in np.flatnonzero(cores.any(axis=1)).tolist():
         profile = np.where(np.isnan(change[band]), 0, change[band])
         found = _with_edges(profile, threshold[band], cores[band])
         outside = np.where(found | _unfading(change[band]), np.nan, change[band])
