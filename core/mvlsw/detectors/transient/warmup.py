@@ -12,7 +12,7 @@ from mvlsw.detectors.transient.partition import Partition
 from mvlsw.detectors.transient.stripes.bursts import find_bursts, make_search
 from mvlsw.detectors.transient.stripes.spans import SpanBank
 
-_THRESHOLD = np.float32(THRESHOLD)  # fixed, so that the baseline does not depend on sensitivity
+_THRESHOLD = float(THRESHOLD)  # fixed, so that the baseline does not depend on sensitivity
 
 
 def learn_baselines(

@@ -84,7 +84,7 @@ def split(track: Track, arms: tuple[Arm, Arm]) -> list[Track]:
         before = size[channels < meeting].sum() / size.sum()
         if min(before, 1 - before) < params.CROSSED_SHARE:
             return [track]
-    loudest, tracks = max(arm.passages[2].max() for arm in arms), []
+    loudest, tracks = max(arm.passages[2].max() for arm in arms), list[Track]()
     for arm in arms:
         samples, channels, size = arm.passages
         first, last, top = int(channels.min()), int(channels.max()), size.argmax()

@@ -20,7 +20,8 @@ def associate(
     """
     owners: list[Source | None] = [None] * len(peaks)
     centres, last = [peak.centre for peak in peaks], channels - 1
-    present, options, covered = [], [], {}
+    covered: dict[int, list[Source]] = {}  # the sources that are hidden under each peak
+    present, options = [], []
     for source in sources:
         source.predict(time)
         if source.confirmed and not _is_leaving(source, last):

@@ -48,7 +48,7 @@ def _add_levels(levels: np.ndarray, ring: np.ndarray, now: int, windows: int, le
             for c in range(ring.shape[2]):
                 if ring[now, band, c] < least:
                     continue
-                floor = before = 255
+                floor = before = np.int64(255)
                 for age in range(stop):
                     value = np.int64(ring[now - age, band, c])
                     floor = min(floor, value) if age < length else floor
