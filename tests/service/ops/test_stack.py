@@ -62,7 +62,8 @@ def prometheus_process(folder, service, apis, port):
     (text,) = moved([mounted(service, inside).read_text()], {"/tmp/token": folder / "token"})
     config = yaml.safe_load(text)
     del config["alerting"]  # tests/service/alarms runs Alertmanager
-    config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
+    # A scrape that outlasts the interval fails, and its series vanish until the next one.
+    config["global"] = {"scrape_interval": "3s", "evaluation_interval": "500ms"}
     config["rule_files"] = [
         str(mounted(service, f"/etc/prometheus/{f}")) for f in config["rule_files"]
     ]

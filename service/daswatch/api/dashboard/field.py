@@ -69,7 +69,7 @@ def _edges(state: StreamState, times: np.ndarray, now: float, newest: int) -> np
 def _events(records: Records, state: StreamState, cells: range) -> tuple[Peaks, Spans, int]:
     """The stream's activity, and the sample from which it is complete."""
     history, progress = records.history, progress_of(state)
-    if history and progress.on and not progress.error and progress.lag_seconds < CELL_SECONDS / 10:
+    if history and progress.on and not progress.error and progress.lag_seconds < CELL_SECONDS / 3:
         from daswatch.history.events.activity import activity  # late, as it loads SQLAlchemy
 
         with suppress(HistoryUnavailable):
