@@ -138,7 +138,8 @@ def _disagreement(donors: np.ndarray) -> np.ndarray:
     """How much each target's donors disagree around each time, as ``(target, time)``."""
     donors = donors - donors.mean(axis=2, keepdims=True)
     squares = donors.var(axis=1) if donors.shape[1] > 1 else donors[:, 0] ** 2
-    sums = spread(np.column_stack([squares.T, np.ones(squares.shape[1])]), 1 - 1 / _LOUDNESS_ROWS)
+    columns = np.column_stack([squares.T, np.ones(squares.shape[1])])
+    sums = spread(np.ascontiguousarray(columns), 1 - 1 / _LOUDNESS_ROWS)
     return np.sqrt(sums[:, :-1] / sums[:, -1:] + _TINY).T
 
 

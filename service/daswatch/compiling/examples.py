@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 import mvlsw
+from mvlsw._threads import run_together
+from mvlsw.detectors.model.stacks import Stacker
 from mvlsw.detectors.transient.precompile import compile_sources, compile_stripes
 from mvlsw.pipeline import Frame, Pipeline, PipelineSettings
+from mvlsw.zones import make_zones
 
 _TYPES = ("float32", "int16", "int32", "float64")
 _CHANNELS = 128
@@ -19,7 +22,7 @@ _ROWS = 3000
 
 
 def run_pipeline(
-    types: Sequence[str], gap: int = 0, damaged: bool = False, threads: int = 1, **settings: Any
+    types: Sequence[str], gap: int = 0, damaged: bool = False, **settings: Any
 ) -> None:
     """Two frames, each with a stripe and a local disturbance, with ``gap`` rows between them.
 
@@ -35,7 +38,7 @@ def run_pipeline(
         elif damaged:
             limits = np.iinfo(dtype)
             samples[:, 3] = np.where(np.arange(_ROWS) < 1000, limits.max - 9, limits.min + 9)
-        pipeline = Pipeline(PipelineSettings(_CHANNELS, 1000.0, warmup=1024, **settings), threads)
+        pipeline = Pipeline(PipelineSettings(_CHANNELS, 1000.0, warmup=1024, **settings))
         for start in (0, _ROWS + gap):
             pipeline.push(Frame(samples, start))
         pipeline.flush()
@@ -65,6 +68,11 @@ def _spectra() -> None:
     mvlsw.diagnostics.lifting_stationarity_test(x[:, 0])
 
 
+def _stacks_and_threads() -> None:
+    Stacker(_CHANNELS, make_zones(_CHANNELS)).update(np.ones((_ROWS, _CHANNELS)))
+    run_together([list, list], threads=2)
+
+
 def _only(stage: str | None, types: Sequence[str], **more: Any) -> Callable[[], None]:
     switches: dict[str, Any] = {name: name == stage for name in ("detector", "logs", "waterfall")}
     return partial(run_pipeline, types, **switches, **more)
@@ -81,6 +89,7 @@ EXAMPLES: dict[str, Callable[[], None]] = {
     "sources": compile_sources,
     "channels": _only("detector", _TYPES[:1]),
     "lost rows": _only(None, _TYPES[:1], gap=1),
-    "other types of sample": partial(run_pipeline, _TYPES[1:], gap=1, threads=2),
+    "other types of sample": partial(run_pipeline, _TYPES[1:], gap=1),
     "spectra and diagnostics": _spectra,
+    "zone stacks and threads": _stacks_and_threads,
 }

@@ -35,8 +35,10 @@ def test_compile_reaches_every_kernel(loaded):
     names = [module.name for module in pkgutil.walk_packages(mvlsw.__path__, "mvlsw.")]
     values = [value for name in names for value in vars(importlib.import_module(name)).values()]
     kernels = {v.py_func for v in values if is_jitted(v) and isinstance(v._cache, Cache)}
-    called = {name for v in values if is_jitted(v) for name in v.py_func.__code__.co_names}
-    entries = {f"{k.__module__}.{k.__name__}" for k in kernels if k.__name__ not in called}
+    functions = [v.py_func for v in values if is_jitted(v)]
+    used = [f.__globals__.get(name) for f in functions for name in f.__code__.co_names]
+    called = {v.py_func for v in used if is_jitted(v)}
+    entries = {f"{k.__module__}.{k.__name__}" for k in kernels - called}
     assert len(entries) > 20
     assert {name for name in entries if f"{name}-" not in loaded} == set()
 
