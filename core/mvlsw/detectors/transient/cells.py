@@ -83,6 +83,12 @@ def blank(cells: Cells, first: int, stop: int) -> None:
 
 
 def shift(cells: Cells, first: int, stop: int) -> None:
-    """Move these cells to the front."""
-    for array in cells:
-        array[: stop - first] = array[first:stop]
+    """Move these cells to the front. The first REACH of them have been judged."""
+    for name, array in zip(cells._fields, cells, strict=True):
+        kept = first_kept(name)
+        array[kept : stop - first] = array[first + kept : stop]
+
+
+def first_kept(name: str) -> int:
+    """The first cell of an array that is read again. Few are read once a cell has been judged."""
+    return 0 if name in ("stacks", "excess", "screening", "incoherent_rise") else REACH

@@ -4,7 +4,15 @@ import numpy as np
 
 from mvlsw._state import State
 from mvlsw.detectors.transient.bands import CELL
-from mvlsw.detectors.transient.cells import BATCH, REACH, Cells, blank, make_cells, shift
+from mvlsw.detectors.transient.cells import (
+    BATCH,
+    REACH,
+    Cells,
+    blank,
+    first_kept,
+    make_cells,
+    shift,
+)
 from mvlsw.detectors.transient.channels.bank import ChannelBank, Frame
 from mvlsw.detectors.transient.channels.dead import DeadTracker
 from mvlsw.detectors.transient.disturbances.tracker import DisturbanceTracker
@@ -18,8 +26,6 @@ from mvlsw.detectors.transient.warmup import learn_baselines
 from mvlsw.results import ClosedBecause, Detections, Rows
 
 _BATCH_SAMPLES = 1 << 22  # bounds the memory for cells on a long fibre
-# All that is read of cells already judged.
-_PAST = ("stacks", "excess", "screening", "incoherent_rise")
 
 
 class CellProcessor:
@@ -114,7 +120,7 @@ class CellProcessor:
             "channels": self._channels.stored(),
             "spans": {k: v.copy() for k, v in self._spans.state._asdict().items()},
             "cells": {
-                name: array[0 if name in _PAST else REACH : stop].copy()
+                name: array[first_kept(name) : stop].copy()
                 for name, array in self._cells._asdict().items()
             },
             "stripes": self._stripes.state(),
@@ -130,7 +136,7 @@ class CellProcessor:
         for name, array in self._spans.state._asdict().items():
             array[:] = state["spans"][name]
         for name, array in self._cells._asdict().items():
-            array[0 if name in _PAST else REACH : REACH + self._waiting] = state["cells"][name]
+            array[first_kept(name) : REACH + self._waiting] = state["cells"][name]
         self._stripes.restore(state["stripes"])
         self._disturbances.restore(state["disturbances"])
         self._dead.restore(state["dead"])
