@@ -31,6 +31,8 @@ class Reference:
     of the rows. ``ceiling`` is the second highest, and ``spread`` the median less the lowest.
     ``values`` is the reference: the median of each column's first five floors. It is provisional
     from the first, and never moves after the fifth.
+
+    A signed level, which is not ``in_db``, errs both ways, so its floor is the median instead.
     """
 
     def __init__(self, shape: tuple[int, int], depth: int, in_db: bool = True) -> None:
@@ -141,15 +143,17 @@ class Reference:
     def _rank(self) -> None:
         ordered = np.sort(self.recent, axis=0)
         if len(ordered) >= _MANY and not np.isnan(ordered[-1]).any():
-            self.floor, self.ceiling = ordered[1], ordered[-2]
-            self.spread = ordered[len(ordered) // 2] - ordered[0]
+            middle = ordered[len(ordered) // 2]
+            self.floor, self.ceiling = ordered[1] if self._in_db else middle, ordered[-2]
+            self.spread = middle - ordered[0]
             return
         known = len(ordered) - np.isnan(ordered).sum(axis=0)
         enough = known >= (len(ordered) + 1) // 2
         rank = (known >= _MANY).astype(np.intp)
         unknown = np.float32("nan")
-        self.floor = np.where(enough, ranked(ordered, rank), unknown)
-        self.spread = np.where(enough, ranked(ordered, known // 2) - ordered[0], unknown)
+        middle = ranked(ordered, known // 2)
+        self.floor = np.where(enough, ranked(ordered, rank) if self._in_db else middle, unknown)
+        self.spread = np.where(enough, middle - ordered[0], unknown)
         self.ceiling = np.where(enough, ranked(ordered, np.maximum(known - 1, 0) - rank), unknown)
 
     def _packed(self, levels: np.ndarray) -> np.ndarray:

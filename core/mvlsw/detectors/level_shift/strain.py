@@ -34,7 +34,9 @@ class StrainWatch(Watch):
         reference.add(interval.start, interval.mean)
         self.position = interval.stop
         step = reference.recent[-1] - reference.recent[-2]
-        reference.follow_scatter(np.abs(step - median(step)[:, None]), 2 * reference.scatter)
+        # A scatter of 0, which the fibre's median channel has at first, must be able to grow.
+        usual = np.where(reference.scatter > 0, reference.scatter, median(reference.scatter))
+        reference.follow_scatter(np.abs(step - median(step)[:, None]), 2 * usual)
         unit = np.maximum(reference.scatter, 4 * _FLOAT32_STEP * np.abs(reference.values))
         offsets = reference.recent - reference.values
         offsets -= median(offsets)[..., None]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import mvlsw
 from mvlsw.pipeline import Frame, Pipeline
@@ -54,6 +55,15 @@ def test_a_disturbance_hands_over_to_a_shift_whose_end_is_no_event(whole):
 def test_a_strain_is_open_until_the_flush(whole):
     (strain,) = shifts(whole, "strain")
     assert (strain.first_channel, strain.last_channel, strain.closed_because) == (24, 31, "flushed")
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_start_of_high_passed_data_is_no_strain(seed):
+    # Its low-frequency log is almost zero, but for the filter's edge in the first rows.
+    high_pass = signal.butter(8, 20, "high", fs=200, output="sos")
+    x = signal.sosfilt(high_pass, noise(41_000, 32, seed), axis=0)[1000:]
+    stream = watch(256, 200).send(Frame(np.repeat(x, 8, axis=1))).flush()
+    assert shifts(stream, "strain") == []
 
 
 def test_events_do_not_depend_on_frames_or_restarts(leaking, whole):
