@@ -21,6 +21,7 @@ class Lease:
     token: str  # fences commits, and names the lease's consumer group
     cursor: str  # the last entry whose results are committed
     woken: bool = False  # a read has met a call to look at the stream's settings
+    last_read: str = ""  # the last entry that was read, which may not be committed yet
 
 
 class Leases:
@@ -79,8 +80,10 @@ class Leases:
                 raise
         lease.woken |= wake.encode() in found
         read = [(entry_id.decode(), fields) for entry_id, fields in found.get(frames.encode(), ())]
-        if read and entry_order(read[0][0]) <= entry_order(lease.cursor):
-            raise LeaseLost  # a failover has put the group back, so it would repeat entries
+        if read:
+            if entry_order(read[0][0]) <= entry_order(lease.last_read or lease.cursor):
+                raise LeaseLost  # a failover has put the group back, so it would repeat entries
+            lease.last_read = read[-1][0]
         return read
 
     def trimmed_unread(self, lease: Lease) -> int:

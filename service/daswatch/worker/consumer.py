@@ -3,11 +3,13 @@
 import logging
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 
 from daswatch.errors import BrokerUnavailable, NotFound
 from daswatch.settings import MIB
 from daswatch.store import Store
+from daswatch.store.commits import Batch
 from daswatch.store.entries import Fields, FromLaterRelease
 from daswatch.store.leases import Lease, LeaseLost
 from daswatch.worker.bursts import Bursts
@@ -15,6 +17,8 @@ from daswatch.worker.processor import EntryFailed, Processor
 from mvlsw import InputError
 
 log = logging.getLogger(__name__)
+
+Entries = list[tuple[str, Fields]]
 
 _BATCH_BYTES = 16 * MIB
 _BATCH_ENTRIES = 256
@@ -70,10 +74,14 @@ class Consumer(threading.Thread):
             is_first = False
             began = time.monotonic()
             try:
-                self._commit(processor, read)
+                if len(read) == count and not _is_small(read) and self.lease.cursor != "0-0":
+                    read = self._catch_up(processor, read)
+                else:
+                    self._commit(self._process(processor, read))
             except EntryFailed as failure:
-                if sound := read[: failure.position]:
-                    self._commit(Processor(self._store, self.lease, self._threads), sound)
+                if failure.earlier:
+                    fresh = Processor(self._store, self.lease, self._threads)
+                    self._commit(self._process(fresh, failure.earlier))
                 raise
             if read:
                 last_entry = time.monotonic()
@@ -85,13 +93,37 @@ class Consumer(threading.Thread):
                 # Giving up on a missing frame goes through the stream, so a replay does the same.
                 self._store.streams.control(self.lease.stream_id, "release")
         self.wants_checkpoint = True
-        self._commit(processor, [])
+        self._commit(self._process(processor, []))
 
-    def _commit(self, processor: Processor, read: list[tuple[str, Fields]]) -> None:
+    def _catch_up(self, processor: Processor, read: Entries) -> Entries:
+        """Work off a backlog, and return the last entries that were in it.
+
+        While each batch is run, a second thread commits the one before and reads the one after.
+        """
+
+        def exchange(batch: Batch | None, count: int) -> Entries:
+            self._commit(batch)
+            return self._store.leases.read(self.lease, count, None)
+
+        batch = None
+        with ThreadPoolExecutor(1, self.name) as helper:
+            while True:
+                exchanging = helper.submit(exchange, batch, _batch_count(read))
+                try:
+                    batch = self._process(processor, read)
+                finally:
+                    following = exchanging.result()
+                if not following or self.stopping.is_set():
+                    self._commit(batch)
+                    return read
+                read = following
+
+    def _process(self, processor: Processor, read: Entries) -> Batch | None:
         checkpoint, self.wants_checkpoint = self.wants_checkpoint, False
-        is_small = read and sum(map(_data_bytes, read)) < _SMALL_BYTES
-        with self._bursts.turn() if is_small else nullcontext():
-            batch = processor.process(read, checkpoint)
+        with self._bursts.turn() if read and _is_small(read) else nullcontext():
+            return processor.process(read, checkpoint)
+
+    def _commit(self, batch: Batch | None) -> None:
         if batch:
             self._store.commits.commit(self.lease, batch)
             self.pause = 0.0
@@ -113,7 +145,11 @@ def _data_bytes(entry: tuple[str, Fields]) -> int:
     return len(entry[1].get(b"data", b""))
 
 
-def _batch_count(read: list[tuple[str, Fields]]) -> int:
+def _is_small(read: Entries) -> bool:
+    return sum(map(_data_bytes, read)) < _SMALL_BYTES
+
+
+def _batch_count(read: Entries) -> int:
     """How many entries like these make a batch."""
     largest = max(map(_data_bytes, read))
     return max(1, min(_BATCH_ENTRIES, _BATCH_BYTES // largest)) if largest else 2

@@ -32,9 +32,9 @@ _SETTINGS_SECONDS = 10.0
 class EntryFailed(Exception):
     """An entry that is not at fault could not be run. The processor must not be used again."""
 
-    def __init__(self, entry_id: str, position: int) -> None:
+    def __init__(self, entry_id: str, earlier: list[tuple[str, Fields]]) -> None:
         super().__init__(entry_id)
-        self.entry_id, self.position = entry_id, position
+        self.entry_id, self.earlier = entry_id, earlier  # those of its batch that did run
 
 
 class Processor:
@@ -126,7 +126,7 @@ class Processor:
             except BrokerUnavailable:
                 raise
             except Exception as error:
-                raise EntryFailed(entry_id, position) from error
+                raise EntryFailed(entry_id, batch.entries[:position]) from error
 
     def _run(self, entry_id: str, fields: Fields, batch: Batch) -> None:
         """Only decoding can find fault with an entry: the pipeline takes all that passes it."""

@@ -2,7 +2,7 @@ import pytest
 
 from daswatch.schemas import StreamSettings
 from daswatch.settings import Settings
-from daswatch.store import Store
+from daswatch.store import Store, keys
 from daswatch.store.commits import Batch
 from daswatch.store.entries import FrameEntry
 from daswatch.store.leases import LeaseLost
@@ -42,6 +42,15 @@ def test_a_commit_is_refused_the_second_time(store):
     lease.cursor = cursor
     with pytest.raises(LeaseLost):
         store.commits.commit(lease, batch)
+
+
+def test_entries_that_a_failover_gives_out_again_end_the_lease_even_if_uncommitted(store):
+    lease = store.leases.acquire("well", "worker")
+    first, _ = store.leases.read(lease, 2, None)
+    with store.broker.client() as client:
+        client.xgroup_setid(keys.stream_key("well", "frames"), lease.token, first[0])
+    with pytest.raises(LeaseLost):
+        store.leases.read(lease, 2, None)
 
 
 def test_retention_spares_held_and_uncommitted_entries(store):

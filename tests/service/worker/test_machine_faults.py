@@ -9,7 +9,7 @@ import pytest
 
 from daswatch.store import keys
 from mvlsw._jit import cache_folders
-from tests.service.calls import Stream, noise, ok, refused, train, two_classes
+from tests.service.calls import Stream, noise, ok, refused, train, two_classes, with_stripes
 from tests.service.processes import Daswatch, Process, RedisServer, environment, wait_for
 
 
@@ -50,6 +50,28 @@ def test_frames_wait_while_a_stage_raises_and_are_run_once_it_stops(api):
     assert f'_error_info{{reason="{error}",stream="raises"}} 1' in api.http.get("/metrics").text
     broken.unlink()
     assert totals(stream.flush()) == (2000, 0, 0, None)
+
+
+def test_a_backlog_of_large_frames_stops_at_the_one_that_fails_and_gives_the_same_results(api):
+    broken = api.worker.log_path.with_name("broken")
+    x = with_stripes(noise(60_000, 256), [5000, 30_000])
+    x[43_000, 3] = 999
+    calm = Stream(api.http, "calm-large", 256).send(x, rows=2000)
+    calm.flush()
+    broken.touch()
+    stream = Stream(api.http, "large", 256)
+    with api.broker.pipeline() as together:  # so that each batch is read while another is run
+        for first in range(0, len(x), 2000):
+            fields = {"v": 1, "first_sample": first, "data": x[first : first + 2000].tobytes()}
+            together.xadd(keys.stream_key("large", "frames"), fields)
+        failing = together.execute()[21].decode()
+    assert f"entry {failing}: OSError" in wait_for(lambda: stream.state()["error"], "the error")
+    assert stream.state()["backlog_frames"] == 9
+    broken.unlink()
+    assert totals(stream.flush()) == (len(x), 0, 0, None)
+    assert len(stream.spans("stripe")) == 2
+    assert stream.spans("stripe") == calm.spans("stripe")
+    assert stream.rows() == calm.rows()
 
 
 def test_entries_that_a_later_release_wrote_wait_for_an_upgrade(api):
