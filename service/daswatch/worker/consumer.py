@@ -22,7 +22,7 @@ Entries = list[tuple[str, Fields]]
 
 _BATCH_BYTES = 16 * MIB
 _BATCH_ENTRIES = 256
-_SMALL_BYTES = MIB  # of a batch that costs more in Python than in kernels
+_SMALL_BYTES = MIB  # of a frame that costs more in Python than in kernels
 # How long a read waits: the first where a held frame or a new version of a model must be noticed.
 _WATCHFUL_SECONDS, _IDLE_SECONDS = 0.5, 4.0
 # Each commit is a write to the broker's disk, so a trickle of small frames is gathered this long.
@@ -74,7 +74,7 @@ class Consumer(threading.Thread):
             is_first = False
             began = time.monotonic()
             try:
-                if len(read) == count and not _is_small(read) and self.lease.cursor != "0-0":
+                if len(read) == count and not _are_small(read) and self.lease.cursor != "0-0":
                     read = self._catch_up(processor, read)
                 else:
                     self._commit(self._process(processor, read))
@@ -120,7 +120,7 @@ class Consumer(threading.Thread):
 
     def _process(self, processor: Processor, read: Entries) -> Batch | None:
         checkpoint, self.wants_checkpoint = self.wants_checkpoint, False
-        with self._bursts.turn() if read and _is_small(read) else nullcontext():
+        with self._bursts.turn() if read and _are_small(read) else nullcontext():
             return processor.process(read, checkpoint)
 
     def _commit(self, batch: Batch | None) -> None:
@@ -145,8 +145,8 @@ def _data_bytes(entry: tuple[str, Fields]) -> int:
     return len(entry[1].get(b"data", b""))
 
 
-def _is_small(read: Entries) -> bool:
-    return sum(map(_data_bytes, read)) < _SMALL_BYTES
+def _are_small(read: Entries) -> bool:
+    return max(map(_data_bytes, read)) < _SMALL_BYTES
 
 
 def _batch_count(read: Entries) -> int:

@@ -7,9 +7,9 @@ import pytest
 from daswatch.worker import bursts
 
 
-@pytest.fixture
-def busy(monkeypatch):
-    monkeypatch.setattr(bursts, "_FEWEST_BATCHES", 1)
+@pytest.fixture(params=[1, 1000], ids=["in bursts", "as they come"])
+def busy(monkeypatch, request):
+    monkeypatch.setattr(bursts, "_FEWEST_BATCHES", request.param)
     return bursts.Bursts()
 
 
