@@ -13,7 +13,8 @@ from contextlib import contextmanager
 
 _FEWEST_BATCHES = 50  # a second, below which there are no bursts
 _PERIOD_SECONDS = 0.1  # from one burst to the next
-_PATIENCE_SECONDS = 0.25  # with a batch that is slow, after which the next one starts beside it
+# The next batch starts beside slow ones after this long for each, so that they cannot pile up.
+_PATIENCE_SECONDS = 0.5
 
 
 class Bursts:
@@ -21,7 +22,7 @@ class Bursts:
         self._arrivals: deque[float] = deque(maxlen=_FEWEST_BATCHES)
         self._queue = threading.Lock()  # held by the batch that is next
         self._latest_has_run = threading.Event()
-        self._latest_has_run.set()
+        self._running: set[threading.Event] = set()
         self._counting = threading.Lock()
         self._waiting = 0
         self._done = threading.Event()  # of the present burst
@@ -53,9 +54,11 @@ class Bursts:
     @contextmanager
     def _alone(self) -> Iterator[None]:
         with self._queue:
-            self._latest_has_run.wait(_PATIENCE_SECONDS)
+            self._latest_has_run.wait(_PATIENCE_SECONDS * len(self._running))
             self._latest_has_run = has_run = threading.Event()
+            self._running.add(has_run)
         try:
             yield
         finally:
+            self._running.remove(has_run)
             has_run.set()

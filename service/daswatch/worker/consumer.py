@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 Entries = list[tuple[str, Fields]]
 
-_BATCH_BYTES = 16 * MIB
+_BATCH_BYTES, _BATCH_BYTES_OF_SMALL = 16 * MIB, 4 * MIB
 _BATCH_ENTRIES = 256
 _SMALL_BYTES = MIB  # of a frame that costs more in Python than in kernels
 # How long a read waits: the first where a held frame or a new version of a model must be noticed.
@@ -152,4 +152,5 @@ def _are_small(read: Entries) -> bool:
 def _batch_count(read: Entries) -> int:
     """How many entries like these make a batch."""
     largest = max(map(_data_bytes, read))
-    return max(1, min(_BATCH_ENTRIES, _BATCH_BYTES // largest)) if largest else 2
+    most = _BATCH_BYTES_OF_SMALL if _are_small(read) else _BATCH_BYTES
+    return max(1, min(_BATCH_ENTRIES, most // largest)) if largest else 2
