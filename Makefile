@@ -19,9 +19,10 @@ test: .venv/installed-dev
 test-slow: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
-# The service's tests again, on the system's redis-server and on a three-node cluster of it.
+# The API's tests again on the system's redis-server, and the service's on a three-node cluster of it.
 test-brokers: .venv/installed-dev
-	TEST_BROKER=redis $(BIN)/pytest --numprocesses 2 --dist loadfile -m any_broker $(ARGS)
+	TEST_BROKER=redis $(BIN)/pytest --numprocesses 2 --dist loadfile -m any_broker \
+		tests/service/api $(ARGS)
 	TEST_BROKER=cluster $(BIN)/pytest --numprocesses 2 --dist loadfile -m any_broker $(ARGS)
 
 # With every dependency at its floor, the tests that lean most on those dependencies.

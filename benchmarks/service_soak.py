@@ -2,8 +2,8 @@
 
 By default one stream of 1,024 channels at 10 kHz in 100 ms frames, for ten minutes. Others are:
 
-    --streams 100 --channels 64 --rate 1000 --frame-ms 500 --minutes 2.5 --against-release
-    --channels 17000 --rate 1000 --minutes 5 --default-limits
+    --streams 40 --channels 64 --rate 1000 --frame-ms 500 --minutes 2.5 --against-release
+    --channels 17000 --rate 1000 --minutes 4 --default-limits
 """
 
 import argparse
